@@ -1,0 +1,44 @@
+"""What every model's certificate says."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from wardrop.core.frozen import FrozenDict
+
+
+@dataclass(frozen=True)
+class Certificate:
+    """Facts recomputed from a problem and its flows, with no word from a solver.
+
+    `failures` says in words which constraints the flows break. `residuals` holds the errors, each relative to its own
+    scale, in the optimality conditions besides the gap, and `measures` the other figures of the model. `is_global` says
+    whether meeting those conditions proves a global optimum or an exact equilibrium.
+    """
+
+    objective: float
+    relative_gap: float
+    lower_bound: float | None
+    is_global: bool
+    failures: tuple[str, ...]
+    residuals: Mapping[str, float]
+    measures: Mapping[str, Any]
+
+    def __post_init__(self) -> None:
+        for name in ("residuals", "measures"):
+            object.__setattr__(self, name, FrozenDict(getattr(self, name)))
+
+    @property
+    def feasible(self) -> bool:
+        return not self.failures
+
+    def meets(self, gap: float) -> bool:
+        """Whether the flows are feasible, and optimal to within `gap`."""
+        return (
+            self.feasible
+            and abs(self.relative_gap) <= gap
+            and all(residual <= max(gap, RESIDUAL_TOLERANCE) for residual in self.residuals.values())
+        )
+
+
+RESIDUAL_TOLERANCE = 1e-9

@@ -1,0 +1,18 @@
+"""The two ways in which a request fails. Each message is complete as it stands."""
+
+from collections.abc import Iterable
+from itertools import islice
+
+
+class InputError(ValueError):
+    """A file, table or option is wrong. The message says where, and what to change."""
+
+
+class InfeasibleError(ValueError):
+    """The input is well formed, but no flow satisfies it."""
+
+
+def some(items: Iterable[object], count: int, most: int = 10) -> str:
+    """Name the first few of `count` items, for a message."""
+    named = ", ".join(str(item) for item in islice(items, most))
+    return named if count <= most else f"{named} and {count - most:,} more"

@@ -1,0 +1,1 @@
+"""Reading and writing: every table comes in through `text` and `table`."""

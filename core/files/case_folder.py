@@ -1,0 +1,76 @@
+"""Our own format: a folder with `case.toml` and one CSV file per table."""
+
+import difflib
+import tomllib
+from collections.abc import Mapping
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import tomli_w
+
+from wardrop.core.errors import InputError
+from wardrop.core.files.delimited import read_csv
+from wardrop.core.files.output import csv_text, replace_files
+from wardrop.core.files.schema import SCHEMAS
+from wardrop.core.files.text import read_text
+from wardrop.core.run import log
+from wardrop.core.settings import Settings, check_setting
+
+FORMAT = 1
+CASE_FILE = "case.toml"
+_TEXTS = ("name", "description", "source")
+
+
+def read_header(path: Path) -> dict[str, Any]:
+    """The checked keys of a `case.toml`."""
+    text = read_text(path)
+    try:
+        header = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: {error}. Write each line as key = value, with text in quotes.") from None
+
+    def where(key: str) -> str:
+        lines = [n for n, line in enumerate(text.split("\n"), 1) if line.lstrip(" \t[\"'").startswith(key)]
+        return f"{path}, line {lines[0] if lines else 1}"
+
+    number = header.pop("format", None)
+    if type(number) is not int or number < 1:
+        raise InputError(f"{where('format')}: the format number is missing or wrong. Write format = {FORMAT}.")
+    if number > FORMAT:
+        raise InputError(f"{where('format')}: format {number} is newer than this version reads. Upgrade wardrop.")
+    for key, value in header.items():
+        if key in _TEXTS and not isinstance(value, str):
+            raise InputError(f"{where(key)}: {key} must be text. Put it in quotes.")
+        if key not in _TEXTS:
+            try:
+                check_setting(key, value)
+            except InputError as error:
+                raise InputError(f"{where(key)}: {error}") from None
+    return header
+
+
+def read_case(path: Path, skip: tuple[str, ...] = ()) -> dict[str, Any]:
+    """The arguments of `Problem` for a `case.toml` and the tables beside it."""
+    case = {"name": path.resolve().parent.name, **read_header(path)}
+    files = {file.name.lower(): file for file in sorted(path.parent.iterdir()) if file.suffix.lower() == ".csv"}
+    for name, schema in SCHEMAS.items():
+        if (file := files.pop(f"{name}.csv", None)) and name not in skip:
+            case[name] = read_csv(file, schema)
+        elif name in ("links", "demand") and name not in skip:
+            raise InputError(f"{path.parent}: there is no {name}.csv beside {path.name}. Add it.")
+    for file in files.values():
+        near = difflib.get_close_matches(file.stem.lower(), [name for name in SCHEMAS if name not in case], 1, 0.8)
+        if near and near[0] not in skip:
+            log.warning("%s is not read. Did you mean %s.csv?", file, near[0])
+    return case
+
+
+def write_case(folder: Path, texts: Mapping[str, str], settings: Settings, tables: Mapping[str, pd.DataFrame]) -> None:
+    if (folder / "summary.json").exists():
+        raise InputError(f"{folder} holds results, whose links.csv a case would overwrite. Choose another folder.")
+    changed = {f.name: value for f in fields(settings) if (value := getattr(settings, f.name)) != f.default}
+    header = {"format": FORMAT, **{key: text for key, text in texts.items() if text}, **changed}
+    files = {f"{name}.csv": csv_text(table) for name, table in tables.items()}
+    replace_files(folder, {**files, CASE_FILE: tomli_w.dumps(header)}, stale=[f"{name}.csv" for name in SCHEMAS])

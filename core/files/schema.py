@@ -1,0 +1,32 @@
+"""The columns of every input table. docs/files.md gives their meaning, units and defaults."""
+
+from wardrop.core.files.table import Column, Schema
+
+LINK = Column("link", "id", aliases=("link_id", "id"))
+FROM_NODE = Column("from_node", "id", True, ("from_node_id", "init_node", "a_node", "from", "tail", "tail_node"))
+TO_NODE = Column("to_node", "id", True, ("to_node_id", "term_node", "b_node", "to", "head", "head_node"))
+POLYNOMIAL = ("a0", "a1", "a2", "a3", "a4")
+COST = (
+    Column("free_flow_time", "bound", aliases=("fftt", "fft", "t0")),
+    Column("capacity", "bound"),
+    Column("b", "amount", aliases=("alpha",)),
+    Column("power", "amount", aliases=("beta",)),
+    *(Column(name, "amount") for name in POLYNOMIAL),
+)
+
+SCHEMAS: dict[str, Schema] = {
+    "links": (LINK, FROM_NODE, TO_NODE, *COST, Column("length", "amount"), Column("toll", "amount")),
+    "demand": (
+        Column("origin", "id", True, ("o_zone_id", "orig_taz", "o", "from")),
+        Column("destination", "id", True, ("d_zone_id", "dest_taz", "d", "to")),
+        Column("trips", "amount", True, ("demand", "volume", "flow", "total")),
+    ),
+    "nodes": (
+        Column("node", "id", True, ("node_id", "id")),
+        Column("through", "flag"),
+        Column("x", "number", aliases=("x_coord",)),
+        Column("y", "number", aliases=("y_coord",)),
+    ),
+}
+
+ID_KINDS = {"link": "link", "from_node": "node", "to_node": "node", "origin": "node", "destination": "node", "node": "node"}

@@ -1,0 +1,182 @@
+"""Sets of paths with their flows."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from wardrop.core.compiled import compiled
+from wardrop.core.frozen import Flags, Floats, Ints
+from wardrop.core.network.graph import Graph, Pairs, offsets, owners
+from wardrop.core.network.shortest_paths import Found, shortest_paths
+
+ROUND_OFF = 1e-15
+
+
+class Paths(NamedTuple):
+    """Pair w has the paths `first[w]:first[w + 1]`, and path p has the arcs `arcs[start[p]:start[p + 1]]`."""
+
+    first: Ints
+    start: Ints
+    arcs: Ints
+    flow: Floats
+
+    @property
+    def pair(self) -> Ints:
+        return owners(self.first)
+
+    @property
+    def per_pair(self) -> Ints:
+        return np.diff(self.first)
+
+    def arcs_of(self, path: int) -> Ints:
+        return self.arcs[self.start[path] : self.start[path + 1]]
+
+    def pair_flows(self) -> Floats:
+        return np.bincount(self.pair, self.flow, len(self.first) - 1).astype(float)
+
+    def with_flow(self, flow: Floats) -> "Paths":
+        return self._replace(flow=np.array(flow, dtype=float))
+
+    def scaled_to(self, trips: Floats) -> "Paths":
+        """The same shares, carrying exactly `trips`. A pair without flow shares them equally."""
+        pair, flow = self.pair, np.maximum(self.flow, 0.0)
+        flow = np.where(np.bincount(pair, flow, len(trips))[pair] > 0, flow, 1.0)
+        return self.with_flow(flow / np.bincount(pair, flow, len(trips))[pair] * trips[pair])
+
+    def arc_flows(self, pairs: Pairs, shape: tuple[int, ...]) -> Floats:
+        """The flow of each mode on each arc."""
+        flows = np.zeros(shape)
+        _load(self, pairs.mode, flows)
+        return flows
+
+    def costs(self, pairs: Pairs, prices: Floats) -> Floats:
+        return _costs(self, pairs.mode, np.array(prices, dtype=float, order="C"))
+
+    def least(self, values: Floats) -> Floats:
+        """Each pair's least value over its paths."""
+        least = np.full(len(self.first) - 1, np.inf)
+        np.minimum.at(least, self.pair, values)
+        return least
+
+    def keeping(self, keep: Flags) -> "Paths":
+        nothing = Found(np.empty(0), np.zeros(len(self.first), np.int64), np.empty(0, np.int32))
+        return self.merged(keep, nothing)
+
+    def merged(self, keep: Flags, found: Found) -> "Paths":
+        """The paths to keep, and after each pair's own the one found for it, with no flow."""
+        return Paths(*_merge(self, keep, found.start, found.arcs))
+
+    def cheaper(self, graph: Graph, pairs: Pairs, prices: Floats, margin: float = ROUND_OFF) -> Found:
+        """Shortest paths for the pairs on which they beat every path of this set."""
+        best = self.least(self.costs(pairs, prices))
+        return shortest_paths(graph, pairs, prices, best * (1 - margin * np.sign(best)))
+
+    def differences(self, chosen: Flags, arcs: int) -> "Paths":
+        """The paths of the chosen pairs alone, each without the arcs that all its pair's paths share."""
+        return Paths(*_differences(self, chosen, arcs))
+
+    def broken(self, graph: Graph, pairs: Pairs) -> Flags:
+        """Which paths do not lead from their origin to their destination, or pass through a zone."""
+        return _broken(self, graph, pairs)
+
+
+def single_paths(found: Found, trips: Floats) -> Paths:
+    """All or nothing: each pair's trips on the one path found for it."""
+    return Paths(np.arange(len(trips) + 1), found.start, found.arcs, np.array(trips, dtype=float))
+
+
+def collect(rows: Iterable[tuple[int, Sequence[int], float]], pair_count: int) -> Paths:
+    """Paths from rows of pair, arcs and flow, in any order."""
+    ordered = sorted(rows, key=lambda row: row[0])
+    return Paths(
+        offsets(np.bincount(np.array([row[0] for row in ordered], dtype=int), minlength=pair_count)),
+        offsets(np.array([len(row[1]) for row in ordered], dtype=int)),
+        np.array([arc for row in ordered for arc in row[1]], dtype=np.int32),
+        np.array([row[2] for row in ordered], dtype=float),
+    )
+
+
+@compiled
+def _load(paths: Paths, mode: Ints, flows: Floats) -> None:
+    first, start, arcs, flow = paths
+    for w in range(len(mode)):
+        for p in range(first[w], first[w + 1]):
+            for k in range(start[p], start[p + 1]):
+                flows[mode[w], arcs[k]] += flow[p]
+
+
+@compiled
+def _costs(paths: Paths, mode: Ints, prices: Floats) -> Floats:
+    first, start, arcs, flow = paths
+    costs = np.empty(len(flow))
+    for w in range(len(mode)):
+        for p in range(first[w], first[w + 1]):
+            cost = 0.0
+            for k in range(start[p], start[p + 1]):
+                cost += prices[mode[w], arcs[k]]
+            costs[p] = cost
+    return costs
+
+
+@compiled
+def _merge(paths: Paths, keep: Flags, new_start: Ints, new_arcs: Ints) -> tuple[Ints, Ints, Ints, Floats]:
+    most = len(paths.flow) + len(paths.first)
+    first, start, flow = np.zeros(len(paths.first), np.int64), np.zeros(most, np.int64), np.zeros(most)
+    arcs = np.empty(len(paths.arcs) + len(new_arcs), np.int32)
+    count = used = 0
+    for w in range(len(first) - 1):
+        for p in range(paths.first[w], paths.first[w + 1]):
+            if keep[p]:
+                for k in range(paths.start[p], paths.start[p + 1]):
+                    arcs[used] = paths.arcs[k]
+                    used += 1
+                flow[count] = paths.flow[p]
+                count += 1
+                start[count] = used
+        if new_start[w + 1] > new_start[w]:
+            for k in range(new_start[w], new_start[w + 1]):
+                arcs[used] = new_arcs[k]
+                used += 1
+            count += 1
+            start[count] = used
+        first[w + 1] = count
+    return first, start[: count + 1], arcs[:used], flow[:count]
+
+
+@compiled
+def _differences(paths: Paths, chosen: Flags, arc_count: int) -> tuple[Ints, Ints, Ints, Floats]:
+    first, start = np.zeros(len(paths.first), np.int64), np.zeros(len(paths.start), np.int64)
+    arcs, flow = np.empty(len(paths.arcs), np.int32), np.empty(len(paths.flow))
+    uses = np.zeros(arc_count, np.int32)
+    count = used = 0
+    for w in range(len(chosen)):
+        if chosen[w]:
+            low, high = paths.first[w], paths.first[w + 1]
+            for k in range(paths.start[low], paths.start[high]):
+                uses[paths.arcs[k]] += 1
+            for p in range(low, high):
+                for k in range(paths.start[p], paths.start[p + 1]):
+                    if uses[paths.arcs[k]] < high - low:
+                        arcs[used] = paths.arcs[k]
+                        used += 1
+                flow[count] = paths.flow[p]
+                count += 1
+                start[count] = used
+            for k in range(paths.start[low], paths.start[high]):
+                uses[paths.arcs[k]] = 0
+        first[w + 1] = count
+    return first, start[: count + 1], arcs[:used], flow[:count]
+
+
+@compiled
+def _broken(paths: Paths, graph: Graph, pairs: Pairs) -> Flags:
+    broken = np.zeros(len(paths.flow), np.bool_)
+    for w in range(len(pairs.mode)):
+        for p in range(paths.first[w], paths.first[w + 1]):
+            node = pairs.origin[w]
+            for k in range(paths.start[p], paths.start[p + 1]):
+                broken[p] |= graph.tail[paths.arcs[k]] != node or (k > paths.start[p] and not graph.through[node])
+                node = graph.head[paths.arcs[k]]
+            broken[p] |= node != pairs.destination[w]
+    return broken

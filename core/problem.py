@@ -1,0 +1,125 @@
+"""The problem as its user stated it: checked tables and settings."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import asdict
+from os import PathLike
+from pathlib import Path
+from typing import Any, NoReturn
+
+import pandas as pd
+
+from wardrop.core.errors import InputError
+from wardrop.core.files.case_folder import write_case
+from wardrop.core.files.schema import ID_KINDS, SCHEMAS
+from wardrop.core.files.table import Table, conform
+from wardrop.core.frozen import FrozenDict
+from wardrop.core.settings import Settings, check_setting, unknown
+from wardrop.core.static.assemble import assemble
+from wardrop.core.static.instance import Instance
+
+
+class Problem:
+    """A network, its trips and its settings. Immutable: `replace` makes a changed copy.
+
+    `links` and `demand` are DataFrames. Further keywords give the other tables and the settings, by the names that
+    they have in a case folder.
+    """
+
+    name: str
+    description: str
+    source: str
+    _tables: Mapping[str, Table]
+    _settings: Settings
+    _instance: Instance
+
+    def __init__(
+        self, links: Any, demand: Any, *, name: str = "", description: str = "", source: str = "", **parts: Any
+    ) -> None:
+        parts = {"links": links, "demand": demand, **parts}
+        given = {key: part for key, part in parts.items() if part is not None or key in ("links", "demand")}
+        settings = Settings(**{key: check_setting(key, part) for key, part in parts.items() if key not in SCHEMAS})
+        tables = _conform_all({key: given[key] for key in SCHEMAS if key in given})
+        vars(self).update(name=name, description=description, source=source, _tables=tables, _settings=settings)
+        vars(self).update(_instance=assemble(tables, settings))
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError("A problem cannot be changed. Use problem.replace(...) for a changed copy.")
+
+    def __delattr__(self, name: str) -> NoReturn:
+        self.__setattr__(name, None)
+
+    def __repr__(self) -> str:
+        return f"<Problem {self.name!r}: {self._instance.describe()}>"
+
+    @property
+    def links(self) -> pd.DataFrame:
+        return self.table("links")
+
+    @property
+    def demand(self) -> pd.DataFrame:
+        """The demand table as it was given, before `demand_scale`."""
+        return self.table("demand")
+
+    @property
+    def settings(self) -> Mapping[str, Any]:
+        return FrozenDict(asdict(self._settings))
+
+    def table(self, name: str) -> pd.DataFrame:
+        """A copy of one of the input tables."""
+        if name not in self._tables:
+            raise unknown("table", name, self._tables)
+        frame = self._tables[name].frame.copy()
+        for column in (column for column in SCHEMAS[name] if column.name in frame):
+            cells = frame[column.name]
+            if column.kind == "flag":
+                frame[column.name] = cells.astype("boolean")
+            elif column.kind == "id":
+                texts = cells.astype(object)
+                whole = column.name in ID_KINDS and self._instance.ids(ID_KINDS[column.name]).dtype.kind == "i"
+                if whole and cells.cat.categories.str.fullmatch(r"0|-?[1-9][0-9]{0,17}").all():
+                    texts = pd.array(texts.astype("string"), dtype="Int64") if cells.hasnans else texts.astype("int64")
+                frame[column.name] = texts
+        if name == "links" and "link" not in frame:
+            frame.insert(0, "link", self._instance.ids("link"))
+        return frame
+
+    def replace(self, **changes: Any) -> "Problem":
+        """A copy with other tables or settings. None removes a table, or puts a setting back to its default."""
+        return Problem(**{**self._texts(), **self._tables, **asdict(self._settings), **changes}) if changes else self
+
+    def save(self, folder: str | PathLike[str]) -> None:
+        """Write the problem as a case folder."""
+        write_case(Path(folder), self._texts(), self._settings, {name: self.table(name) for name in self._tables})
+
+    def _texts(self) -> dict[str, str]:
+        return {"name": self.name, "description": self.description, "source": self.source}
+
+    def _hash(self) -> str:
+        """SHA-256 of the values read and the settings in force, whatever files they came from."""
+        defaults = asdict(Settings())
+        digest = hashlib.sha256(repr({k: v for k, v in asdict(self._settings).items() if v != defaults[k]}).encode())
+        for name, table in self._tables.items():
+            for column, cells in table.frame.items():
+                if column == "link" and cells.tolist() == [str(row + 1) for row in range(len(cells))]:
+                    continue
+                digest.update(f"{name}.{column}".encode())
+                if isinstance(cells.dtype, pd.CategoricalDtype):
+                    digest.update("\0".join(cells.cat.categories).encode())
+                    cells = cells.cat.codes
+                digest.update(cells.to_numpy(dtype="<f8").tobytes())
+        return digest.hexdigest()
+
+
+def _conform_all(parts: Mapping[str, Any]) -> dict[str, Table]:
+    tables, complaints = {}, []
+    for name, part in parts.items():
+        if not isinstance(part, Table | pd.DataFrame):
+            raise InputError(f"{name} is a {type(part).__name__}. Give a pandas DataFrame.")
+        try:
+            tables[name] = conform(part if isinstance(part, Table) else Table(f"the {name} table", part), SCHEMAS[name])
+        except InputError as error:
+            complaints.append(str(error))
+    if complaints:
+        raise InputError("\n".join(complaints))
+    return tables

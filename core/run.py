@@ -1,0 +1,77 @@
+"""What every method shares while it runs: the target, the clock, Ctrl-C and the history."""
+
+import logging
+import math
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any, Generic, NamedTuple, TypeVar
+
+log = logging.getLogger("wardrop")
+FlowsT = TypeVar("FlowsT")
+
+
+class Step(NamedTuple):
+    """One row of a method's history."""
+
+    stage: str
+    iteration: int
+    seconds: float
+    relative_gap: float
+    objective: float
+
+
+@dataclass(frozen=True)
+class Outcome(Generic[FlowsT]):
+    """What a method hands back. `converged` means that it met its own rule, and certifies nothing."""
+
+    flows: FlowsT
+    iterations: int
+    converged: bool
+    details: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass
+class Run:
+    """One call of `solve`. Methods look at `stopped` between iterations, and return their best flows once it is set."""
+
+    time_limit: float = math.inf
+    history: list[Step] = field(default_factory=list)
+    interrupted: bool = False
+    started: float = field(default_factory=time.perf_counter)
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self.started
+
+    @property
+    def stopped(self) -> str | None:
+        """Why the run must end now, if it must."""
+        if self.interrupted:
+            return "interrupted"
+        return "time limit" if self.seconds >= self.time_limit else None
+
+    def record(self, stage: str, iteration: int, gap: float, objective: float) -> None:
+        self.history.append(Step(stage, iteration, self.seconds, float(gap), float(objective)))
+        log.info("%s, iteration %d: gap %.2e, objective %.12g", stage, iteration, gap, objective)
+
+    @contextmanager
+    def catching_interrupts(self) -> Iterator[None]:
+        """Turn the first Ctrl-C into a request to stop. A second one raises `KeyboardInterrupt` as usual."""
+        in_main_thread = threading.current_thread() is threading.main_thread()
+        if not in_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+            yield
+            return
+
+        def request_stop(*_: object) -> None:
+            self.interrupted = True
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+        signal.signal(signal.SIGINT, request_stop)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -1,0 +1,124 @@
+"""The result of every model and method."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cache, cached_property
+from importlib import metadata
+from os import PathLike
+from pathlib import Path
+from typing import Any, Protocol
+
+import pandas as pd
+
+from wardrop.core.certificate import Certificate
+from wardrop.core.files.output import jsonable, write_results
+from wardrop.core.problem import Problem
+from wardrop.core.run import Step
+from wardrop.core.settings import unknown
+
+FORMAT = 1
+
+
+class Tabular(Protocol):
+    """A model's flows, which can lay themselves out as the user's tables."""
+
+    def table_names(self) -> list[str]: ...
+    def table(self, name: str) -> pd.DataFrame: ...
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Solution:
+    """Flows with their certificate. Immutable: every table is a copy.
+
+    `status` is `optimal` (certified globally), `local_optimum` (first-order conditions of a nonconvex model),
+    `approximate` (a heuristic that met its own rule) or `not_converged`.
+    """
+
+    problem: Problem
+    status: str
+    model: str
+    method: str
+    seconds: float
+    certificate: Certificate
+    details: Mapping[str, Any]
+    _flows: Tabular = field(kw_only=True)
+    _history: tuple[Step, ...] = field(kw_only=True)
+    _options: Mapping[str, Any] = field(kw_only=True)
+
+    def __repr__(self) -> str:
+        return f"<Solution: {self.status}, objective {self.objective:.15g}, relative gap {self.relative_gap:.1e}>"
+
+    @property
+    def objective(self) -> float:
+        return self.certificate.objective
+
+    @property
+    def relative_gap(self) -> float:
+        return self.certificate.relative_gap
+
+    @property
+    def lower_bound(self) -> float | None:
+        return self.certificate.lower_bound
+
+    @property
+    def links(self) -> pd.DataFrame:
+        return self.table("links")
+
+    @property
+    def od(self) -> pd.DataFrame:
+        return self.table("od")
+
+    @property
+    def history(self) -> pd.DataFrame:
+        return pd.DataFrame(self._history, columns=Step._fields)
+
+    @property
+    def tables(self) -> tuple[str, ...]:
+        """The names that `table` takes."""
+        return tuple(self._flows.table_names())
+
+    def table(self, name: str) -> pd.DataFrame:
+        if name not in self.tables:
+            raise unknown("table", name, self.tables)
+        if name not in self._made:
+            self._made[name] = self._flows.table(name)
+        return self._made[name].copy()
+
+    @cached_property
+    def _made(self) -> dict[str, pd.DataFrame]:
+        return {}
+
+    def summary(self) -> dict[str, Any]:
+        """The contents of `summary.json`."""
+        head = {"format": FORMAT, "case": self.problem.name}
+        names = ("status", "model", "method", "objective", "relative_gap", "lower_bound", "seconds")
+        certificate = self.certificate
+        return jsonable(
+            {
+                **head,
+                **{name: getattr(self, name) for name in names},
+                "feasible": certificate.feasible,
+                "failures": certificate.failures,
+                "residuals": certificate.residuals,
+                **certificate.measures,
+                **self.details,
+                "settings": {**self.problem.settings, **self._options},
+                "versions": versions(),
+                "input_hash": self.problem._hash(),
+            }
+        )
+
+    def save(self, folder: str | PathLike[str]) -> None:
+        """Write `summary.json` and a CSV file per table. On failure, earlier results there stay whole."""
+        write_results(Path(folder), self.summary(), {name: self.table(name) for name in self.tables})
+
+
+@cache
+def versions() -> dict[str, str]:
+    found = {}
+    for name in ("wardrop", "pyomo", "cyipopt-wheels", "cyipopt", "casadi", "numba", "numpy", "scipy", "pandas"):
+        try:
+            found[name] = metadata.version(name)
+        except metadata.PackageNotFoundError:
+            continue
+    return found

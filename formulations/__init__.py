@@ -1,0 +1,1 @@
+"""The Pyomo models, and their route to Ipopt. The only layer that imports Pyomo."""

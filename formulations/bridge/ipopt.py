@@ -1,0 +1,221 @@
+"""Solves a Pyomo model with Ipopt, and writes values and duals back into it."""
+
+import math
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import cyipopt
+import numpy as np
+from pyomo.core import Suffix
+
+from wardrop.core.errors import InputError
+from wardrop.core.frozen import Floats, Ints
+from wardrop.formulations.bridge.program import Program
+
+# Ipopt's default relaxes every bound a little, which is enough to give a negative gap.
+DEFAULTS = {"print_level": 0, "sb": "yes", "bound_relax_factor": 0.0, "tol": 1e-10, "option_file_name": ""}
+SOLVED, INFEASIBLE, INVALID_NUMBER = (0, 1, 3), 2, -13
+
+
+@dataclass(frozen=True)
+class Report:
+    """Ipopt's own word, which is never a certificate."""
+
+    code: int
+    message: str
+    iterations: int
+
+    @property
+    def solved(self) -> bool:
+        return self.code in SOLVED
+
+
+def warm_options(barrier: float, push: float) -> dict[str, Any]:
+    """Options under which Ipopt stays near its starting point, instead of first moving well inside the bounds."""
+    pushes = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac")
+    return {"mu_init": barrier, "bound_mult_init_method": "mu-based", **dict.fromkeys(pushes, min(push, 0.1))}
+
+
+def solve(
+    model: Any,
+    options: Mapping[str, Any] | None = None,
+    *,
+    time_limit: float = math.inf,
+    stop: Callable[[int], object] | None = None,
+    units: tuple[float, float] | None = None,
+    warm_duals: bool = False,
+) -> Report:
+    """Solve from the variables' values, and with `warm_duals` also from the duals that the model holds.
+
+    `model.dual[c]` becomes the rate at which the objective changes with the bound of constraint c, and `model.rc[v]`
+    the same for the bounds of variable v. `stop` is asked after each iteration. `units` gives the typical size of the
+    variables and constraints, and that of the objective, and makes Ipopt's tolerances relative to them.
+    """
+    deadline = time.perf_counter() + time_limit
+    program = Program(model)
+    reduced = _Reduced(program, lambda count: time.perf_counter() >= deadline or bool(stop and stop(count)))
+    for name in ("dual", "rc"):
+        if model.component(name) is None:
+            model.add_component(name, Suffix(direction=Suffix.IMPORT_EXPORT))
+    multipliers = np.append(np.zeros(len(program.constraints)), 1.0)
+    if reduced.contradiction:
+        report = Report(INFEASIBLE, f"{reduced.contradiction} cannot hold, whatever the variables are.", 0)
+    elif len(reduced.free):
+        report, multipliers[reduced.rows] = _run(model, reduced, {**DEFAULTS, **(options or {})}, units, warm_duals)
+    else:
+        report = Report(0, "The constraints fix every variable.", 0)
+    x = reduced.x
+    if report.code == INVALID_NUMBER and report.iterations == 0:
+        _refuse_undefined(reduced)
+    gradient = program.by_variable(program.lagrangian_terms(x, multipliers))
+    multipliers[reduced.fixing_rows] = -gradient[reduced.fixed] / reduced.fixing_slopes
+    gradient[reduced.fixed] = 0.0
+    for variable, value in zip(program.variables, x.tolist(), strict=True):
+        variable.set_value(value, skip_validation=True)
+    model.dual.clear()
+    model.dual.update(zip(program.constraints, (-program.sign * multipliers[:-1]).tolist(), strict=True))
+    model.rc.clear()
+    model.rc.update(zip(program.variables, (program.sign * gradient).tolist(), strict=True))
+    return report
+
+
+def _run(
+    model: Any, reduced: "_Reduced", options: dict[str, Any], units: tuple[float, float] | None, warm_duals: bool
+) -> tuple[Report, Floats]:
+    program, free, rows = reduced.program, reduced.free, reduced.rows
+    bounds = program.least[free], program.most[free], program.lower[rows], program.upper[rows]
+    problem = cyipopt.Problem(len(free), len(rows), reduced, *bounds)
+    if units:
+        problem.set_problem_scaling(1 / units[1], np.full(len(free), 1 / units[0]), np.full(len(rows), 1 / units[0]))
+        options = {"nlp_scaling_method": "user-scaling", **options}
+    if program.is_linear[rows].all():
+        options = {"jac_c_constant": "yes", "jac_d_constant": "yes", **options}
+    start = {}
+    if warm_duals:
+        pushes = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
+        push = options.get("bound_push", 1e-9)
+        options = {"warm_start_init_point": "yes", **{f"warm_start_{name}": push for name in pushes}, **options}
+        costs = program.sign * np.array([model.rc.get(program.variables[j], 0.0) for j in free])
+        duals = -program.sign * np.array([model.dual.get(program.constraints[i], 0.0) for i in rows])
+        start = {"lagrange": duals, "zl": np.maximum(costs, 0.0), "zu": np.maximum(-costs, 0.0)}
+    for name, value in options.items():
+        try:
+            problem.add_option(name, float(value) if isinstance(value, float) else value)
+        except TypeError:
+            raise InputError(f"Ipopt has no option {name} that takes {value!r}. Check its name and type.") from None
+    try:
+        x, info = problem.solve(reduced.x[free], **start)
+    finally:
+        problem.close()
+    if np.isfinite(x).all():
+        reduced.x[free] = x
+    return Report(info["status"], info["status_msg"].decode(), reduced.iterations), np.nan_to_num(info["mult_g"])
+
+
+def _refuse_undefined(reduced: "_Reduced") -> None:
+    program = reduced.program
+    pattern = program.jacobian_pattern
+    bad = ~np.isfinite(program.values(reduced.x))
+    bad[pattern.rows[~np.isfinite(program.jacobian(reduced.x)) & np.isin(pattern.columns, reduced.free)]] = True
+    if bad.any():
+        component = [*program.constraints, program.objective][bad.argmax()]
+        raise InputError(
+            f"{component.ctype.__name__} {component.name} has no finite value or slope at the starting point. Give its "
+            "variables starting values and bounds inside its domain."
+        )
+
+
+class _Reduced:
+    """cyipopt's callbacks, for the program without the variables that a linear equation fixes on its own.
+
+    Those stay exactly at their values, which matters where a function is not smooth there, as x^1.5 at zero.
+    """
+
+    def __init__(self, program: Program, stop: Callable[[int], bool]) -> None:
+        self.program, self._stop, self.iterations = program, stop, 0
+        self.x = program.point()
+        count, pattern = len(program.constraints), program.jacobian_pattern
+        self._fix_variables()
+        is_free = np.ones(len(self.x), dtype=bool)
+        is_free[self.fixed] = False
+        is_live = np.bincount(pattern.rows, is_free[pattern.columns], count + 1) > 0
+        is_live[count] = False
+        self.free, self.rows = np.flatnonzero(is_free), np.flatnonzero(is_live)
+        self.contradiction = self._contradiction(is_live[:count])
+        column, row = np.cumsum(is_free) - 1, np.cumsum(is_live) - 1
+        self._jacobian = np.flatnonzero(is_live[pattern.rows] & is_free[pattern.columns])
+        self._jacobian_places = row[pattern.rows[self._jacobian]], column[pattern.columns[self._jacobian]]
+        self._gradient = np.flatnonzero((pattern.rows == count) & is_free[pattern.columns])
+        self._gradient_places = column[pattern.columns[self._gradient]]
+        pattern = program.hessian_pattern
+        self._hessian = np.flatnonzero(is_free[pattern.rows] & is_free[pattern.columns])
+        self._hessian_places = column[pattern.rows[self._hessian]], column[pattern.columns[self._hessian]]
+        self._known: dict[str, Floats] = {}
+
+    def _fix_variables(self) -> None:
+        program, pattern = self.program, self.program.jacobian_pattern
+        is_fixing = program.is_linear & (np.bincount(pattern.rows, minlength=len(program.is_linear)) == 1)
+        is_fixing &= np.append(program.lower == program.upper, False)
+        slopes = program.jacobian(self.x)
+        entries = np.flatnonzero(is_fixing[pattern.rows] & (slopes != 0))
+        entries = entries[np.unique(pattern.columns[entries], return_index=True)[1]]
+        self.fixed, self.fixing_rows = pattern.columns[entries], pattern.rows[entries]
+        self.fixing_slopes = slopes[entries]
+        self.x[self.fixed] = 0.0
+        rest = program.lower[self.fixing_rows] - program.values(self.x)[self.fixing_rows]
+        self.x[self.fixed] = np.clip(rest / self.fixing_slopes, program.least[self.fixed], program.most[self.fixed])
+
+    def _contradiction(self, is_live: Any) -> str:
+        program = self.program
+        values = program.values(self.x)[:-1]
+        room = 1e-12 * np.maximum(np.abs(values), 1.0)
+        broken = ~is_live & ~((values >= program.lower - room) & (values <= program.upper + room))
+        if (broken := broken | (program.lower > program.upper)).any():
+            return f"Constraint {program.constraints[broken.argmax()].name}"
+        crossed = program.least > program.most
+        return f"The bounds of {program.variables[crossed.argmax()].name}" if crossed.any() else ""
+
+    def _at(self, x: Floats, name: str) -> Floats:
+        if not np.array_equal(x, self.x[self.free]):
+            self.x[self.free] = x
+            self._known.clear()
+        if name not in self._known:
+            self._known[name] = getattr(self.program, name)(self.x)
+        return self._known[name]
+
+    def objective(self, x: Floats) -> float:
+        return self._at(x, "values")[-1]
+
+    def constraints(self, x: Floats) -> Floats:
+        return self._at(x, "values")[self.rows]
+
+    def gradient(self, x: Floats) -> Floats:
+        return _finite(np.bincount(self._gradient_places, self._at(x, "jacobian")[self._gradient], len(x)))
+
+    def jacobian(self, x: Floats) -> Floats:
+        return _finite(self._at(x, "jacobian")[self._jacobian])
+
+    def jacobianstructure(self) -> tuple[Ints, Ints]:
+        return self._jacobian_places
+
+    def hessian(self, x: Floats, lagrange: Floats, objective_factor: float) -> Floats:
+        self._at(x, "values")
+        multipliers = np.append(np.zeros(len(self.program.constraints)), objective_factor)
+        multipliers[self.rows] = lagrange
+        # Infinite curvature, as of x^1.5 at zero, would crash the linear solver. It shapes a step, never the optimum.
+        return np.nan_to_num(self.program.hessian(self.x, multipliers)[self._hessian], posinf=0.0, neginf=0.0)
+
+    def hessianstructure(self) -> tuple[Ints, Ints]:
+        return self._hessian_places
+
+    def intermediate(self, _mode: int, iteration: int, *_: float) -> bool:
+        self.iterations = iteration
+        return not self._stop(iteration)
+
+
+def _finite(values: Any) -> Floats:
+    if not np.isfinite(values).all():
+        raise cyipopt.CyIpoptEvaluationError
+    return values.astype(float, copy=False)

@@ -1,0 +1,155 @@
+"""Splits Pyomo expressions into a linear part and nonlinear terms, and groups the terms by shape.
+
+A shape is a term's tree with numbered slots for its variables and constants. A large model has many terms but few
+shapes, so each shape is differentiated once.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from pyomo.common.numeric_types import native_numeric_types, value
+from pyomo.core.expr import numeric_expr as nodes
+
+Shape = tuple[Any, ...]
+FUNCTIONS = frozenset(
+    ("exp", "log", "log10", "sqrt", "abs", "sin", "cos", "tan", "asin", "acos", "atan")
+    + ("sinh", "cosh", "tanh", "asinh", "acosh", "atanh")
+)
+_OPERATORS = (
+    (nodes.SumExpression, "sum"),
+    (nodes.ProductExpression, "product"),
+    (nodes.DivisionExpression, "division"),
+    (nodes.PowExpression, "power"),
+    (nodes.NegationExpression, "negation"),
+    (nodes.UnaryFunctionExpression, "function"),
+)
+_KINDS: dict[type, str] = dict.fromkeys(native_numeric_types, "number")
+
+
+class UnsupportedError(Exception):
+    """Holds the words for the part of an expression that is not smooth."""
+
+
+@dataclass
+class Group:
+    """The terms of one shape: term k adds `weights[k]` times the shape to row `rows[k]`."""
+
+    rows: list[int] = field(default_factory=list)
+    weights: list[float] = field(default_factory=list)
+    variables: list[int] = field(default_factory=list)
+    constants: list[float] = field(default_factory=list)
+
+
+def kind_of(node: Any) -> str:
+    kind = _KINDS.get(node.__class__)
+    if kind is None:
+        kind = _KINDS[node.__class__] = _classify(node)
+    return kind
+
+
+def _classify(node: Any) -> str:
+    if not hasattr(node, "is_potentially_variable"):
+        return "constant"
+    if node.is_variable_type():
+        return "variable"
+    if node.is_named_expression_type():
+        return "named"
+    if not node.is_potentially_variable():
+        return "constant"
+    return next((kind for cls, kind in _OPERATORS if isinstance(node, cls)), "other")
+
+
+def _is_constant(node: Any) -> bool:
+    kind = kind_of(node)
+    return kind == "number" or kind == "constant" or (kind == "variable" and node.fixed)
+
+
+class Splitter:
+    """Collects rows. Fixed variables and mutable parameters count with the values that they have now."""
+
+    def __init__(self) -> None:
+        self.variables: list[Any] = []
+        self.offsets: list[float] = []
+        self.row_starts: list[int] = [0]
+        self.columns: list[int] = []
+        self.coefficients: list[float] = []
+        self.groups: dict[Shape, Group] = {}
+        self._places: dict[int, int] = {}
+
+    def add_row(self, expression: Any) -> None:
+        self.offsets.append(0.0)
+        self._add(expression, 1.0)
+        self.row_starts.append(len(self.columns))
+
+    def _place(self, variable: Any) -> int:
+        place = self._places.get(id(variable))
+        if place is None:
+            if not variable.is_continuous():
+                raise UnsupportedError(f"the discrete variable {variable.name}")
+            place = self._places[id(variable)] = len(self.variables)
+            self.variables.append(variable)
+        return place
+
+    def _add(self, node: Any, weight: float) -> None:
+        kind = kind_of(node)
+        if kind == "variable" and not node.fixed:
+            self.columns.append(self._place(node))
+            self.coefficients.append(weight)
+        elif kind == "sum":
+            places, columns, coefficients = self._places, self.columns, self.coefficients
+            for term in node.args:
+                place = places.get(id(term))
+                if place is None:
+                    self._add(term, weight)
+                else:
+                    columns.append(place)
+                    coefficients.append(weight)
+        elif kind == "product" and _is_constant(node.args[0]):
+            self._add(node.args[1], weight * value(node.args[0]))
+        elif kind == "product" and _is_constant(node.args[1]):
+            self._add(node.args[0], weight * value(node.args[1]))
+        elif kind == "division" and _is_constant(node.args[1]):
+            self._add(node.args[0], weight / value(node.args[1]))
+        elif kind == "negation":
+            self._add(node.args[0], -weight)
+        elif kind == "named":
+            self._add(node.expr, weight)
+        elif _is_constant(node):
+            self.offsets[-1] += weight * value(node)
+        elif weight:
+            self._add_term(node, weight)
+
+    def _add_term(self, node: Any, weight: float) -> None:
+        slots: dict[int, int] = {}
+        constants: list[float] = []
+        shape = self._shape(node, slots, constants)
+        if not slots:
+            self.offsets[-1] += weight * value(node)
+            return
+        group = self.groups.get(shape)
+        if group is None:
+            group = self.groups[shape] = Group()
+        group.rows.append(len(self.offsets) - 1)
+        group.weights.append(weight)
+        group.variables += slots
+        group.constants += constants
+
+    def _shape(self, node: Any, slots: dict[int, int], constants: list[float]) -> Shape:
+        kind = kind_of(node)
+        if kind == "variable" and not node.fixed:
+            return ("variable", slots.setdefault(self._place(node), len(slots)))
+        if kind == "named":
+            return self._shape(node.expr, slots, constants)
+        if kind in ("number", "constant", "variable"):
+            constants.append(node if kind == "number" else value(node))
+            return ("constant", len(constants) - 1)
+        if kind == "power" and _is_constant(node.args[1]) and float(exponent := value(node.args[1])).is_integer():
+            # Part of the shape, or the derivatives of x¹ and x⁰ at zero would be 0 × ∞.
+            return ("power", self._shape(node.args[0], slots, constants), ("literal", float(exponent)))
+        if kind == "function" and node.getname() in FUNCTIONS:
+            kind = node.getname()
+        elif kind in ("function", "other"):
+            if not node.is_fixed():
+                raise UnsupportedError(f"'{node.getname()}'")
+            return self._shape(value(node), slots, constants)
+        return (kind, *[self._shape(argument, slots, constants) for argument in node.args])

@@ -1,0 +1,1 @@
+"""The static programs, their shared blocks, and column generation."""

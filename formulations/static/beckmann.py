@@ -1,0 +1,20 @@
+"""Beckmann's program, whose optimum is Wardrop's user equilibrium."""
+
+from typing import Any
+
+from pyomo.core import ConcreteModel, Objective
+
+from wardrop.formulations.static.blocks import add_link_flows, beckmann_integral
+from wardrop.formulations.static.origin_flows import OriginRouting
+from wardrop.formulations.static.path_flows import PathRouting
+
+Routing = PathRouting | OriginRouting
+
+
+def build(routing: Routing) -> Any:
+    """min Σ_a ∫₀^x t_a over the flows that carry the trips."""
+    model, instance = ConcreteModel("beckmann"), routing.instance
+    loads = routing.add_to(model)
+    add_link_flows(model, instance, loads, routing.start.arcs)
+    model.objective = Objective(expr=beckmann_integral(model, instance))
+    return model
