@@ -1,0 +1,37 @@
+"""Traffic assignment as Pyomo models, solved to certified precision by Ipopt.
+
+What `__all__` lists is public, and keeps working from release to release. The subpackages are not.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from wardrop.core.errors import InfeasibleError, InputError
+    from wardrop.core.problem import Problem
+    from wardrop.core.solution import Solution
+    from wardrop.loading import cases, load
+    from wardrop.solving import solve
+
+__all__ = ["InfeasibleError", "InputError", "Problem", "Solution", "cases", "load", "solve"]
+
+# Imported on first use, so that `wardrop --help` loads none of the numerical libraries.
+_HOMES = {
+    "InfeasibleError": "core.errors",
+    "InputError": "core.errors",
+    "Problem": "core.problem",
+    "Solution": "core.solution",
+    "cases": "loading",
+    "load": "loading",
+    "solve": "solving",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'wardrop' has no attribute '{name}'")
+    return getattr(import_module(f"wardrop.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

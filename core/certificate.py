@@ -1,10 +1,13 @@
 """What every model's certificate says."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from wardrop.core.frozen import FrozenDict
+
+RESIDUAL_TOLERANCE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -40,5 +43,8 @@ class Certificate:
             and all(residual <= max(gap, RESIDUAL_TOLERANCE) for residual in self.residuals.values())
         )
 
-
-RESIDUAL_TOLERANCE = 1e-9
+    @property
+    def error(self) -> tuple[bool, float]:
+        """A key by which the better of two certificates is the smaller."""
+        errors = [abs(self.relative_gap), *(r for r in self.residuals.values() if r > RESIDUAL_TOLERANCE)]
+        return not self.feasible, max(errors) if all(error == error for error in errors) else math.inf

@@ -39,6 +39,7 @@ class Run:
     """One call of `solve`. Methods look at `stopped` between iterations, and return their best flows once it is set."""
 
     time_limit: float = math.inf
+    seed: int = 0
     history: list[Step] = field(default_factory=list)
     interrupted: bool = False
     started: float = field(default_factory=time.perf_counter)

@@ -8,6 +8,7 @@ import numpy as np
 
 from wardrop.core.compiled import compiled, inlined
 from wardrop.core.frozen import Floats, Ints
+from wardrop.core.network.choices import choices_in
 from wardrop.core.network.paths import Paths
 from wardrop.core.run import Outcome, Run
 from wardrop.core.settings import whole
@@ -18,6 +19,11 @@ from wardrop.core.static.instance import Instance
 
 NAME = "gradient-projection"
 _PATIENCE = 30  # rounds without a better gap before giving up
+
+
+def warm_start(instance: Instance, run: Run, gap: float) -> Outcome[Flows]:
+    """By this gap nearly all the used paths are known, and Newton's method finishes faster than more sweeps."""
+    return solve(instance, run, max(gap, 1e-9))
 
 
 def solve(instance: Instance, run: Run, gap: float = 1e-12, *, iterations: int = 1000) -> Outcome[Flows]:
@@ -35,14 +41,12 @@ def solve(instance: Instance, run: Run, gap: float = 1e-12, *, iterations: int =
         if best_gap <= gap or run.stopped or round_ == iterations or round_ - best_round >= _PATIENCE:
             break
         paths = paths.merged(paths.flow > 0, found)
-        chosen = paths.per_pair > 1
-        choices = paths.differences(chosen, instance.graph.arcs)
+        choices = choices_in(paths, instance.pairs.mode, instance.graph.arcs)
         work = len(paths.arcs) + 20 * (len(instance.pairs.trees) - 1) * instance.graph.arcs
-        sweeps = int(np.clip(work / (1 + 3 * len(choices.arcs)), 8, 400))
+        sweeps = int(np.clip(work / (1 + 3 * len(choices.options.arcs)), 8, 400))
         enough = max(0.01 * excess, 0.1 * gap * total)
-        _equilibrate(choices, np.flatnonzero(chosen), instance.pairs.mode, instance.curves, flows, sweeps, enough)
-        paths.flow[chosen[paths.pair]] = choices.flow
-        paths = paths.scaled_to(instance.trips)
+        _equilibrate(choices.options, choices.mode, instance.curves, flows, sweeps, enough)
+        paths = choices.spread(choices.options.flow, instance.trips)
     return Outcome(Flows.on_paths(instance, best.keeping(best.flow > 0)), round_, best_gap <= gap)
 
 
@@ -56,9 +60,7 @@ def _add(curves: Floats, state: Floats, mode: int, arc: int, change: float) -> f
 
 
 @compiled
-def _equilibrate(
-    paths: Paths, chosen: Ints, modes: Ints, curves: Floats, flows: Floats, sweeps: int, enough: float
-) -> None:
+def _equilibrate(paths: Paths, modes: Ints, curves: Floats, flows: Floats, sweeps: int, enough: float) -> None:
     """Sweep over the chosen pairs until their excess cost is down to `enough`."""
     first, start, arcs, flow = paths
     state = np.zeros((flows.shape[0], flows.shape[1], 3))
@@ -69,7 +71,7 @@ def _equilibrate(
     moved, signs = np.empty(flows.shape[1], np.int32), np.empty(flows.shape[1])
     for _ in range(sweeps):
         excess = 0.0
-        for w in chosen:
+        for w in range(len(modes)):
             mode, best, least = modes[w], -1, np.inf
             paid = trips = 0.0
             for p in range(first[w], first[w + 1]):
@@ -81,7 +83,7 @@ def _equilibrate(
                 if cost < least:
                     best, least = p, cost
             excess += paid - trips * least
-            if paid - trips * least <= 0.1 * enough / len(chosen):
+            if paid - trips * least <= 0.1 * enough / len(modes):
                 continue
             for p in range(first[w], first[w + 1]):
                 if p == best or flow[p] <= 0:

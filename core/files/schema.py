@@ -29,4 +29,11 @@ SCHEMAS: dict[str, Schema] = {
     ),
 }
 
-ID_KINDS = {"link": "link", "from_node": "node", "to_node": "node", "origin": "node", "destination": "node", "node": "node"}
+ID_KINDS = {
+    "link": "link",
+    "from_node": "node",
+    "to_node": "node",
+    "origin": "node",
+    "destination": "node",
+    "node": "node",
+}

@@ -77,7 +77,7 @@ def _is_network(path: Path) -> bool:
     return bool(_NETWORK_NAME.search(path.stem))
 
 
-def read_case(network: Path, trips: Path | None = None) -> dict[str, Any]:
+def read_case(network: Path, replaced: tuple[str, ...] = ()) -> dict[str, Any]:
     """The arguments of `Problem` for a network file and the trips file beside it."""
     file = parse(network)
     links = _links(file)
@@ -85,7 +85,8 @@ def read_case(network: Path, trips: Path | None = None) -> dict[str, Any]:
     file.expect("NUMBER OF LINKS", len(links), "links")
     file.expect("NUMBER OF NODES", len(nodes), "nodes that a link touches")
     case = {"name": _prefix(network) or network.resolve().parent.name, "links": links}
-    case["demand"] = read_trips(trips or _trips_beside(network))
+    if "demand" not in replaced:
+        case["demand"] = read_trips(_trips_beside(network))
     if (first := file.number("FIRST THRU NODE")) is not None and first > 1:
         numbers = pd.to_numeric(nodes, errors="coerce")
         if numbers.isna().any():

@@ -55,4 +55,6 @@ class Pairs(NamedTuple):
 
 def make_pairs(mode: Ints, origin: Ints, destination: Ints) -> Pairs:
     changes = np.flatnonzero((np.diff(mode, prepend=-1) != 0) | (np.diff(origin, prepend=-1) != 0))
-    return Pairs(mode.astype(np.int32), origin.astype(np.int32), destination.astype(np.int32), np.append(changes, len(mode)))
+    return Pairs(
+        mode.astype(np.int32), origin.astype(np.int32), destination.astype(np.int32), np.append(changes, len(mode))
+    )

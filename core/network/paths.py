@@ -44,10 +44,10 @@ class Paths(NamedTuple):
         flow = np.where(np.bincount(pair, flow, len(trips))[pair] > 0, flow, 1.0)
         return self.with_flow(flow / np.bincount(pair, flow, len(trips))[pair] * trips[pair])
 
-    def arc_flows(self, pairs: Pairs, shape: tuple[int, ...]) -> Floats:
+    def arc_flows(self, mode: Ints, shape: tuple[int, ...]) -> Floats:
         """The flow of each mode on each arc."""
         flows = np.zeros(shape)
-        _load(self, pairs.mode, flows)
+        _load(self, mode, flows)
         return flows
 
     def costs(self, pairs: Pairs, prices: Floats) -> Floats:
@@ -71,10 +71,6 @@ class Paths(NamedTuple):
         """Shortest paths for the pairs on which they beat every path of this set."""
         best = self.least(self.costs(pairs, prices))
         return shortest_paths(graph, pairs, prices, best * (1 - margin * np.sign(best)))
-
-    def differences(self, chosen: Flags, arcs: int) -> "Paths":
-        """The paths of the chosen pairs alone, each without the arcs that all its pair's paths share."""
-        return Paths(*_differences(self, chosen, arcs))
 
     def broken(self, graph: Graph, pairs: Pairs) -> Flags:
         """Which paths do not lead from their origin to their destination, or pass through a zone."""
@@ -140,31 +136,6 @@ def _merge(paths: Paths, keep: Flags, new_start: Ints, new_arcs: Ints) -> tuple[
                 used += 1
             count += 1
             start[count] = used
-        first[w + 1] = count
-    return first, start[: count + 1], arcs[:used], flow[:count]
-
-
-@compiled
-def _differences(paths: Paths, chosen: Flags, arc_count: int) -> tuple[Ints, Ints, Ints, Floats]:
-    first, start = np.zeros(len(paths.first), np.int64), np.zeros(len(paths.start), np.int64)
-    arcs, flow = np.empty(len(paths.arcs), np.int32), np.empty(len(paths.flow))
-    uses = np.zeros(arc_count, np.int32)
-    count = used = 0
-    for w in range(len(chosen)):
-        if chosen[w]:
-            low, high = paths.first[w], paths.first[w + 1]
-            for k in range(paths.start[low], paths.start[high]):
-                uses[paths.arcs[k]] += 1
-            for p in range(low, high):
-                for k in range(paths.start[p], paths.start[p + 1]):
-                    if uses[paths.arcs[k]] < high - low:
-                        arcs[used] = paths.arcs[k]
-                        used += 1
-                flow[count] = paths.flow[p]
-                count += 1
-                start[count] = used
-            for k in range(paths.start[low], paths.start[high]):
-                uses[paths.arcs[k]] = 0
         first[w + 1] = count
     return first, start[: count + 1], arcs[:used], flow[:count]
 

@@ -38,7 +38,7 @@ def grow_tree(graph: Graph, price: Floats, origin: int, distance: Floats, parent
                 distance[to] = key
                 parent[to] = arc
                 if through[to]:
-                    i = np.int64(place[to])
+                    i = int(place[to])
                     if i < 0:
                         i = size
                         size += 1

@@ -95,7 +95,9 @@ def _demand(table: Table, nodes: pd.Index, settings: Settings) -> tuple[Pairs, F
     if len(first) < len(rows):
         again = rows[np.setdiff1d(np.arange(len(rows)), first)]
         log.warning(
-            "%s: this pair is listed again, as are %d more. Their trips are added up.", table.where(again[0]), len(again) - 1
+            "%s: this pair is listed again, as are %d more. Their trips are added up.",
+            table.where(again[0]),
+            len(again) - 1,
         )
     pairs = make_pairs(np.zeros(len(first), dtype=int), origin[rows[first]], destination[rows[first]])
     return pairs, np.bincount(pair, trips[rows]).astype(float), float(trips[origin == destination].sum())

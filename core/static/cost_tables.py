@@ -32,7 +32,9 @@ def link_curves(table: Table) -> Curves:
         **{name: is_quartic & np.isnan(quartic[:, k]) for k, name in enumerate(POLYNOMIAL)},
     }
     remedy = "A cost needs free_flow_time, capacity, b and power, or else a0 to a4."
-    complaints = [line for name, bad in missing.items() for line in table.complaints(bad, f"{name} is missing. {remedy}")]
+    complaints = [
+        line for name, bad in missing.items() for line in table.complaints(bad, f"{name} is missing. {remedy}")
+    ]
     both = "there is a free_flow_time and a polynomial. Leave one of them empty."
     raise_all(complaints + table.complaints(is_quartic & ~np.isnan(time), both))
     closed = np.isinf(time) | (rising & (capacity == 0))
@@ -40,5 +42,5 @@ def link_curves(table: Table) -> Curves:
     with np.errstate(all="ignore"):
         rows = costs.bpr(*(np.where(unused, 0.0, column) for column in (time, capacity, b, power)))
     rows[is_quartic] = costs.polynomial(quartic[is_quartic])
-    table.refuse(~np.isfinite(rows).all(axis=1), "the cost overflows. Check the capacity, b and their units.")
+    table.refuse(~np.isfinite(rows.sum(axis=1)), "the cost overflows. Check the capacity, b and their units.")
     return Curves(rows, closed)

@@ -44,15 +44,15 @@ def terms(curve: Sequence[Any]) -> Iterator[tuple[Any, Any, Any]]:
     yield curve[FACTOR], curve[SCALE], curve[POWER]
 
 
-def time(curves: Floats, z: Floats) -> Floats:
+def time(curves: Floats, z: Floats) -> Any:
     return sum(c * (z / s) ** p for c, s, p in terms(_columns(curves)))
 
 
-def integral(curves: Floats, z: Floats) -> Floats:
+def integral(curves: Floats, z: Floats) -> Any:
     return sum(c * z * (z / s) ** p / (p + 1) for c, s, p in terms(_columns(curves)))
 
 
-def externality(curves: Floats, z: Floats) -> Floats:
+def externality(curves: Floats, z: Floats) -> Any:
     """z t′(z), which is finite at zero flow for every power."""
     return sum(c * p * (z / s) ** p for c, s, p in terms(_columns(curves)))
 

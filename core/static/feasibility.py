@@ -39,7 +39,13 @@ def breaches(flows: Flows) -> tuple[dict[str, float], list[str]]:
     node, arc = instance.node_ids.__getitem__, instance.name_arc
     check("negative_flow", (-x).max(axis=0), scale, "Flow is negative on link", arc)
     check("closed_links", np.abs(x * instance.closed).max(axis=0), scale, "Flow uses closed link", arc)
-    check("node_balance", np.abs(entering + starting - leaving - ending).max(axis=0), scale, "Out of balance is node", node)
+    check(
+        "node_balance",
+        np.abs(entering + starting - leaving - ending).max(axis=0),
+        scale,
+        "Out of balance is node",
+        node,
+    )
     check("zones", ((entering - ending) * ~graph.through).max(axis=0), scale, "Traffic passes through zone", node)
     if (paths := flows.paths) is not None:
         wrong = np.where(paths.broken(graph, pairs) | (paths.flow < 0), np.abs(paths.flow), 0.0)

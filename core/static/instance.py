@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -29,6 +30,16 @@ class Instance:
     trips: Floats
     intrazonal_trips: float
 
+    family = "static"
+
+    @property
+    def model(self) -> str:
+        return "user-equilibrium"
+
+    @property
+    def default_gap(self) -> float:
+        return 1e-13
+
     @property
     def shape(self) -> tuple[int, ...]:
         return self.closed.shape
@@ -39,10 +50,10 @@ class Instance:
     def describe(self) -> str:
         return f"{len(self.node_ids):,} nodes, {len(self.link_ids):,} links, {len(self.trips):,} pairs"
 
-    def name_pair(self, w: int) -> str:
+    def name_pair(self, w: Any) -> str:
         return f"{self.node_ids[self.pairs.origin[w]]} → {self.node_ids[self.pairs.destination[w]]}"
 
-    def name_arc(self, arc: int) -> str:
+    def name_arc(self, arc: Any) -> str:
         tail, head = (self.node_ids[ends[arc]] for ends in self.link_ends)
         return f"{self.link_ids[arc]} ({tail} → {head})"
 
@@ -61,7 +72,7 @@ class Instance:
         return np.where(self.closed, np.inf, prices)
 
     def load(self, paths: Paths) -> Floats:
-        return paths.arc_flows(self.pairs, self.shape)
+        return paths.arc_flows(self.pairs.mode, self.shape)
 
     @cached_property
     def free_flow_paths(self) -> Paths:

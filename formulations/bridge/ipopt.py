@@ -16,6 +16,8 @@ from wardrop.formulations.bridge.program import Program
 
 # Ipopt's default relaxes every bound a little, which is enough to give a negative gap.
 DEFAULTS = {"print_level": 0, "sb": "yes", "bound_relax_factor": 0.0, "tol": 1e-10, "option_file_name": ""}
+# For a damped model. MUMPS' own thresholds put off the many small pivots, which fills the factors and costs 20 times more.
+DAMPED_PIVOTING = {"mumps_pivtol": 1e-10, "mumps_permuting_scaling": 0, "mumps_scaling": 0, "mumps_pivot_order": 0}
 SOLVED, INFEASIBLE, INVALID_NUMBER = (0, 1, 3), 2, -13
 
 
@@ -46,16 +48,19 @@ def solve(
     stop: Callable[[int], object] | None = None,
     units: tuple[float, float] | None = None,
     warm_duals: bool = False,
+    damping: float = 0.0,
 ) -> Report:
     """Solve from the variables' values, and with `warm_duals` also from the duals that the model holds.
 
     `model.dual[c]` becomes the rate at which the objective changes with the bound of constraint c, and `model.rc[v]`
     the same for the bounds of variable v. `stop` is asked after each iteration. `units` gives the typical size of the
     variables and constraints, and that of the objective, and makes Ipopt's tolerances relative to them.
+    `damping` is added to the Hessian's diagonal. It moves no optimum, and keeps the linear solver fast where the optimum
+    is not unique.
     """
     deadline = time.perf_counter() + time_limit
     program = Program(model)
-    reduced = _Reduced(program, lambda count: time.perf_counter() >= deadline or bool(stop and stop(count)))
+    reduced = _Reduced(program, lambda count: time.perf_counter() >= deadline or bool(stop and stop(count)), damping)
     for name in ("dual", "rc"):
         if model.component(name) is None:
             model.add_component(name, Suffix(direction=Suffix.IMPORT_EXPORT))
@@ -133,7 +138,7 @@ class _Reduced:
     Those stay exactly at their values, which matters where a function is not smooth there, as x^1.5 at zero.
     """
 
-    def __init__(self, program: Program, stop: Callable[[int], bool]) -> None:
+    def __init__(self, program: Program, stop: Callable[[int], bool], damping: float) -> None:
         self.program, self._stop, self.iterations = program, stop, 0
         self.x = program.point()
         count, pattern = len(program.constraints), program.jacobian_pattern
@@ -151,7 +156,12 @@ class _Reduced:
         self._gradient_places = column[pattern.columns[self._gradient]]
         pattern = program.hessian_pattern
         self._hessian = np.flatnonzero(is_free[pattern.rows] & is_free[pattern.columns])
-        self._hessian_places = column[pattern.rows[self._hessian]], column[pattern.columns[self._hessian]]
+        self._damping = np.full(len(self.free) if damping else 0, damping)
+        rows, columns = (
+            np.append(column[ends[self._hessian]], np.arange(len(self._damping)))
+            for ends in (pattern.rows, pattern.columns)
+        )
+        self._hessian_places = rows, columns
         self._known: dict[str, Floats] = {}
 
     def _fix_variables(self) -> None:
@@ -205,7 +215,8 @@ class _Reduced:
         multipliers = np.append(np.zeros(len(self.program.constraints)), objective_factor)
         multipliers[self.rows] = lagrange
         # Infinite curvature, as of x^1.5 at zero, would crash the linear solver. It shapes a step, never the optimum.
-        return np.nan_to_num(self.program.hessian(self.x, multipliers)[self._hessian], posinf=0.0, neginf=0.0)
+        entries = np.nan_to_num(self.program.hessian(self.x, multipliers)[self._hessian], posinf=0.0, neginf=0.0)
+        return np.append(entries, objective_factor * self._damping)
 
     def hessianstructure(self) -> tuple[Ints, Ints]:
         return self._hessian_places

@@ -36,7 +36,9 @@ class Program:
         if len(objectives) != 1:
             raise InputError(f"The model has {len(objectives)} active objectives. Leave exactly one active.")
         for other in model.component_data_objects((LogicalConstraint, SOSConstraint), active=True):
-            raise InputError(f"Constraint {other.name} is not algebraic, so Ipopt cannot take it. Restate or remove it.")
+            raise InputError(
+                f"Constraint {other.name} is not algebraic, so Ipopt cannot take it. Restate or remove it."
+            )
         self.objective = objectives[0]
         self.sign = 1.0 if self.objective.is_minimizing() else -1.0
         self.constraints = list(model.component_data_objects(Constraint, active=True))

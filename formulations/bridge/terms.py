@@ -11,10 +11,9 @@ from pyomo.common.numeric_types import native_numeric_types, value
 from pyomo.core.expr import numeric_expr as nodes
 
 Shape = tuple[Any, ...]
-FUNCTIONS = frozenset(
-    ("exp", "log", "log10", "sqrt", "abs", "sin", "cos", "tan", "asin", "acos", "atan")
-    + ("sinh", "cosh", "tanh", "asinh", "acosh", "atanh")
-)
+FUNCTIONS = {"exp", "log", "log10", "sqrt", "abs"} | {
+    f"{a}{name}{h}" for a in ("", "a") for name in ("sin", "cos", "tan") for h in ("", "h")
+}
 _OPERATORS = (
     (nodes.SumExpression, "sum"),
     (nodes.ProductExpression, "product"),

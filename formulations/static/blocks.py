@@ -25,7 +25,9 @@ def add_link_flows(model: Any, instance: Instance, loads: Sequence[Sequence[Any]
 def beckmann_integral(model: Any, instance: Instance) -> Any:
     """Σ_a ∫₀^x t_a."""
     return quicksum(
-        term for curve, x in zip(instance.curves[0].tolist(), model.flow.values(), strict=True) for term in integral_terms(curve, x)
+        term
+        for curve, x in zip(instance.curves[0].tolist(), model.flow.values(), strict=True)
+        for term in integral_terms(curve, x)
     )
 
 

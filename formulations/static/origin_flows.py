@@ -69,7 +69,9 @@ class OriginRouting:
         assert paths is not None
         low, high = paths.first[members.start], paths.first[members.stop]
         flow = paths.flow[low:high][owners(paths.start[low : high + 1])]
-        return np.bincount(paths.arcs[paths.start[low] : paths.start[high]], flow, self.instance.graph.arcs).astype(float)
+        return np.bincount(paths.arcs[paths.start[low] : paths.start[high]], flow, self.instance.graph.arcs).astype(
+            float
+        )
 
     def _useful_arcs(self, members: range) -> Ints:
         graph, pairs = self.instance.graph, self.instance.pairs

@@ -1,0 +1,3 @@
+from wardrop.cli import main
+
+main()

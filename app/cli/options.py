@@ -1,0 +1,64 @@
+"""The arguments and options that several commands share."""
+
+import functools
+import inspect
+import tomllib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from wardrop.core.errors import InputError
+
+CaseName = Annotated[str, Argument(metavar="CASE", help="A bundled name, a folder, or a network or case file.")]
+Out = Annotated[Path | None, Option(metavar="DIR", help="Write the results into this folder.")]
+Gap = Annotated[float | None, Option(metavar="G", help="The relative gap to reach.")]
+TimeLimit = Annotated[
+    float | None, Option(metavar="S", help="Stop after this many seconds, with the best flows so far.")
+]
+Seed = Annotated[int, Option(metavar="N", help="Seeds every random choice.")]
+Json = Annotated[bool, Option("--json", help="Print JSON instead of text.")]
+
+_CASE_OPTIONS: dict[str, tuple[Any, str, str]] = {
+    "demand": (Path, "FILE", "Take the trips from this file."),
+    "demand_scale": (float, "F", "Multiply all trips by F."),
+    "toll_factor": (float, "F", "Add F × toll to each link's cost."),
+    "distance_factor": (float, "F", "Add F × length to each link's cost."),
+}
+
+
+def with_case_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the options that alter a case. Those that were used arrive as its `changes`."""
+
+    @functools.wraps(command)
+    def run(**arguments: Any) -> None:
+        changes = {name: value for name in _CASE_OPTIONS if (value := arguments.pop(name)) is not None}
+        command(**arguments, changes=changes)
+
+    parameters = [p for p in inspect.signature(command).parameters.values() if p.name != "changes"]
+    for name, (kind, metavar, text) in _CASE_OPTIONS.items():
+        option = Option(f"--{name.replace('_', '-')}", metavar=metavar or None, help=text)
+        annotation = Annotated[kind | None, option]  # type: ignore[valid-type]
+        parameters.append(inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation))
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {p.name: p.annotation for p in parameters}
+    return run
+
+
+def literal(text: str) -> Any:
+    """A number or a truth value where the text is one, and otherwise the text."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        try:
+            return float(text)
+        except ValueError:
+            return text
+
+
+def assignments(items: list[str] | None, flag: str) -> dict[str, str]:
+    for item in items or ():
+        if "=" not in item:
+            raise InputError(f"{flag} is '{item}'. Write it as NAME=VALUE.")
+    return {name.strip().replace("-", "_"): value.strip() for name, value in (i.split("=", 1) for i in items or ())}

@@ -1,0 +1,49 @@
+"""Every family of models and every heuristic, by the name of its module. Modules load when they are first needed."""
+
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Any
+
+from wardrop.core.certificate import Certificate
+from wardrop.core.errors import InputError
+from wardrop.core.settings import unknown
+
+EXACT = "exact"
+
+
+@dataclass(frozen=True)
+class Family:
+    """Models that share their flows, certificate and exact solve. The first heuristic is the default warm start."""
+
+    certificate: str
+    formulation: str
+    heuristics: dict[str, str]
+
+    @property
+    def exact(self) -> Any:
+        return import_module(f"wardrop.formulations.{self.formulation}")
+
+    def certify(self, flows: Any) -> Certificate:
+        return import_module(f"wardrop.core.{self.certificate}").certify(flows)
+
+    def unfit(self, name: str, instance: Any) -> str | None:
+        """Why a heuristic cannot take this problem, if it cannot."""
+        return getattr(import_module(f"wardrop.heuristics.{self.heuristics[name]}"), "unfit", lambda _: None)(instance)
+
+    def heuristic(self, name: str, instance: Any, role: str, *others: str) -> Any:
+        if not isinstance(name, str) or name not in self.heuristics:
+            raise unknown(f"{role} for this model named", name, [*others, *self.heuristics])
+        if reason := self.unfit(name, instance):
+            raise InputError(f"{name} {reason}. Choose another {role}.")
+        return import_module(f"wardrop.heuristics.{self.heuristics[name]}")
+
+
+FAMILIES = {
+    "static": Family(
+        "static.certificate",
+        "static.column_generation",
+        {
+            "gradient-projection": "gradient_projection",
+        },
+    ),
+}

@@ -1,0 +1,38 @@
+"""Times each model on its public networks: reading, solving and certifying, in a warm process.
+
+python benchmarks/models.py [WORD ...]    runs the rows whose name holds one of the words
+"""
+
+import sys
+from functools import partial
+
+from harness import CHICAGO, measure, network, show
+
+import wardrop
+
+
+def on(name, **arguments):
+    return wardrop.solve(network(name), **(CHICAGO if name == "Chicago-Sketch" else {}), **arguments)
+
+
+ROWS = {
+    **{name: partial(on, name) for name in ("SiouxFalls", "Anaheim", "Winnipeg", "Chicago-Sketch", "Berlin-Center")},
+    "Chicago-Sketch, doubled": partial(on, "Chicago-Sketch", demand_scale=2),
+    **{f"{name}, cold": partial(on, name, warm_start="none") for name in ("SiouxFalls", "Anaheim", "Winnipeg")},
+}
+
+
+def row(name):
+    summary = ROWS[name]().summary()
+    return {
+        "case": name,
+        "status": summary["status"],
+        "objective": f"{summary['objective']:.15g}",
+        "gap": summary["relative_gap"],
+        "warm start, s": (summary["warm_start"] or {}).get("seconds"),
+        "Ipopt iterations": summary["ipopt"]["iterations"],
+    }
+
+
+if __name__ == "__main__":
+    show(measure(partial(row, name)) for name in ROWS if any(word in name for word in sys.argv[1:] or [""]))

@@ -1,0 +1,153 @@
+import math
+
+import numpy as np
+import pyomo.core as pyo
+import pytest
+
+from wardrop import InputError
+from wardrop.formulations.bridge import ipopt
+from wardrop.formulations.bridge.program import Program
+
+
+def model_of(start, objective, *constraints, bounds=(None, None), sense=pyo.minimize):
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(range(len(start)), initialize=dict(enumerate(start)), bounds=bounds)
+    x = list(model.x.values())
+    model.objective = pyo.Objective(expr=objective(*x), sense=sense)
+    model.c = pyo.Constraint(range(len(constraints)), rule=lambda _, i: constraints[i](*x))
+    return model
+
+
+def hs71():
+    return model_of(
+        [1, 5, 5, 1],
+        lambda a, b, c, d: a * d * (a + b + c) + c,
+        lambda a, b, c, d: a * b * c * d >= 25,
+        lambda a, b, c, d: a**2 + b**2 + c**2 + d**2 == 40,
+        bounds=(1, 5),
+    )
+
+
+# Hock and Schittkowski, Test Examples for Nonlinear Programming Codes: problem number, model and optimum.
+HOCK_SCHITTKOWSKI = {
+    7: (
+        lambda: model_of([2, 2], lambda a, b: pyo.log(1 + a**2) - b, lambda a, b: (1 + a**2) ** 2 + b**2 == 4),
+        -(3**0.5),
+    ),
+    9: (
+        lambda: model_of(
+            [0, 0], lambda a, b: pyo.sin(math.pi * a / 12) * pyo.cos(math.pi * b / 16), lambda a, b: 4 * a == 3 * b
+        ),
+        -0.5,
+    ),
+    14: (
+        lambda: model_of(
+            [2, 2],
+            lambda a, b: (a - 2) ** 2 + (b - 1) ** 2,
+            lambda a, b: a**2 / 4 + b**2 <= 1,
+            lambda a, b: a == 2 * b - 1,
+        ),
+        9 - 2.875 * 7**0.5,
+    ),
+    35: (
+        lambda: model_of(
+            [0.5] * 3,
+            lambda a, b, c: 9 - 8 * a - 6 * b - 4 * c + 2 * a**2 + 2 * b**2 + c**2 + 2 * a * b + 2 * a * c,
+            lambda a, b, c: a + b + 2 * c <= 3,
+            bounds=(0, None),
+        ),
+        1 / 9,
+    ),
+    71: (hs71, 17.0140173),
+}
+
+
+@pytest.mark.parametrize("number", HOCK_SCHITTKOWSKI)
+def test_published_optima(number):
+    make, optimum = HOCK_SCHITTKOWSKI[number]
+    model = make()
+    assert ipopt.solve(model).solved
+    assert pyo.value(model.objective) == pytest.approx(optimum, rel=1e-8)
+
+
+def test_a_maximisation_with_its_dual():
+    model = model_of([1, 1], lambda a, b: a * b, lambda a, b: a + b <= 6, bounds=(0, None), sense=pyo.maximize)
+    ipopt.solve(model)
+    assert pyo.value(model.objective) == pytest.approx(9)
+    assert model.dual[model.c[0]] == pytest.approx(3)  # d(s² / 4) / ds at s = 6
+
+
+def test_fixed_variables_and_mutable_parameters_count_as_they_are_now():
+    model = model_of([0, 0], lambda a, b: 0)
+    model.p = pyo.Param(initialize=2.0, mutable=True)
+    model.objective.expr = (model.x[0] - model.p * model.x[1]) ** 2 + pyo.exp(model.x[1])
+    model.x[1].fix(3)
+    for p in (2.0, -5.0):
+        model.p = p
+        ipopt.solve(model)
+        assert (model.x[0].value, model.x[1].value) == pytest.approx((3 * p, 3))
+
+
+def test_duals_of_bounds_and_of_equations_that_fix_a_variable():
+    model = model_of([5, 5], lambda a, b: a**2 + b**3, lambda a, b: 2 * b == 4, bounds=(1, None))
+    ipopt.solve(model)
+    assert (model.rc[model.x[0]], model.dual[model.c[0]]) == pytest.approx((2, 6))
+
+
+def test_a_warm_start_saves_iterations():
+    model = hs71()
+    cold = ipopt.solve(model)
+    warm = ipopt.solve(model, ipopt.warm_options(1e-10, 1e-10), warm_duals=True)
+    assert warm.solved
+    assert warm.iterations < cold.iterations / 2
+
+
+def test_the_time_limit_stops_it():
+    report = ipopt.solve(hs71(), time_limit=0.0)
+    assert (report.solved, report.iterations) == (False, 0)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_derivatives_match_finite_differences(seed):
+    rng = np.random.default_rng(seed)
+    model = model_of(
+        rng.uniform(0.5, 2, 4).tolist(),
+        lambda a, b, c, d: a**b + pyo.sqrt(c * d) / (1 + a) - 3 * pyo.tanh(b * b) + c**2.5,
+        lambda a, b, c, d: pyo.exp(a - d) * pyo.log(b + c) + 2 * a <= 9,
+        lambda a, b, c, d: pyo.exp(d - c) * pyo.log(a + b) - d / 7 >= -9,
+        lambda a, b, c, d: pyo.exp(a - a * a) * abs(b) == pyo.atan(d),
+    )
+    program = Program(model)
+    x, weights = program.point(), rng.normal(size=4)
+
+    def dense(pattern, entries):
+        matrix = np.zeros((4, 4))
+        matrix[pattern.rows, pattern.columns] = entries
+        return matrix
+
+    def jacobian(x):
+        return dense(program.jacobian_pattern, program.jacobian(x))
+
+    def differences(function):
+        return np.column_stack([(function(x + h) - function(x - h)) / 2e-6 for h in 1e-6 * np.eye(4)])
+
+    assert program.values(x)[-1] == pytest.approx(pyo.value(model.objective), rel=1e-14)
+    assert jacobian(x) == pytest.approx(differences(program.values), abs=1e-7)
+    hessian = dense(program.hessian_pattern, program.hessian(x, weights))
+    assert hessian == pytest.approx(np.tril(differences(lambda x: weights @ jacobian(x))), abs=1e-7)
+
+
+@pytest.mark.parametrize(
+    "bad",
+    [lambda a: pyo.floor(a) <= 2, lambda a: pyo.Expr_if(a >= 1, a, -a) <= 2, lambda a: pyo.log(a - 5) <= 2],
+)
+def test_what_it_cannot_handle_is_named(bad):
+    with pytest.raises(InputError, match=r"Constraint c\[1\]"):
+        ipopt.solve(model_of([1], lambda a: a**2, lambda a: a >= -3, bad))
+
+
+def test_a_discrete_variable_is_refused():
+    model = hs71()
+    model.x[2].domain = pyo.Integers
+    with pytest.raises(InputError, match=r"discrete variable x\[2\]"):
+        ipopt.solve(model)
