@@ -7,13 +7,28 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from wardrop.comparing import Comparison, compare
     from wardrop.core.errors import InfeasibleError, InputError
     from wardrop.core.problem import Problem
     from wardrop.core.solution import Solution
     from wardrop.loading import cases, load
-    from wardrop.solving import solve
+    from wardrop.solving import build, solve
+    from wardrop.verifying import Verification, verify
 
-__all__ = ["InfeasibleError", "InputError", "Problem", "Solution", "cases", "load", "solve"]
+__all__ = [
+    "Comparison",
+    "InfeasibleError",
+    "InputError",
+    "Problem",
+    "Solution",
+    "Verification",
+    "build",
+    "cases",
+    "compare",
+    "load",
+    "solve",
+    "verify",
+]
 
 # Imported on first use, so that `wardrop --help` loads none of the numerical libraries.
 _HOMES = {
@@ -23,7 +38,12 @@ _HOMES = {
     "Solution": "core.solution",
     "cases": "loading",
     "load": "loading",
+    "build": "solving",
     "solve": "solving",
+    "Comparison": "comparing",
+    "compare": "comparing",
+    "Verification": "verifying",
+    "verify": "verifying",
 }
 
 

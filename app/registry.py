@@ -11,39 +11,55 @@ from wardrop.core.settings import unknown
 EXACT = "exact"
 
 
+def _find(place: str) -> Any:
+    module, _, name = place.partition(":")
+    found = import_module(f"wardrop.{module}")
+    return getattr(found, name) if name else found
+
+
 @dataclass(frozen=True)
 class Family:
     """Models that share their flows, certificate and exact solve. The first heuristic is the default warm start."""
 
     certificate: str
+    verification: str
     formulation: str
     heuristics: dict[str, str]
 
     @property
     def exact(self) -> Any:
-        return import_module(f"wardrop.formulations.{self.formulation}")
+        return _find(f"formulations.{self.formulation}")
+
+    @property
+    def verifier(self) -> Any:
+        return _find(f"core.{self.verification}")
 
     def certify(self, flows: Any) -> Certificate:
-        return import_module(f"wardrop.core.{self.certificate}").certify(flows)
+        return _find(f"core.{self.certificate}").certify(flows)
 
     def unfit(self, name: str, instance: Any) -> str | None:
         """Why a heuristic cannot take this problem, if it cannot."""
-        return getattr(import_module(f"wardrop.heuristics.{self.heuristics[name]}"), "unfit", lambda _: None)(instance)
+        return getattr(_find(f"heuristics.{self.heuristics[name]}"), "unfit", lambda _: None)(instance)
 
     def heuristic(self, name: str, instance: Any, role: str, *others: str) -> Any:
         if not isinstance(name, str) or name not in self.heuristics:
             raise unknown(f"{role} for this model named", name, [*others, *self.heuristics])
         if reason := self.unfit(name, instance):
             raise InputError(f"{name} {reason}. Choose another {role}.")
-        return import_module(f"wardrop.heuristics.{self.heuristics[name]}")
+        return _find(f"heuristics.{self.heuristics[name]}")
 
 
 FAMILIES = {
     "static": Family(
         "static.certificate",
+        "static.verification",
         "static.column_generation",
         {
             "gradient-projection": "gradient_projection",
+            "msa": "successive_averages",
+            "frank-wolfe": "frank_wolfe:PLAIN",
+            "conjugate-frank-wolfe": "frank_wolfe:CONJUGATE",
+            "biconjugate-frank-wolfe": "frank_wolfe:BICONJUGATE",
         },
     ),
 }

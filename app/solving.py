@@ -3,8 +3,10 @@
 import inspect
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
+from wardrop import starting
 from wardrop.core.certificate import Certificate
 from wardrop.core.errors import InputError
 from wardrop.core.frozen import FrozenDict
@@ -16,50 +18,79 @@ from wardrop.loading import Case, load
 from wardrop.registry import EXACT, FAMILIES
 
 
+def build(case: Case, **changes: Any) -> Any:
+    """The case's complete Pyomo model, to read, to change, to write to a file, or to pass to `solve`."""
+    problem = load(case, **changes)
+    built = FAMILIES[problem._instance.family].exact.build(problem._instance)
+    built.model._wardrop = problem, built
+    return built.model
+
+
 def solve(
-    case: Case,
+    case: Case | Any,
     *,
     method: str = EXACT,
     formulation: str | None = None,
-    warm_start: str | None = "auto",
+    warm_start: Any = "auto",
     gap: float | None = None,
     time_limit: float | None = None,
+    edit: Callable[[Any], object] | None = None,
+    solver: str | None = None,
     seed: int = 0,
     options: Mapping[str, Any] | None = None,
     **changes: Any,
 ) -> Solution:
-    """Solve a case, exactly unless `method` names a heuristic.
+    """Solve a case, or a model from `build`: exactly, unless `method` names a heuristic.
 
-    `gap` is the relative gap to reach. At `time_limit` seconds or on Ctrl-C, the best flows so far come back as
-    `not_converged`. `options` are the method's own, and further keywords alter the case as in `load`.
+    `warm_start` is a heuristic, "none", or any flows that `verify` takes. `gap` is the relative gap to reach. At
+    `time_limit` seconds or on Ctrl-C, the best flows so far come back as `not_converged`. `edit` is called with each
+    Pyomo model before it is solved, and `solver` names a Pyomo solver to use in place of Ipopt. `options` go to the
+    heuristic or the solver, and further keywords alter the case as in `load`.
     """
-    problem = load(case, **changes)
+    problem, built = _problem_and_model(case, changes, edit or formulation)
     instance = problem._instance
     family = FAMILIES[instance.family]
     gap = None if gap is None else positive("gap", gap)
-    seed, options = whole("seed", seed, 0), dict(options or {})
-    run = Run(math.inf if time_limit is None else positive("time_limit", time_limit), seed)
-    used: dict[str, Any] = {"gap": gap, "time_limit": time_limit, "seed": seed, "options": options}
+    run = Run(math.inf if time_limit is None else positive("time_limit", time_limit), whole("seed", seed, 0))
+    options = dict(options or {})
     with run.catching_interrupts():
         if method == EXACT:
-            used["gap"] = gap = gap or instance.default_gap
-            outcome = _exact(problem, run, gap, formulation, warm_start, options)
-        elif formulation is not None or warm_start != "auto":
+            gap = gap or (max(instance.default_gap, 1e-11) if edit or built else instance.default_gap)
+            outcome = _exact(
+                problem, run, gap, formulation, None if built else warm_start, solver, options, edit, built
+            )
+        elif formulation or edit or solver or built or not (isinstance(warm_start, str) and warm_start == "auto"):
             raise InputError(
-                f"A formulation and a warm start belong to the exact method, not to {method}. Leave them out."
+                f"A formulation, warm start, edit or solver belongs to the exact method, not to {method}. Leave it out."
             )
         else:
             heuristic = family.heuristic(method, instance, "method", EXACT).solve
             outcome = heuristic(instance, run, *[gap] * (gap is not None), **_checked(options, heuristic, method))
-    certificate = family.certify(outcome.flows)
-    status = _status(outcome, certificate, gap if method == EXACT else None)
-    details = {"iterations": outcome.iterations, **outcome.details}
-    if status == "not_converged":
-        details["stopped"] = run.stopped or details.get("stopped", "no further progress")
+        certificate = family.certify(outcome.flows)
+        status = _status(outcome, certificate, gap if method == EXACT else None)
+        details = {"iterations": outcome.iterations, **outcome.details}
+        if status == "not_converged":
+            details["stopped"] = run.stopped or details.get("stopped", "no further progress")
+        elif method == EXACT and problem.settings["system_optimum"] and not (edit or built):
+            details |= _price_of_anarchy(problem, certificate, run)
+    used = {"gap": gap, "time_limit": time_limit, "seed": seed, "options": options, "edited": bool(edit or built)}
     return Solution(
         problem, status, instance.model, method, run.seconds, certificate, FrozenDict(details),
         _flows=outcome.flows, _history=tuple(run.history), _options=FrozenDict(used),
     )  # fmt: skip
+
+
+def _problem_and_model(case: Any, changes: dict[str, Any], rebuilding: object) -> tuple[Problem, Any]:
+    if not hasattr(case, "component_objects"):
+        return load(case, **changes), None
+    problem, built = vars(case).get("_wardrop", (None, None))
+    if built is None or built.model is not case:
+        raise InputError("This Pyomo model did not come from wardrop.build. Build one there, and change that.")
+    if changes or rebuilding:
+        raise InputError(
+            "A built model is solved as it stands. Give the case's options to build, and change the model directly."
+        )
+    return problem, built
 
 
 def _status(outcome: Outcome[Any], certificate: Certificate, exact_to: float | None) -> str:
@@ -71,41 +102,49 @@ def _status(outcome: Outcome[Any], certificate: Certificate, exact_to: float | N
 
 
 def _checked(options: dict[str, Any], function: Callable[..., Any], method: str) -> dict[str, Any]:
-    """A method's options are its function's keyword-only parameters."""
-    known = [p.name for p in inspect.signature(function).parameters.values() if p.kind is p.KEYWORD_ONLY]
+    """A heuristic's options are its function's keyword-only parameters."""
     for name in options:
-        if name not in known:
-            raise unknown(f"option of the {method} method named", name, known)
+        if name not in _option_names(function):
+            raise unknown(f"option of {method} named", name, _option_names(function))
     return options
 
 
+def _option_names(function: Callable[..., Any]) -> list[str]:
+    return [p.name for p in inspect.signature(function).parameters.values() if p.kind is p.KEYWORD_ONLY]
+
+
 def _exact(
-    problem: Problem, run: Run, gap: float, formulation: str | None, warm_start: Any, options: dict[str, Any]
-) -> Outcome[Any]:
+    problem: Problem, run: Run, gap: float, formulation: str | None, warm_start: Any, solver: str | None,
+    options: dict[str, Any], edit: Any, built: Any,
+) -> Outcome[Any]:  # fmt: skip
+    from wardrop.formulations import solvers
+    from wardrop.formulations.request import Request
+
     instance = problem._instance
     exact = FAMILIES[instance.family].exact
-    formulation = formulation or next(iter(exact.FORMULATIONS))
+    formulation = built.formulation if built else formulation or exact.FORMULATIONS[0]
     if formulation not in exact.FORMULATIONS:
         raise unknown("formulation of this model named", formulation, exact.FORMULATIONS)
-    _checked(options, exact.solve, EXACT)
-    exact.check(instance, formulation)
-    start, reached = _warm_start(problem, run, gap, warm_start)
-    began = run.seconds
-    outcome = exact.solve(instance, start, run, gap, formulation, **options)
-    outcome.details["ipopt"]["seconds"] = run.seconds - began
-    details = {"formulation": formulation, "warm_start": reached, **outcome.details}
-    return Outcome(outcome.flows, outcome.iterations, outcome.converged, details)
+    if edit is not None and not callable(edit):
+        raise InputError(f"The edit is a {type(edit).__name__}. Give a function that takes the Pyomo model.")
+    own = {name: options[name] for name in _option_names(exact.solve) if name in options}
+    chosen = solvers.Solver(solver or solvers.DEFAULT, {k: v for k, v in options.items() if k not in own}, run)
+    request = Request(run, gap, formulation, chosen, edit, built)
+    exact.check(instance, request)
+    start, reached = starting.warm_start(problem, run, gap, warm_start)
+    outcome = exact.solve(instance, start, request, **own)
+    details = {"formulation": formulation, "warm_start": reached, "solver": chosen.summary(), **outcome.details}
+    return replace(outcome, iterations=chosen.iterations, details=details)
 
 
-def _warm_start(problem: Problem, run: Run, gap: float, name: Any) -> tuple[Any, dict[str, Any] | None]:
-    """The starting flows, and what they reached."""
-    if name is None or name == "none":
-        return None, None
-    instance = problem._instance
-    family = FAMILIES[instance.family]
-    name = next(iter(family.heuristics)) if name == "auto" else name
-    module = family.heuristic(name, instance, "warm start", "auto", "none")
-    outcome = module.warm_start(instance, run, gap) if hasattr(module, "warm_start") else module.solve(instance, run)
-    certificate = family.certify(outcome.flows)
-    reached = {"relative_gap": certificate.relative_gap, "objective": certificate.objective}
-    return outcome.flows, {"method": name, "iterations": outcome.iterations, "seconds": run.seconds, **reached}
+def _price_of_anarchy(problem: Problem, optimum: Certificate, run: Run) -> dict[str, float]:
+    """The equilibrium's total cost over the optimum's, which takes a second exact solve."""
+    if run.stopped or not optimum.measures["total_cost"]:
+        return {}
+    selfish = problem.replace(system_optimum=False)
+    outcome = _exact(
+        selfish, replace(run, history=[]), selfish._instance.default_gap, None, "auto", None, {}, None, None
+    )
+    total = FAMILIES["static"].certify(outcome.flows).measures["total_cost"]
+    ratio = total / optimum.measures["total_cost"]
+    return {"equilibrium_total_cost": total, "price_of_anarchy": ratio} if outcome.converged else {}

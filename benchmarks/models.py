@@ -7,6 +7,7 @@ import sys
 from functools import partial
 
 from harness import CHICAGO, measure, network, show
+from pyomo.environ import Constraint
 
 import wardrop
 
@@ -15,10 +16,26 @@ def on(name, **arguments):
     return wardrop.solve(network(name), **(CHICAGO if name == "Chicago-Sketch" else {}), **arguments)
 
 
+def cordon(name, share):
+    """Cap the flow into the tenth of the nodes nearest the busiest link at a share of what enters at equilibrium."""
+    plain = on(name)
+    links = plain.links
+    inside = {links.to_node[links.flow.idxmax()]}
+    while len(inside) < links.to_node.nunique() / 10:
+        inside |= set(links.to_node[links.from_node.isin(inside)])
+    entering = links[links.to_node.isin(inside) & ~links.from_node.isin(inside)]
+
+    def cap(model):
+        model.cordon = Constraint(expr=sum(model.flow[a] for a in entering.link) <= share * entering.flow.sum())
+
+    return wardrop.solve(plain.problem, edit=cap)
+
+
 ROWS = {
     **{name: partial(on, name) for name in ("SiouxFalls", "Anaheim", "Winnipeg", "Chicago-Sketch", "Berlin-Center")},
     "Chicago-Sketch, doubled": partial(on, "Chicago-Sketch", demand_scale=2),
     **{f"{name}, cold": partial(on, name, warm_start="none") for name in ("SiouxFalls", "Anaheim", "Winnipeg")},
+    "Chicago-Sketch, cordon": partial(cordon, "Chicago-Sketch", 0.9),
 }
 
 
@@ -30,7 +47,7 @@ def row(name):
         "objective": f"{summary['objective']:.15g}",
         "gap": summary["relative_gap"],
         "warm start, s": (summary["warm_start"] or {}).get("seconds"),
-        "Ipopt iterations": summary["ipopt"]["iterations"],
+        "Ipopt iterations": summary["solver"]["iterations"],
     }
 
 

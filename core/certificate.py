@@ -48,3 +48,7 @@ class Certificate:
         """A key by which the better of two certificates is the smaller."""
         errors = [abs(self.relative_gap), *(r for r in self.residuals.values() if r > RESIDUAL_TOLERANCE)]
         return not self.feasible, max(errors) if all(error == error for error in errors) else math.inf
+
+    def summary(self) -> dict[str, Any]:
+        names = ("objective", "relative_gap", "lower_bound", "feasible", "failures", "residuals")
+        return {**{name: getattr(self, name) for name in names}, **self.measures}

@@ -49,6 +49,7 @@ class Settings:
     demand_scale: float = _setting(1.0, positive)
     toll_factor: float = _setting(0.0, amount)
     distance_factor: float = _setting(0.0, amount)
+    system_optimum: bool = _setting(False, flag)
 
 
 def check_setting(name: str, value: Any) -> Any:

@@ -11,12 +11,10 @@ from typing import Any, Protocol
 import pandas as pd
 
 from wardrop.core.certificate import Certificate
-from wardrop.core.files.output import jsonable, write_results
+from wardrop.core.files.output import FORMAT, jsonable, write_results
 from wardrop.core.problem import Problem
 from wardrop.core.run import Step
 from wardrop.core.settings import unknown
-
-FORMAT = 1
 
 
 class Tabular(Protocol):
@@ -90,27 +88,24 @@ class Solution:
 
     def summary(self) -> dict[str, Any]:
         """The contents of `summary.json`."""
-        head = {"format": FORMAT, "case": self.problem.name}
-        names = ("status", "model", "method", "objective", "relative_gap", "lower_bound", "seconds")
-        certificate = self.certificate
-        return jsonable(
-            {
-                **head,
-                **{name: getattr(self, name) for name in names},
-                "feasible": certificate.feasible,
-                "failures": certificate.failures,
-                "residuals": certificate.residuals,
-                **certificate.measures,
-                **self.details,
-                "settings": {**self.problem.settings, **self._options},
-                "versions": versions(),
-                "input_hash": self.problem._hash(),
-            }
-        )
+        head = {name: getattr(self, name) for name in ("status", "model", "method", "seconds")}
+        return jsonable(provenance(self.problem, {**head, **self.certificate.summary(), **self.details}, self._options))
 
     def save(self, folder: str | PathLike[str]) -> None:
         """Write `summary.json` and a CSV file per table. On failure, earlier results there stay whole."""
         write_results(Path(folder), self.summary(), {name: self.table(name) for name in self.tables})
+
+
+def provenance(
+    problem: Problem, results: Mapping[str, Any], options: Mapping[str, Any] | None = None
+) -> dict[str, Any]:
+    """Results, with the format number before them and with what they came from after them."""
+    source = {
+        "settings": {**problem.settings, **(options or {})},
+        "versions": versions(),
+        "input_hash": problem._hash(),
+    }
+    return {"format": FORMAT, "case": problem.name, **results, **source}
 
 
 @cache

@@ -45,7 +45,7 @@ def solve(instance: Instance, run: Run, gap: float = 1e-12, *, iterations: int =
         work = len(paths.arcs) + 20 * (len(instance.pairs.trees) - 1) * instance.graph.arcs
         sweeps = int(np.clip(work / (1 + 3 * len(choices.options.arcs)), 8, 400))
         enough = max(0.01 * excess, 0.1 * gap * total)
-        _equilibrate(choices.options, choices.mode, instance.curves, flows, sweeps, enough)
+        _equilibrate(choices.options, choices.mode, instance.price_curves, flows, sweeps, enough)
         paths = choices.spread(choices.options.flow, instance.trips)
     return Outcome(Flows.on_paths(instance, best.keeping(best.flow > 0)), round_, best_gap <= gap)
 

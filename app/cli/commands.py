@@ -1,11 +1,25 @@
 """The commands. Each imports what it needs when it runs, which keeps `--help` fast."""
 
+from collections.abc import Callable
+from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Exit, Option, Typer
+from typer import Argument, Exit, Option, Typer
 
 import wardrop
-from wardrop.cli.options import CaseName, Gap, Json, Out, Seed, TimeLimit, assignments, literal, with_case_options
+from wardrop.cli.options import (
+    CaseName,
+    Gap,
+    Json,
+    Out,
+    Seed,
+    TimeLimit,
+    assignments,
+    function_in,
+    literal,
+    with_case_options,
+)
+from wardrop.core.errors import InputError
 
 app = Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -45,27 +59,103 @@ def solve(
     out: Out = None,
     method: Annotated[str, Option(metavar="NAME", help="exact, or the name of a heuristic.")] = "exact",
     formulation: Annotated[str | None, Option(metavar="NAME", help="The form of the exact model.")] = None,
-    warm_start: Annotated[str, Option(metavar="NAME", help="A heuristic, auto or none.")] = "auto",
+    warm_start: Annotated[str, Option(metavar="NAME", help="A heuristic, auto, none, or saved results.")] = "auto",
     gap: Gap = None,
     time_limit: TimeLimit = None,
+    edit: Annotated[str | None, Option(metavar="FILE.py:NAME", help="Run this function on the Pyomo model.")] = None,
+    solver: Annotated[str | None, Option(metavar="NAME", help="A Pyomo solver to use in place of Ipopt.")] = None,
     seed: Seed = 0,
-    option: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="An option of the method.")] = None,
+    option: Annotated[
+        list[str] | None, Option(metavar="NAME=VALUE", help="An option of the heuristic or solver.")
+    ] = None,
     as_json: Json = False,
     *,
     changes: dict[str, Any],
 ) -> None:
     """Solve a case, and certify the result."""
-    from wardrop.core.files.output import check_results_folder, json_text
-    from wardrop.describing import aligned, solution_rows
+    from wardrop.describing import solution_text
 
-    if out:
-        check_results_folder(out)
+    _check(out)
     options = {name: literal(text) for name, text in assignments(option, "--option").items()}
     solution = wardrop.solve(
         case, method=method, formulation=formulation, warm_start=warm_start, gap=gap, time_limit=time_limit,
-        seed=seed, options=options, **changes,
+        edit=function_in(edit) if edit else None, solver=solver, seed=seed, options=options, **changes,
     )  # fmt: skip
+    _finish(solution, solution_text, out, as_json, solution.status != "not_converged")
+
+
+@app.command()
+@with_case_options
+def verify(
+    case: CaseName,
+    flows: Annotated[Path, Argument(metavar="FLOWS", help="A TNTP or CSV file of link flows, or a folder of results.")],
+    tolerance: Annotated[float, Option(metavar="G", help="The largest relative gap that passes.")] = 1e-6,
+    reference: Annotated[bool, Option(help="Solve exactly, to measure the errors.")] = True,
+    out: Out = None,
+    as_json: Json = False,
+    *,
+    changes: dict[str, Any],
+) -> None:
+    """Judge anyone's flows. Exits with 1 unless they are feasible and within the tolerance."""
+    from wardrop.describing import verification_text
+
+    _check(out)
+    verification = wardrop.verify(case, flows, tolerance=tolerance, reference=reference, **changes)
+    _finish(verification, verification_text, out, as_json, verification.passed)
+
+
+@app.command()
+@with_case_options
+def compare(
+    case: CaseName,
+    method: Annotated[list[str] | None, Option(metavar="NAME", help="Run only these heuristics.")] = None,
+    own: Annotated[list[str] | None, Option(metavar="FILE.py:NAME", help="Run this function of yours too.")] = None,
+    gap: Gap = None,
+    time_limit: TimeLimit = 60.0,
+    seed: Seed = 0,
+    out: Out = None,
+    as_json: Json = False,
+    *,
+    changes: dict[str, Any],
+) -> None:
+    """Set every heuristic that fits beside the exact solution."""
+    from wardrop.describing import comparison_text
+
+    _check(out)
+    functions = {place.rpartition(":")[2]: function_in(place) for place in own or ()}
+    comparison = wardrop.compare(
+        case, methods=method, own=functions, gap=gap, time_limit=time_limit, seed=seed, **changes
+    )
+    _finish(comparison, comparison_text, out, as_json, comparison.solutions["exact"].status != "not_converged")
+
+
+@app.command()
+@with_case_options
+def build(
+    case: CaseName,
+    file: Annotated[Path, Argument(metavar="FILE.nl", help="Where to write it.")],
+    *,
+    changes: dict[str, Any],
+) -> None:
+    """Write the complete model as an .nl file, for any other solver."""
+    from wardrop.formulations.solvers import write
+
+    if file.suffix != ".nl":
+        raise InputError(f"{file} does not end in .nl. Name it so, such as model.nl.")
+    write(wardrop.build(case, **changes), str(file))
+
+
+def _check(out: Path | None) -> None:
+    from wardrop.core.files.output import check_results_folder
+
     if out:
-        solution.save(out)
-    print(json_text(solution.summary()) if as_json else aligned(solution_rows(solution)))
-    raise Exit(int(solution.status == "not_converged"))
+        check_results_folder(out)
+
+
+def _finish(result: Any, text: Callable[[Any], str], out: Path | None, as_json: bool, succeeded: bool) -> None:
+    from wardrop.core.files.output import json_text
+
+    if out:
+        result.save(out)
+    print(json_text(result.summary()).rstrip() if as_json else text(result))
+    raise Exit(int(not succeeded))

@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import runpy
 import tomllib
 from collections.abc import Callable
 from pathlib import Path
@@ -25,6 +26,7 @@ _CASE_OPTIONS: dict[str, tuple[Any, str, str]] = {
     "demand_scale": (float, "F", "Multiply all trips by F."),
     "toll_factor": (float, "F", "Add F × toll to each link's cost."),
     "distance_factor": (float, "F", "Add F × length to each link's cost."),
+    "system_optimum": (bool, "", "Minimise the total cost, and give the tolls that bring it about."),
 }
 
 
@@ -62,3 +64,14 @@ def assignments(items: list[str] | None, flag: str) -> dict[str, str]:
         if "=" not in item:
             raise InputError(f"{flag} is '{item}'. Write it as NAME=VALUE.")
     return {name.strip().replace("-", "_"): value.strip() for name, value in (i.split("=", 1) for i in items or ())}
+
+
+def function_in(place: str) -> Callable[..., Any]:
+    """The function that FILE.py:NAME stands for. This runs the file."""
+    file, _, name = place.rpartition(":")
+    if not Path(file).is_file():
+        raise InputError(f"'{place}' names no Python file. Write it as FILE.py:NAME.")
+    function = runpy.run_path(file).get(name)
+    if not callable(function):
+        raise InputError(f"{file} defines no function '{name}'. Check the name after the colon.")
+    return function

@@ -13,7 +13,9 @@ import numpy as np
 import pandas as pd
 
 from wardrop.core.errors import InputError
+from wardrop.core.files.text import read_text
 
+FORMAT = 1
 SUMMARY = "summary.json"
 
 
@@ -54,6 +56,20 @@ def write_results(folder: Path, summary: Mapping[str, Any], tables: Mapping[str,
     except (OSError, ValueError, KeyError, TypeError):
         earlier = []
     replace_files(folder, {**files, SUMMARY: json_text({**summary, "files": list(files)})}, stale=earlier)
+
+
+def result_files(folder: Path) -> dict[str, Any]:
+    """The tables in a folder of results, by name."""
+    if not (folder / "links.csv").is_file():
+        raise InputError(f"{folder} has no links.csv. Give the folder of a solve's results, or a file of flows.")
+    if (folder / SUMMARY).is_file():
+        try:
+            number = int(json.loads(read_text(folder / SUMMARY))["format"])
+        except (ValueError, KeyError, TypeError):
+            raise InputError(f"{folder / SUMMARY} is damaged. Solve again, or name the links.csv beside it.") from None
+        if number > FORMAT:
+            raise InputError(f"{folder / SUMMARY}: format {number} is newer than this version reads. Upgrade wardrop.")
+    return {file.stem: file for file in folder.glob("*.csv")}
 
 
 def replace_files(folder: Path, files: Mapping[str, str], stale: Iterable[str] = ()) -> None:

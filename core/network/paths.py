@@ -63,9 +63,10 @@ class Paths(NamedTuple):
         nothing = Found(np.empty(0), np.zeros(len(self.first), np.int64), np.empty(0, np.int32))
         return self.merged(keep, nothing)
 
-    def merged(self, keep: Flags, found: Found) -> "Paths":
-        """The paths to keep, and after each pair's own the one found for it, with no flow."""
-        return Paths(*_merge(self, keep, found.start, found.arcs))
+    def merged(self, keep: Flags, found: Found, amounts: Floats | None = None) -> "Paths":
+        """The paths to keep, with each pair's amount added on the path found for it. A new path comes last."""
+        amounts = np.zeros(len(self.first) - 1) if amounts is None else np.array(amounts, dtype=float)
+        return Paths(*_merge(self, keep, found.start, found.arcs, amounts))
 
     def cheaper(self, graph: Graph, pairs: Pairs, prices: Floats, margin: float = ROUND_OFF) -> Found:
         """Shortest paths for the pairs on which they beat every path of this set."""
@@ -116,24 +117,31 @@ def _costs(paths: Paths, mode: Ints, prices: Floats) -> Floats:
 
 
 @compiled
-def _merge(paths: Paths, keep: Flags, new_start: Ints, new_arcs: Ints) -> tuple[Ints, Ints, Ints, Floats]:
+def _merge(
+    paths: Paths, keep: Flags, new_start: Ints, new_arcs: Ints, amounts: Floats
+) -> tuple[Ints, Ints, Ints, Floats]:
     most = len(paths.flow) + len(paths.first)
     first, start, flow = np.zeros(len(paths.first), np.int64), np.zeros(most, np.int64), np.zeros(most)
     arcs = np.empty(len(paths.arcs) + len(new_arcs), np.int32)
     count = used = 0
     for w in range(len(first) - 1):
+        length = new_start[w + 1] - new_start[w]
         for p in range(paths.first[w], paths.first[w + 1]):
             if keep[p]:
-                for k in range(paths.start[p], paths.start[p + 1]):
-                    arcs[used] = paths.arcs[k]
+                same = length == paths.start[p + 1] - paths.start[p]
+                for k in range(paths.start[p + 1] - paths.start[p]):
+                    arcs[used] = paths.arcs[paths.start[p] + k]
+                    same = same and arcs[used] == new_arcs[new_start[w] + k]
                     used += 1
-                flow[count] = paths.flow[p]
+                flow[count] = paths.flow[p] + same * amounts[w]
+                length *= not same
                 count += 1
                 start[count] = used
-        if new_start[w + 1] > new_start[w]:
+        if length:
             for k in range(new_start[w], new_start[w + 1]):
                 arcs[used] = new_arcs[k]
                 used += 1
+            flow[count] = amounts[w]
             count += 1
             start[count] = used
         first[w + 1] = count

@@ -115,3 +115,23 @@ def tree_from(graph: Graph, price: Floats, origin: int) -> tuple[Floats, Ints]:
     distance, parent = np.empty(graph.nodes), np.empty(graph.nodes, np.int32)
     grow_tree(graph, np.array(price, dtype=float), np.int32(origin), distance, parent)  # type: ignore[arg-type]
     return distance, parent
+
+
+@compiled
+def negative_cycle(graph: Graph, price: Floats) -> Ints:
+    """The arcs of a cycle of negative price through no zone, by Bellman and Ford. Empty if there is none."""
+    tail, head, _, _, through = graph
+    distance, parent, node = np.zeros(len(through)), np.full(len(through), -1), -1
+    for _ in range(len(through) + 1):
+        node = -1
+        for arc in range(len(tail)):
+            if through[tail[arc]] and distance[tail[arc]] + price[arc] < distance[head[arc]]:
+                distance[head[arc]], parent[head[arc]], node = distance[tail[arc]] + price[arc], arc, head[arc]
+        if node < 0:
+            return parent[:0]
+    for _ in range(len(through)):
+        node = tail[parent[node]]
+    cycle = [parent[node]]
+    while tail[cycle[-1]] != node:
+        cycle.append(parent[tail[cycle[-1]]])
+    return np.array(cycle[::-1])

@@ -42,6 +42,7 @@ def assemble(tables: Mapping[str, Table], settings: Settings) -> Instance:
         pairs=pairs,
         trips=trips,
         intrazonal_trips=intrazonal,
+        system_optimum=settings.system_optimum,
     )
 
 

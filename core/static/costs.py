@@ -52,9 +52,17 @@ def integral(curves: Floats, z: Floats) -> Any:
     return sum(c * z * (z / s) ** p / (p + 1) for c, s, p in terms(_columns(curves)))
 
 
-def externality(curves: Floats, z: Floats) -> Any:
-    """z t′(z), which is finite at zero flow for every power."""
-    return sum(c * p * (z / s) ** p for c, s, p in terms(_columns(curves)))
+def slope(curves: Floats, z: Floats) -> Any:
+    """t′(z). Below a power of 1 it is infinite at zero, so it is taken just above zero."""
+    return sum(c * p / s * np.maximum(z / s, 1e-12 * (p < 1)) ** (p - 1) for c, s, p in terms(_columns(curves)))
+
+
+def marginal(curves: Floats) -> Floats:
+    """The curves t(z) + z t′(z), whose integral is the total cost z t(z)."""
+    result = curves.copy()
+    for column, (c, _, p) in enumerate(terms(_columns(curves))):
+        result[..., column] = c * (p + 1)
+    return result
 
 
 def rises(curves: Floats) -> Any:

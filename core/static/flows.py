@@ -7,9 +7,10 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from wardrop.core.edit import Edit
 from wardrop.core.frozen import Floats, Ints
 from wardrop.core.network.paths import Paths
-from wardrop.core.network.shortest_paths import least_costs
+from wardrop.core.network.shortest_paths import least_costs, negative_cycle
 from wardrop.core.static.instance import Instance
 
 
@@ -20,31 +21,54 @@ class Flows:
     instance: Instance
     arcs: Floats
     paths: Paths | None = None
+    edit: Edit | None = None
 
     @classmethod
     def on_paths(cls, instance: Instance, paths: Paths) -> "Flows":
         return cls(instance, instance.load(paths), paths)
 
     @cached_property
+    def costs(self) -> Floats:
+        return self.instance.link_costs(np.maximum(self.arcs, 0.0))
+
+    @cached_property
     def prices(self) -> Floats:
-        return self.instance.prices(np.maximum(self.arcs, 0.0))
+        """What a traveller of each mode pays on each arc, with every toll and charge."""
+        return self.edit.prices["flow"] if self.edit else self.instance.prices(np.maximum(self.arcs, 0.0))
+
+    @cached_property
+    def negative_cycle(self) -> Ints:
+        """Arcs on which it pays to go round in circles, which only an edit can bring about."""
+        for price in self.instance.barred(self.prices):
+            if price.min() < 0 and len(cycle := negative_cycle(self.instance.graph, price)):
+                return cycle
+        return np.empty(0, dtype=int)
+
+    @cached_property
+    def search_prices(self) -> Floats:
+        return self.instance.barred(np.maximum(self.prices, 0.0) if len(self.negative_cycle) else self.prices)
 
     @cached_property
     def least_prices(self) -> Floats:
-        return least_costs(self.instance.graph, self.instance.pairs, self.instance.barred(self.prices))
+        return least_costs(self.instance.graph, self.instance.pairs, self.search_prices)
 
     def table_names(self) -> list[str]:
-        return ["links", "od"] + ["paths"] * (self.paths is not None)
+        return ["links", "od", *["paths"] * (self.paths is not None), *(self.edit.tables if self.edit else ())]
 
     def table(self, name: str) -> pd.DataFrame:
+        if self.edit and name in self.edit.tables:
+            return self.edit.tables[name]
         return {"links": self._links, "od": self._od, "paths": self._paths}[name]()
 
     def _links(self) -> pd.DataFrame:
         instance = self.instance
-        tail, head = (instance.node_ids[ends] for ends in instance.link_ends)
-        cost = instance.barred(instance.link_costs(self.arcs))
-        columns = {"link": instance.link_ids, "from_node": tail, "to_node": head}
-        return pd.DataFrame({**columns, "flow": self.arcs[0], "cost": cost[0]})
+        columns = {"flow": self.arcs, "cost": instance.barred(self.costs)}
+        own = instance.prices(np.maximum(self.arcs, 0.0))
+        if instance.system_optimum:
+            columns["toll"] = own - self.costs
+        if self.edit:
+            columns["charge"] = self.prices - own
+        return instance.link_table(columns)
 
     def _pair_columns(self, chosen: Ints) -> dict[str, pd.Index]:
         nodes, pairs = self.instance.node_ids, self.instance.pairs

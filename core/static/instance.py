@@ -1,6 +1,7 @@
 """A static problem as arrays: what formulations, heuristics and the certificate all work on."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -29,12 +30,14 @@ class Instance:
     pairs: Pairs
     trips: Floats
     intrazonal_trips: float
+    system_optimum: bool
 
     family = "static"
+    has_objective = True
 
     @property
     def model(self) -> str:
-        return "user-equilibrium"
+        return "system-optimum" if self.system_optimum else "user-equilibrium"
 
     @property
     def default_gap(self) -> float:
@@ -57,15 +60,29 @@ class Instance:
         tail, head = (self.node_ids[ends[arc]] for ends in self.link_ends)
         return f"{self.link_ids[arc]} ({tail} → {head})"
 
+    def link_table(self, columns: Mapping[str, Floats]) -> pd.DataFrame:
+        """Arrays of this instance's shape, as columns beside the links' ids and ends."""
+        tail, head = (self.node_ids[ends] for ends in self.link_ends)
+        keys = {"link": self.link_ids, "from_node": tail, "to_node": head}
+        return pd.DataFrame({**keys, **{name: values[0] for name, values in columns.items()}})
+
     def link_costs(self, flows: Floats) -> Floats:
         return costs.time(self.curves, flows)
 
     def prices(self, flows: Floats) -> Floats:
         """What travellers minimise: the gradient of the objective."""
-        return self.link_costs(flows)
+        return costs.time(self.price_curves, flows)
+
+    def slopes(self, flows: Floats) -> Floats:
+        """How fast each mode's price rises with its own flow."""
+        return costs.slope(self.price_curves, flows)
 
     def objective(self, flows: Floats) -> float:
-        return exact_sum(costs.integral(self.curves, flows))
+        return exact_sum(costs.integral(self.price_curves, flows))
+
+    @cached_property
+    def price_curves(self) -> Floats:
+        return costs.marginal(self.curves) if self.system_optimum else self.curves
 
     def barred(self, prices: Floats) -> Floats:
         """The prices for a search, infinite on closed arcs."""
@@ -73,6 +90,9 @@ class Instance:
 
     def load(self, paths: Paths) -> Floats:
         return paths.arc_flows(self.pairs.mode, self.shape)
+
+    def check_routes(self) -> None:
+        _ = self.free_flow_paths
 
     @cached_property
     def free_flow_paths(self) -> Paths:

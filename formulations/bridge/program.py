@@ -31,7 +31,8 @@ def _joined(arrays: list[Any], dtype: type) -> Any:
 class Program:
     """Minimise the last row, subject to `lower` ≤ the other rows ≤ `upper`. A maximised objective is negated."""
 
-    def __init__(self, model: Any) -> None:
+    def __init__(self, model: Any, constraints: list[Any] | None = None) -> None:
+        """All the model's active constraints, or only those given."""
         objectives = list(model.component_data_objects(Objective, active=True))
         if len(objectives) != 1:
             raise InputError(f"The model has {len(objectives)} active objectives. Leave exactly one active.")
@@ -41,7 +42,9 @@ class Program:
             )
         self.objective = objectives[0]
         self.sign = 1.0 if self.objective.is_minimizing() else -1.0
-        self.constraints = list(model.component_data_objects(Constraint, active=True))
+        self.constraints = (
+            list(model.component_data_objects(Constraint, active=True)) if constraints is None else constraints
+        )
         splitter, limits = Splitter(), []
         for component in (*self.constraints, self.objective):
             try:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pyomo.core import ConcreteModel, Objective
+from pyomo.core import ConcreteModel, Expression, Objective
 
 from wardrop.formulations.static.blocks import add_link_flows, beckmann_integral
 from wardrop.formulations.static.origin_flows import OriginRouting
@@ -16,5 +16,6 @@ def build(routing: Routing) -> Any:
     model, instance = ConcreteModel("beckmann"), routing.instance
     loads = routing.add_to(model)
     add_link_flows(model, instance, loads, routing.start.arcs)
-    model.objective = Objective(expr=beckmann_integral(model, instance))
+    model.base_objective = Expression(expr=beckmann_integral(model, instance))
+    model.objective = Objective(expr=model.base_objective)
     return model

@@ -23,10 +23,10 @@ def add_link_flows(model: Any, instance: Instance, loads: Sequence[Sequence[Any]
 
 
 def beckmann_integral(model: Any, instance: Instance) -> Any:
-    """Σ_a ∫₀^x t_a."""
+    """Σ_a ∫₀^x t_a. For the system optimum t is the marginal cost, which makes this the total cost."""
     return quicksum(
         term
-        for curve, x in zip(instance.curves[0].tolist(), model.flow.values(), strict=True)
+        for curve, x in zip(instance.price_curves[0].tolist(), model.flow.values(), strict=True)
         for term in integral_terms(curve, x)
     )
 

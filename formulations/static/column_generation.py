@@ -1,87 +1,89 @@
-"""The exact solve: Ipopt on a restricted model, then new paths at the prices that it gives, until none is cheaper."""
+"""The exact solve: a restricted model, then new paths at the prices that it gives, until none is cheaper."""
 
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
 from wardrop.core.certificate import Certificate
-from wardrop.core.run import Outcome, Run
+from wardrop.core.errors import InputError, some
+from wardrop.core.run import Outcome
 from wardrop.core.static.certificate import certify
+from wardrop.core.static.feasibility import refuse_impossible_edit
 from wardrop.core.static.flows import Flows
 from wardrop.core.static.instance import Instance
-from wardrop.formulations.bridge import ipopt
-from wardrop.formulations.static import beckmann
-from wardrop.formulations.static.origin_flows import OriginRouting, check_size
-from wardrop.formulations.static.path_flows import PathRouting
+from wardrop.formulations.request import Request
+from wardrop.formulations.static.origin_flows import check_size
+from wardrop.formulations.static.restricted import Restricted
 
-FORMULATIONS: dict[str, Any] = {"path": PathRouting, "origin": OriginRouting}
+FORMULATIONS = ("path", "origin")
 _PATIENCE = 8  # rounds without a better certificate before giving up
-_ROUGH = 1e-5  # above this gap, paths are still missing, and a restricted model is not worth solving exactly
+_FIRST_PENALTY, _LAST_PENALTY = 10.0, 1e7  # for a vehicle too many, in costs of an average trip
 
 
-def check(instance: Instance, formulation: str) -> None:
+def check(instance: Instance, request: Request) -> None:
     """Refuse, before any work is done, what this formulation cannot take."""
-    if formulation == "origin":
+    if request.formulation == "origin":
         check_size(instance)
 
 
-def solve(instance: Instance, start: Flows | None, run: Run, gap: float, formulation: str) -> Outcome[Flows]:
+def build(instance: Instance) -> Restricted:
+    """The complete model, for a user to change."""
+    check_size(instance)
+    return Restricted(Flows.on_paths(instance, instance.free_flow_paths), "origin", editable=True)
+
+
+def solve(instance: Instance, start: Flows | None, request: Request) -> Outcome[Flows]:
+    run, gap = request.run, request.gap
     flows = start or Flows.on_paths(instance, instance.free_flow_paths)
     certificate = certify(flows)
-    best, best_error, solved = flows, certificate.error, False
-    rounds = best_round = iterations = size = 0
+    best, best_error, solved = flows, (True, np.inf) if request.is_edited else certificate.error, False
+    distance, penalty = max(certificate.error[1], 0.01 * request.is_edited), _FIRST_PENALTY
+    rounds = best_round = 0
     while not run.stopped and rounds - best_round < _PATIENCE:
-        flows, added = _with_cheaper_paths(flows, certificate.relative_gap)
+        solved_before, (extended, added) = solved, _with_cheaper_paths(flows, distance)
         if solved and not added:
             break
-        routing = FORMULATIONS[formulation](flows)
-        model = beckmann.build(routing)
-        report = _solve_restricted(model, routing, certificate, run, rough=formulation == "path" and gap < _ROUGH)
-        flows = routing.read(model)
-        certificate = certify(flows)
-        rounds, iterations, size = rounds + 1, iterations + report.iterations, routing.size
-        run.record("ipopt", rounds, certificate.relative_gap, certificate.objective)
-        if certificate.error < best_error or (certificate.meets(gap) and not solved):
-            best, best_error, best_round, was_solved = flows, certificate.error, rounds, solved
-            solved = certificate.meets(gap)
-            if was_solved or certificate.meets(0.1 * gap):
+        if rounds and not certificate.feasible and _is_settled(certificate, added):
+            if penalty >= _LAST_PENALTY:
                 break
-        elif solved:
+            penalty, best_round = 10 * penalty, rounds
+        restricted = request.built or Restricted(extended, request.formulation, request.is_edited)
+        flows = restricted.solve(request, distance, penalty)
+        refuse_impossible_edit(flows)
+        certificate, rounds = certify(flows), rounds + 1
+        distance = min(certificate.error[1], 1.0)
+        run.record("exact", rounds, certificate.relative_gap, certificate.objective)
+        if certificate.error < best_error or (certificate.meets(gap) and not solved):
+            best, best_error, best_round, solved = flows, certificate.error, rounds, certificate.meets(gap)
+        if solved_before or certificate.meets(0.1 * gap):
             break
-    details = {"ipopt": {"rounds": rounds, "iterations": iterations, "routing_variables": size}}
-    return Outcome(best, iterations, solved, details)
+    if not solved and not run.stopped:
+        _refuse_negative_cycle(flows)
+    notes = ["The run ended before the edit was applied."] * (request.is_edited and best.edit is None)
+    return Outcome(best, rounds, solved, {"notes": notes})
 
 
 def _with_cheaper_paths(flows: Flows, gap: float) -> tuple[Flows, bool]:
     """Add each pair's shortest path, and drop the paths that are both dear and as good as empty."""
     instance, paths = flows.instance, flows.paths
     assert paths is not None
-    found = paths.cheaper(instance.graph, instance.pairs, instance.barred(flows.prices), 1e-14)
+    found = paths.cheaper(instance.graph, instance.pairs, flows.search_prices, 1e-14)
     least = found.cost[paths.pair]
-    excess = (paths.costs(instance.pairs, flows.prices) - least) / np.maximum(np.abs(least), 1e-300)
+    excess = (paths.costs(instance.pairs, flows.search_prices) - least) / np.maximum(np.abs(least), 1e-100)
     share = paths.flow / instance.trips[paths.pair]
-    keep = share >= np.minimum(excess - max(abs(gap), 1e-12), 1e-3 * min(abs(gap), 1.0) + 1e-15)
-    return Flows.on_paths(instance, paths.merged(keep, found).scaled_to(instance.trips)), len(found.arcs) > 0
+    keep = share >= np.minimum(excess - max(gap, 1e-12), 1e-3 * gap + 1e-15)
+    paths = paths.merged(keep, found).scaled_to(instance.trips)
+    return replace(flows, arcs=instance.load(paths), paths=paths), len(found.arcs) > 0
 
 
-def _solve_restricted(model: Any, routing: Any, certificate: Certificate, run: Run, rough: bool) -> ipopt.Report:
-    """Run Ipopt in units of an average variable and its cost, from as near to the start as that start's gap deserves."""
-    size = max(routing.size, 1)
-    flow, cost = routing.instance.trips.sum() / size, (certificate.measures["total_cost"] or 1.0) / size
-    gap = min(max(abs(certificate.relative_gap), 1e-16), 1.0)
-    precision = gap * 1e-2 if rough and gap > _ROUGH else 1e-17
-    options = {
-        **ipopt.warm_options(barrier=min(0.1 * gap**0.5, 1e8 * gap**2) + 0.1 * gap, push=0.01 * gap**0.5 * flow),
-        **ipopt.DAMPED_PIVOTING,
-        "tol": max(precision, 1e-13),
-        "compl_inf_tol": precision * cost,
-        "acceptable_tol": 1e-11,
-        "acceptable_compl_inf_tol": 100 * precision * cost,
-        "acceptable_iter": 4,
-        "barrier_tol_factor": 1e4 if gap < 1e-8 else 100.0,
-        "max_iter": 200,
-        "mu_strategy": "adaptive",
-        "mu_oracle": "probing",
-        "mu_min": 1e-20,
-    }
-    return ipopt.solve(model, options, stop=lambda _: run.stopped, units=(flow, cost), damping=1e-8 * cost / flow**2)
+def _is_settled(certificate: Certificate, added: bool) -> bool:
+    """Whether more paths cannot mend a broken constraint at its present penalty."""
+    return not added or abs(certificate.relative_gap) <= 1e-6
+
+
+def _refuse_negative_cycle(flows: Flows) -> None:
+    if len(cycle := flows.negative_cycle):
+        raise InputError(
+            f"The edit makes it pay to drive round links {some(map(flows.instance.name_arc, cycle), len(cycle))}, so there "
+            "is no shortest path to certify against. Weaken the reward or the lower bound on those links."
+        )

@@ -32,7 +32,7 @@ def test_the_summary_and_the_files(cli, tmp_path):
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert (summary["format"], summary["status"]) == (1, "optimal")
     assert summary["total_cost"] == pytest.approx(2455.87, abs=0.005)
-    assert summary["ipopt"]["iterations"] > 0
+    assert summary["solver"]["iterations"] > 0
     assert pd.read_csv(tmp_path / "links.csv", converters={"flow": float, "cost": float}).equals(
         wardrop.solve("nine-node").links
     )

@@ -28,4 +28,6 @@ def test_arrays_compiled_code_and_pyomo_agree_with_the_formula(curve, formula, z
     assert integrals == pytest.approx([quad(formula, 0, z, epsrel=1e-12)[0]] * 2, rel=1e-11)
     if z:
         expected = (formula(z + 1e-3) - formula(z - 1e-3)) / 2e-3
-        assert [slope, costs.externality(curve, z) / z] == pytest.approx([expected] * 2, rel=1e-5)
+        assert [slope, costs.slope(curve, z), (costs.time(costs.marginal(curve), z) - formula(z)) / z] == pytest.approx(
+            [expected] * 3, rel=1e-5
+        )

@@ -1,0 +1,131 @@
+"""Every heuristic that fits a case, beside its exact solution."""
+
+import inspect
+import math
+import time
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from wardrop.core.errors import InputError
+from wardrop.core.files.output import jsonable, write_results
+from wardrop.core.frozen import FrozenDict
+from wardrop.core.problem import Problem
+from wardrop.core.run import Step
+from wardrop.core.solution import Solution, provenance
+from wardrop.loading import Case, load
+from wardrop.registry import EXACT, FAMILIES
+from wardrop.solving import solve
+from wardrop.starting import tables_of
+from wardrop.verifying import errors_against
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """`solutions` holds each method's solution by name, the exact one first."""
+
+    solutions: Mapping[str, Solution]
+    _table: pd.DataFrame = field(kw_only=True)
+
+    def __repr__(self) -> str:
+        return self._table.to_string(index=False)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row per method: its time, iterations, gap, and errors against the exact solution."""
+        return self._table.copy()
+
+    @property
+    def history(self) -> pd.DataFrame:
+        """The gap and the objective of every method over its iterations."""
+        histories = {name: solution.history for name, solution in self.solutions.items() if solution._history}
+        return pd.concat(histories, names=["method", None]).reset_index("method").reset_index(drop=True)
+
+    def summary(self) -> dict[str, Any]:
+        """The contents of `summary.json`."""
+        exact = self.solutions[EXACT]
+        head = {"status": exact.status, "model": exact.model, "objective": exact.objective}
+        return jsonable(provenance(exact.problem, {**head, "methods": self._table.to_dict("records")}))
+
+    def save(self, folder: str | PathLike[str]) -> None:
+        """Write `summary.json`, `methods.csv` and `history.csv`."""
+        write_results(Path(folder), self.summary(), {"methods": self._table, "history": self.history})
+
+
+def compare(
+    case: Case,
+    *,
+    methods: Iterable[str] | None = None,
+    own: Callable[[Problem], Any] | Mapping[str, Callable[[Problem], Any]] | None = None,
+    gap: float | None = None,
+    time_limit: float | None = 60.0,
+    seed: int = 0,
+    **changes: Any,
+) -> Comparison:
+    """Solve a case exactly and by the heuristics in `methods`, which are by default all that fit it.
+
+    `own` is a function of the problem, or several by name. It returns any flows that `verify` takes, or yields them
+    at each iteration. `gap` and `time_limit` apply to each heuristic. Further keywords alter the case as in `load`.
+    """
+    problem = load(case, **changes)
+    instance = problem._instance
+    family = FAMILIES[instance.family]
+    fitting = [name for name in family.heuristics if not family.unfit(name, instance)]
+    names = (
+        fitting if methods is None else [methods] if isinstance(methods, str) else [m for m in methods if m != EXACT]
+    )
+    for name in names:
+        family.heuristic(name, instance, "method")
+    functions = {getattr(own, "__name__", "own"): own} if callable(own) else dict(own or {})
+    if taken := {EXACT, *names} & set(functions):
+        raise InputError(f"There is already a method '{taken.pop()}'. Give your function another name.")
+    others = {name: solve(problem, method=name, gap=gap, time_limit=time_limit, seed=seed) for name in names}
+    exact = solve(problem, seed=seed)
+    others |= {name: _run_own(name, function, exact, time_limit or math.inf) for name, function in functions.items()}
+    solutions = {EXACT: exact, **others}
+    reference = None if exact.status == "not_converged" else exact
+    return Comparison(FrozenDict(solutions), _table=pd.DataFrame([_row(s, reference) for s in solutions.values()]))
+
+
+def _row(solution: Solution, exact: Solution | None) -> dict[str, Any]:
+    errors = errors_against(solution._flows, solution.certificate, exact)[0]
+    return {
+        "method": solution.method,
+        "status": solution.status,
+        "feasible": solution.certificate.feasible,
+        "seconds": solution.seconds,
+        "iterations": solution.details["iterations"],
+        "objective": solution.objective,
+        "relative_gap": solution.relative_gap,
+        **{name: math.nan if errors[name] is None else errors[name] for name in ("objective_error", "max_flow_error")},
+        **solution.details.get("defects", {}),
+    }
+
+
+def _run_own(name: str, function: Callable[[Problem], Any], exact: Solution, time_limit: float) -> Solution:
+    """Only the time inside the user's function counts."""
+    problem, instance = exact.problem, exact.problem._instance
+    family = FAMILIES[instance.family]
+    history, seconds, began = list[Step](), 0.0, time.perf_counter()
+    made = function(problem)
+    for iteration, source in enumerate(made if inspect.isgenerator(made) else [made], 1):
+        seconds += time.perf_counter() - began
+        tables = tables_of(source)
+        flows = family.verifier.read(instance, tables, exact._flows)
+        certificate = family.certify(flows)
+        history.append(Step(name, iteration, seconds, certificate.relative_gap, certificate.objective))
+        if seconds >= time_limit:
+            break
+        began = time.perf_counter()
+    if not history:
+        raise InputError(f"{name} gave no flows. Return them, or yield them at each iteration.")
+    certificate, details = family.verifier.judge(flows, tables, exact._flows)
+    status = "approximate" if certificate.feasible and seconds < time_limit else "not_converged"
+    return Solution(
+        problem, status, instance.model, name, seconds, certificate, FrozenDict({"iterations": len(history), **details}),
+        _flows=flows, _history=tuple(history), _options=FrozenDict({"edited": False}),
+    )  # fmt: skip

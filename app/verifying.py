@@ -1,0 +1,121 @@
+"""Judging anyone's flows."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from wardrop.core.certificate import Certificate
+from wardrop.core.errors import InputError
+from wardrop.core.files.output import jsonable, write_results
+from wardrop.core.frozen import FrozenDict
+from wardrop.core.problem import Problem
+from wardrop.core.settings import amount
+from wardrop.core.solution import Solution, provenance
+from wardrop.loading import Case, load
+from wardrop.registry import FAMILIES
+from wardrop.solving import solve
+from wardrop.starting import tables_of
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Verification:
+    """The verdict on given flows. `reference` is the exact solution, or None if none was asked for or reached."""
+
+    problem: Problem
+    tolerance: float
+    certificate: Certificate
+    reference: Solution | None
+    details: Mapping[str, Any]
+    _links: pd.DataFrame = field(kw_only=True)
+
+    def __repr__(self) -> str:
+        return f"<Verification: {'passed' if self.passed else 'failed'}, relative gap {self.relative_gap:.1e}>"
+
+    @property
+    def passed(self) -> bool:
+        """Whether the flows are feasible, and meet the conditions of the optimum to within the tolerance."""
+        return self.certificate.meets(self.tolerance)
+
+    @property
+    def feasible(self) -> bool:
+        return self.certificate.feasible
+
+    @property
+    def relative_gap(self) -> float:
+        return self.certificate.relative_gap
+
+    @property
+    def max_flow_error(self) -> float | None:
+        return self.details["max_flow_error"]
+
+    @property
+    def links(self) -> pd.DataFrame:
+        """The flows with their costs, their errors, and the interval in which each exact flow must lie."""
+        return self._links.copy()
+
+    def summary(self) -> dict[str, Any]:
+        """The contents of `summary.json`."""
+        verdict = {"passed": self.passed, "tolerance": self.tolerance, **self.certificate.summary()}
+        return jsonable(provenance(self.problem, {**verdict, **self.details}))
+
+    def save(self, folder: str | PathLike[str]) -> None:
+        """Write `summary.json` and `links.csv`."""
+        write_results(Path(folder), self.summary(), {"links": self._links})
+
+
+def verify(
+    case: Case, flows: Any, *, tolerance: float = 1e-6, reference: Solution | bool = True, **changes: Any
+) -> Verification:
+    """Judge link flows: a file, a DataFrame, an array, a solution or its folder, or a dictionary of such tables.
+
+    The errors are measured against `reference`: a solution of the same problem, True to solve for one, or False.
+    Further keywords alter the case as in `load`.
+    """
+    problem, tolerance, tables = load(case, **changes), amount("tolerance", tolerance), tables_of(flows)
+    instance = problem._instance
+    verifier = FAMILIES[instance.family].verifier
+    given = verifier.read(instance, tables, None)  # so that a bad file is refused before the long solve
+    exact = _reference(problem, reference)
+    if exact:
+        given = verifier.read(instance, tables, exact._flows)
+    certificate, details = verifier.judge(given, tables, exact and exact._flows)
+    links = given.table("links").assign(**verifier.intervals(given, certificate))
+    errors, per_link = errors_against(given, certificate, exact)
+    if per_link is not None:
+        links = links.assign(**{name: per_link[name] for name in per_link if name not in links})
+        worst = (
+            links.dropna(subset="flow_error").sort_values("flow_error", key=abs, ascending=False, kind="stable").head(5)
+        )
+        errors["worst_links"] = worst.to_dict("records")
+    notes = [*details.pop("notes", ()), *(exact.details.get("notes", ()) if exact else ())]
+    notes += ["The exact solve did not converge, so no errors are given."] * (bool(reference) and not exact)
+    return Verification(
+        problem, tolerance, certificate, exact, FrozenDict({**details, **errors, "notes": notes}), _links=links
+    )
+
+
+def _reference(problem: Problem, reference: Solution | bool) -> Solution | None:
+    if not isinstance(reference, Solution):
+        solution = solve(problem) if reference else None
+        return solution if solution and solution.status != "not_converged" else None
+    if reference.problem._hash() != problem._hash() or reference._options["edited"]:
+        raise InputError("The reference solves another problem. Give a solution of this one, or reference=True.")
+    if reference.status not in ("optimal", "local_optimum"):
+        raise InputError(f"The reference is {reference.status}. Give an exact solution, or reference=True.")
+    return reference
+
+
+def errors_against(
+    flows: Any, certificate: Certificate, exact: Solution | None
+) -> tuple[dict[str, Any], pd.DataFrame | None]:
+    """The relative error of the objective and the largest errors on the links, and a table of those on each link."""
+    if exact is None:
+        return dict.fromkeys(("objective_error", "max_flow_error", "max_cost_error")), None
+    largest, per_link = FAMILIES[exact.problem._instance.family].verifier.errors(flows, exact._flows)
+    comparable = exact.problem._instance.has_objective and exact.objective != 0
+    error = (certificate.objective - exact.objective) / abs(exact.objective) if comparable else None
+    return {"exact_objective": exact.objective, "objective_error": error, **largest}, per_link

@@ -1,0 +1,1 @@
+"""A user's changes to a model: finding them, softening them, and checking their optimality conditions."""

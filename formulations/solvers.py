@@ -1,0 +1,92 @@
+"""Who solves a model: Ipopt through the bridge, or any solver that Pyomo knows."""
+
+import logging
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from wardrop.core.errors import InputError
+from wardrop.core.run import Run
+from wardrop.formulations.bridge import ipopt
+
+DEFAULT = "cyipopt"
+
+
+@dataclass
+class Solver:
+    """Solves the models of one run, and counts its work."""
+
+    name: str
+    options: Mapping[str, Any]
+    run: Run
+    rounds: int = 0
+    iterations: int = 0
+    seconds: float = 0.0
+    _other: Any = field(default=None, init=False)
+
+    def __post_init__(self) -> None:
+        if self.name != DEFAULT:
+            self._other = _find(self.name)
+
+    def solve(self, model: Any, tuning: Mapping[str, Any], **arguments: Any) -> bool:
+        """Leave values and duals in the model. `tuning` and the keywords are for the bridge. Returns the solver's word."""
+        began = self.run.seconds
+        if self._other is None:
+            report = ipopt.solve(model, {**tuning, **self.options}, stop=lambda _: self.run.stopped, **arguments)
+            self.iterations += report.iterations
+            solved = report.solved
+        else:
+            solved = self._solve_by_other(model)
+        self.rounds += 1
+        self.seconds += self.run.seconds - began
+        return solved
+
+    def summary(self) -> dict[str, Any]:
+        name = "Ipopt" if self.name == DEFAULT else self.name
+        return {"name": name, "rounds": self.rounds, "iterations": self.iterations, "seconds": self.seconds}
+
+    def _solve_by_other(self, model: Any) -> bool:
+        from pyomo.environ import Suffix, check_optimal_termination
+
+        model.del_component("dual")
+        model.dual = Suffix(direction=Suffix.IMPORT)
+        left = self.run.time_limit - self.run.seconds
+        limit = {"timelimit": max(left, 1.0)} if math.isfinite(left) else {}
+        try:
+            self._other.options.update(self.options)
+            try:
+                results = self._other.solve(model, load_solutions=False, **limit)
+            except NotImplementedError:  # it has no duals
+                model.dual.direction = Suffix.LOCAL
+                results = self._other.solve(model, load_solutions=False, **limit)
+            if len(results.solution):
+                model.solutions.load_from(results)
+        except Exception as error:
+            reason = " ".join(str(error).split())[:200]
+            raise InputError(f"Solver {self.name} failed on this model: {reason} Choose another solver.") from error
+        return bool(check_optimal_termination(results))
+
+
+def _find(name: str) -> Any:
+    from pyomo.environ import SolverFactory
+
+    quiet = logging.getLogger("pyomo.opt")
+    disabled, quiet.disabled = quiet.disabled, True
+    try:
+        solver = SolverFactory(name)
+        if not solver.available(exception_flag=False):
+            raise InputError(f"Pyomo finds no solver '{name}'. Install it, or leave the solver out to use Ipopt.")
+    finally:
+        quiet.disabled = disabled
+    return solver
+
+
+def write(model: Any, path: str) -> None:
+    """Write a model as an .nl file, with its names in the .row and .col files beside it."""
+    import pyomo.environ  # noqa: F401  (registers the writers)
+
+    try:
+        model.write(path, format="nl", io_options={"symbolic_solver_labels": True})
+    except OSError as error:
+        raise InputError(f"{path}: cannot write ({error.strerror}). Choose another place.") from None
