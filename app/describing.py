@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from wardrop.core.certificate import Certificate
 from wardrop.core.solution import Solution
 
 if TYPE_CHECKING:
@@ -37,9 +38,11 @@ def solution_rows(solution: Solution) -> Rows:
         ("case", f"{solution.problem.name}: {solution.problem._instance.describe()}"),
         ("model", solution.model),
         ("method", solution.method + form),
+        *[("form", details[name]) for name in ["form"] if name in details],
         ("objective", f"{solution.objective:.15g}"),
         *[("lower bound", f"{bound:.15g}") for bound in [solution.lower_bound] if bound is not None],
         ("relative gap", f"{solution.relative_gap:.2e}"),
+        *_mode_rows(certificate),
         *[
             (name.replace("_", " "), f"{value:.10g}")
             for name, value in certificate.measures.items()
@@ -56,6 +59,12 @@ def solution_rows(solution: Solution) -> Rows:
         effort = f"{solver['iterations']} iterations over {solver['rounds']} round(s) and {solver['seconds']:.2f} s"
         rows.append((solver["name"], f"reached gap {solution.relative_gap:.2e} in {effort}"))
     return [*rows, *[("note", note) for note in details.get("notes", ())], ("time", f"{solution.seconds:.2f} s")]
+
+
+def _mode_rows(certificate: Certificate) -> Rows:
+    return [
+        (f"  of {mode}", f"{gap:.2e}") for mode, gap in certificate.measures.get("relative_gap_by_mode", {}).items()
+    ]
 
 
 def _is_shown(name: str, value: object) -> bool:
@@ -79,6 +88,7 @@ def verification_rows(verification: "Verification") -> Rows:
         * (details["rounding"] > 1e-7),
         ("objective", f"{certificate.objective:.15g}"),
         ("relative gap", f"{certificate.relative_gap:.3g}"),
+        *_mode_rows(certificate),
         *[(name.replace("_", " "), f"{value:.3g}") for name, value in figures.items() if value is not None],
     ]
     return rows + [("note", note) for note in details["notes"]]

@@ -60,6 +60,8 @@ FAMILIES = {
             "frank-wolfe": "frank_wolfe:PLAIN",
             "conjugate-frank-wolfe": "frank_wolfe:CONJUGATE",
             "biconjugate-frank-wolfe": "frank_wolfe:BICONJUGATE",
+            "fwn": "fwn",
+            "liu-huang": "liu_huang",
         },
     ),
 }

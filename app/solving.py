@@ -139,7 +139,7 @@ def _exact(
 
 def _price_of_anarchy(problem: Problem, optimum: Certificate, run: Run) -> dict[str, float]:
     """The equilibrium's total cost over the optimum's, which takes a second exact solve."""
-    if run.stopped or not optimum.measures["total_cost"]:
+    if run.stopped or problem._instance.is_elastic or not optimum.measures["total_cost"]:
         return {}
     selfish = problem.replace(system_optimum=False)
     outcome = _exact(

@@ -6,6 +6,7 @@ python benchmarks/models.py [WORD ...]    runs the rows whose name holds one of 
 import sys
 from functools import partial
 
+import pandas as pd
 from harness import CHICAGO, measure, network, show
 from pyomo.environ import Constraint
 
@@ -31,11 +32,19 @@ def cordon(name, share):
     return wardrop.solve(plain.problem, edit=cap)
 
 
+CARS_AND_TRUCKS = {
+    "modes": pd.DataFrame({"mode": ["car", "truck"], "share": [0.85, 0.15], "pce": [1, 2.5], "time_factor": [1, 1.3]}),
+    "weights": pd.DataFrame({"mode": "truck", "other_mode": ["car", "truck"], "weight": [0.7, 3.0]}),
+}
+LIMITED = {"capacity_limit": 1, "elasticity": 0.5}
+
 ROWS = {
     **{name: partial(on, name) for name in ("SiouxFalls", "Anaheim", "Winnipeg", "Chicago-Sketch", "Berlin-Center")},
     "Chicago-Sketch, doubled": partial(on, "Chicago-Sketch", demand_scale=2),
     **{f"{name}, cold": partial(on, name, warm_start="none") for name in ("SiouxFalls", "Anaheim", "Winnipeg")},
     "Chicago-Sketch, cordon": partial(cordon, "Chicago-Sketch", 0.9),
+    "Anaheim, two modes with no potential": partial(on, "Anaheim", **CARS_AND_TRUCKS),
+    **{f"{name}, limits and elastic demand": partial(on, name, **LIMITED) for name in ("Anaheim", "Chicago-Sketch")},
 }
 
 

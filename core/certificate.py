@@ -52,3 +52,8 @@ class Certificate:
     def summary(self) -> dict[str, Any]:
         names = ("objective", "relative_gap", "lower_bound", "feasible", "failures", "residuals")
         return {**{name: getattr(self, name) for name in names}, **self.measures}
+
+
+def ratio(part: float, whole: float) -> float:
+    """part ÷ whole, where nothing out of nothing is 0."""
+    return float(part / whole) if whole else 0.0 if part == 0 else math.copysign(math.inf, part)

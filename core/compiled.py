@@ -7,8 +7,10 @@ from itertools import pairwise
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 from wardrop.core.errors import InputError
+from wardrop.core.frozen import Floats
 
 F = TypeVar("F", bound=Callable[..., Any])
 T = TypeVar("T")
@@ -40,3 +42,17 @@ def in_chunks(work: Callable[[int, int], T], count: int, cost: int) -> list[T]:
     chunks = min(count, 4 * threads)
     with ThreadPoolExecutor(threads) as pool:
         return list(pool.map(lambda ends: work(*ends), pairwise(count * k // chunks for k in range(chunks + 1))))
+
+
+def exact_sum(*arrays: Floats) -> float:
+    """A sum that carries the round-off of every addition along, so that none is lost between its terms."""
+    return _compensated(np.concatenate([np.ravel(array) for array in arrays], dtype=float))
+
+
+@compiled
+def _compensated(values: Floats) -> float:
+    total = lost = 0.0
+    for value in values:
+        before, total = total, total + value
+        lost += (before - total) + value if abs(before) >= abs(value) else (value - total) + before
+    return total + lost if np.isfinite(total) else total

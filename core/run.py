@@ -57,7 +57,13 @@ class Run:
 
     def record(self, stage: str, iteration: int, gap: float, objective: float) -> None:
         self.history.append(Step(stage, iteration, self.seconds, float(gap), float(objective)))
-        log.info("%s, iteration %d: gap %.2e, objective %.12g", stage, iteration, gap, objective)
+        log.info(
+            "%s, iteration %d: gap %.2e%s",
+            stage,
+            iteration,
+            gap,
+            f", objective {objective:.12g}" * (objective == objective),
+        )
 
     @contextmanager
     def catching_interrupts(self) -> Iterator[None]:

@@ -22,6 +22,10 @@ def positive(name: str, value: Any) -> float:
     return float(value)
 
 
+def bound(name: str, value: Any) -> float:
+    return math.inf if value == math.inf else positive(name, value)
+
+
 def whole(name: str, value: Any, least: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{name} is {value!r}. Give a whole number, {least} or more.")
@@ -50,6 +54,9 @@ class Settings:
     toll_factor: float = _setting(0.0, amount)
     distance_factor: float = _setting(0.0, amount)
     system_optimum: bool = _setting(False, flag)
+    capacity_limit: float = _setting(math.inf, bound)
+    elasticity: float = _setting(0.0, amount)
+    drop_unroutable: bool = _setting(False, flag)
 
 
 def check_setting(name: str, value: Any) -> Any:

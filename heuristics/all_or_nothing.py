@@ -9,11 +9,11 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize import brentq
 
+from wardrop.core.certificate import ratio
 from wardrop.core.frozen import Floats
 from wardrop.core.network.paths import single_paths
 from wardrop.core.network.shortest_paths import shortest_paths
 from wardrop.core.run import Outcome, Run
-from wardrop.core.static.certificate import ratio
 from wardrop.core.static.flows import Flows
 from wardrop.core.static.instance import Instance
 
@@ -21,7 +21,7 @@ WARM_GAP, WARM_ITERATIONS = 1e-4, 200
 
 
 def unfit(instance: Instance) -> str | None:
-    return None
+    return "takes neither link limits nor elastic demand" if instance.has_limits or instance.is_elastic else None
 
 
 class Mixture:

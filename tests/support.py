@@ -52,6 +52,14 @@ def random_problem(seed, nodes=9, powers=(0, 0.5, 1, 2, 4, 4.7), **parts):
     return wardrop.Problem(links, trips(*pairs), **parts)
 
 
+def two_modes(seed, potential):
+    """The tables of two modes, which share one measure of the flow if they are to have a potential."""
+    rng = np.random.default_rng(seed)
+    modes = pd.DataFrame({"mode": ["car", "bus"], "share": [0.7, 0.3], "pce": [1, 2.5], "time_factor": [1, 1.4]})
+    weights = pd.DataFrame({"mode": ["car", "bus"], "other_mode": ["bus", "car"], "weight": rng.uniform(0, 1.5, 2)})
+    return {"modes": modes} if potential else {"modes": modes, "weights": weights}
+
+
 def write(folder, **files):
     """Write files whose names have _ for their last dot, and return the folder."""
     folder.mkdir(exist_ok=True)

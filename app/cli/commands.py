@@ -90,6 +90,8 @@ def verify(
     case: CaseName,
     flows: Annotated[Path, Argument(metavar="FLOWS", help="A TNTP or CSV file of link flows, or a folder of results.")],
     tolerance: Annotated[float, Option(metavar="G", help="The largest relative gap that passes.")] = 1e-6,
+    od: Annotated[Path | None, Option(metavar="FILE", help="The trips served, under elastic demand.")] = None,
+    turns: Annotated[Path | None, Option(metavar="FILE", help="The flows on the turns.")] = None,
     reference: Annotated[bool, Option(help="Solve exactly, to measure the errors.")] = True,
     out: Out = None,
     as_json: Json = False,
@@ -98,9 +100,11 @@ def verify(
 ) -> None:
     """Judge anyone's flows. Exits with 1 unless they are feasible and within the tolerance."""
     from wardrop.describing import verification_text
+    from wardrop.starting import tables_of
 
     _check(out)
-    verification = wardrop.verify(case, flows, tolerance=tolerance, reference=reference, **changes)
+    tables = {**tables_of(flows), **{name: file for name, file in {"od": od, "turns": turns}.items() if file}}
+    verification = wardrop.verify(case, tables, tolerance=tolerance, reference=reference, **changes)
     _finish(verification, verification_text, out, as_json, verification.passed)
 
 

@@ -27,6 +27,9 @@ _CASE_OPTIONS: dict[str, tuple[Any, str, str]] = {
     "toll_factor": (float, "F", "Add F × toll to each link's cost."),
     "distance_factor": (float, "F", "Add F × length to each link's cost."),
     "system_optimum": (bool, "", "Minimise the total cost, and give the tolls that bring it about."),
+    "capacity_limit": (float, "F", "Limit the flow to F × capacity, on links whose cost rises."),
+    "elasticity": (float, "E", "Let trips fall with their cost u, by the factor exp(E (1 − u / free-flow cost))."),
+    "drop_unroutable": (bool, "", "Leave out the trips that have no route, and count them."),
 }
 
 

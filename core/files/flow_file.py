@@ -15,6 +15,7 @@ from wardrop.core.files.schema import FROM_NODE, LINK, TO_NODE
 from wardrop.core.files.table import Column, Schema, Table, conform, match_headers, plain
 from wardrop.core.files.text import read_text
 from wardrop.core.frozen import Floats, Ints
+from wardrop.core.network.named import Network, as_text
 from wardrop.core.run import log
 
 LINK_KEYS = (LINK, *(Column(end.name, "id", aliases=end.aliases) for end in (FROM_NODE, TO_NODE)))
@@ -36,6 +37,11 @@ class Links(NamedTuple):
     @property
     def ends(self) -> pd.Index:
         return self.tails + _JOIN + self.heads
+
+
+def links_of(network: Network) -> Links:
+    nodes = as_text(network.node_ids)
+    return Links(as_text(network.link_ids), *(nodes[ends] for ends in network.link_ends))
 
 
 def read_table(source: Any, schema: Schema, what: str) -> Table:
@@ -144,8 +150,8 @@ def _split_directions(raw: Table, links: Links) -> Table:
     return Table(table.source, frame, None if table.lines is None else table.lines[rows])
 
 
-def places(table: Table, links: Links, layer: Ints, layers: int, *keys: str) -> tuple[Ints, Ints]:
-    """Each row's layer, such as its mode or step, and link. Refuses unless every such place has exactly one row."""
+def places(table: Table, links: Links, layers: int, *keys: str) -> Ints:
+    """Each row's link. Refuses unless every link has exactly one row in each layer, such as a mode or a step."""
     table.refuse_repeats("link", *keys)
     link = table.positions("link", links.ids, "")
     if len(missing := np.flatnonzero(np.bincount(link, minlength=len(links.ids)) < layers)):
@@ -154,7 +160,7 @@ def places(table: Table, links: Links, layer: Ints, layers: int, *keys: str) -> 
             f"{table.source}: link {some(map(links.name, missing.tolist()), len(missing))} is missing. Give every link "
             f"a row{each}, with 0 if it is empty."
         )
-    return layer, link
+    return link
 
 
 def as_array(source: Any, shape: tuple[int, ...]) -> Floats | None:

@@ -5,6 +5,9 @@ from wardrop.core.files.table import Column, Schema
 LINK = Column("link", "id", aliases=("link_id", "id"))
 FROM_NODE = Column("from_node", "id", True, ("from_node_id", "init_node", "a_node", "from", "tail", "tail_node"))
 TO_NODE = Column("to_node", "id", True, ("to_node_id", "term_node", "b_node", "to", "head", "head_node"))
+MODE = Column("mode", "id")
+BANNED = Column("banned", "flag")
+TURN = (Column("from_link", "id", True), Column("to_link", "id", True))
 POLYNOMIAL = ("a0", "a1", "a2", "a3", "a4")
 COST = (
     Column("free_flow_time", "bound", aliases=("fftt", "fft", "t0")),
@@ -15,21 +18,48 @@ COST = (
 )
 
 SCHEMAS: dict[str, Schema] = {
-    "links": (LINK, FROM_NODE, TO_NODE, *COST, Column("length", "amount"), Column("toll", "amount")),
+    "links": (
+        LINK,
+        FROM_NODE,
+        TO_NODE,
+        *COST,
+        Column("length", "amount"),
+        Column("toll", "amount"),
+        Column("limit", "bound"),
+    ),
     "demand": (
         Column("origin", "id", True, ("o_zone_id", "orig_taz", "o", "from")),
         Column("destination", "id", True, ("d_zone_id", "dest_taz", "d", "to")),
         Column("trips", "amount", True, ("demand", "volume", "flow", "total")),
+        MODE,
+        Column("elasticity", "amount"),
+        Column("slope", "amount"),
     ),
     "nodes": (
         Column("node", "id", True, ("node_id", "id")),
         Column("through", "flag"),
+        Column("expand", "flag"),
         Column("x", "number", aliases=("x_coord",)),
         Column("y", "number", aliases=("y_coord",)),
+    ),
+    "modes": (
+        Column("mode", "id", True),
+        *(Column(name, "amount") for name in ("pce", "time_factor", "toll_factor", "distance_factor", "share")),
+    ),
+    "link_modes": (Column("link", "id", True), Column("mode", "id", True), BANNED, *COST, Column("toll", "amount")),
+    "turns": (*TURN, MODE, BANNED, *COST),
+    "weights": (
+        *(Column(name, "id", True) for name in ("mode", "other_mode")),
+        Column("weight", "amount", True),
+        *(Column(name, "id") for name in ("link", "from_link", "to_link")),
     ),
 }
 
 ID_KINDS = {
+    "mode": "mode",
+    "other_mode": "mode",
+    "from_link": "link",
+    "to_link": "link",
     "link": "link",
     "from_node": "node",
     "to_node": "node",

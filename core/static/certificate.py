@@ -1,44 +1,118 @@
 """The certificate of static flows. It sees the problem and the flows, and nothing of how they were found."""
 
+from typing import Any, NamedTuple
+
 import numpy as np
 
-from wardrop.core.certificate import Certificate
+from wardrop.core.certificate import Certificate, ratio
+from wardrop.core.compiled import exact_sum
 from wardrop.core.frozen import Floats
 from wardrop.core.static.feasibility import breaches
 from wardrop.core.static.flows import Flows
-from wardrop.core.static.instance import exact_sum
+
+
+class Optimality(NamedTuple):
+    """Per mode, the `total` that travellers pay and its `excess` over their shortest paths."""
+
+    total: Floats
+    excess: Floats
+    residuals: dict[str, float]
+
+    @property
+    def gap(self) -> float:
+        """The relative gap of the worst mode."""
+        return max(map(ratio, self.excess, self.total), key=abs)
+
+    @property
+    def error(self) -> float:
+        return max([self.gap, *self.residuals.values()])
+
+
+def optimality(flows: Flows, least: Floats) -> Optimality:
+    """Wardrop's conditions at each pair's `least` price, with Liu and Huang's (2.4) and (2.5)."""
+    instance, paid = flows.instance, flows.arcs * flows.prices
+    starts = np.searchsorted(instance.pairs.mode, np.arange(1, len(paid)))
+    total = np.array([exact_sum(np.abs(part)) for part in paid])
+    excess = np.array(list(map(exact_sum, paid, np.split(-flows.trips * least, starts))))
+    residuals = {}
+    if instance.has_limits:
+        over = (flows.volume - instance.limit)[instance.limited]
+        residuals["limits"] = max(float((over / instance.limit[instance.limited]).max()), 0.0)
+        residuals["complementarity"] = ratio(_idle_delay(flows), instance.modes.pce / instance.delay_weights @ total)
+    if instance.is_elastic:
+        wanted = instance.demand.at(least + _trip_charges(flows))
+        residuals["demand_curve"] = float((np.abs(flows.trips - wanted) / instance.trips).max())
+    return Optimality(total, excess, residuals)
 
 
 def certify(flows: Flows, rounding: Floats | float = 0.0) -> Certificate:
     """Feasibility, and how much more travellers pay than they would on their shortest paths.
 
-    The prices are the gradient of the objective. Where that is convex, the excess also bounds the distance from the
-    optimum. An edited model is judged at its own prices, with its own conditions besides.
+    Where the prices are the gradient of a convex objective, the excess also bounds the distance from the optimum.
+    Where there is no objective, the excess stands in for it. An edited model is judged at its own prices.
     """
-    instance, edit = flows.instance, flows.edit
-    paid, least = flows.arcs * flows.prices, instance.trips * flows.least_prices
-    total, excess = exact_sum(np.abs(paid)), exact_sum(paid, -least)
-    objective = instance.objective(np.maximum(flows.arcs, 0.0))
+    instance, found = flows.instance, optimality(flows, flows.least_prices)
+    excess = float(found.excess.sum())
+    objective = instance.objective(np.maximum(flows.arcs, 0.0), flows.served) if instance.has_objective else excess
     residuals, failures = breaches(flows, rounding)
     certificate = Certificate(
         objective=objective,
-        relative_gap=np.inf if len(flows.negative_cycle) else ratio(excess, total),
-        lower_bound=None if len(flows.negative_cycle) else objective - max(excess, 0.0),
-        is_global=True,
+        relative_gap=np.inf if len(flows.negative_cycle) else found.gap,
+        lower_bound=_lower_bound(flows, objective, found),
+        is_global=not instance.has_cross_marginals,
         failures=tuple(failures),
-        residuals=residuals,
+        residuals={**found.residuals, **residuals},
         measures={
             "absolute_gap": excess,
-            "gap_over_least_cost": ratio(excess, abs(exact_sum(least))),
-            "average_excess_cost": ratio(excess, instance.trips.sum()),
+            "gap_over_least_cost": ratio(excess, abs(exact_sum(flows.trips * flows.least_prices))),
+            "average_excess_cost": ratio(excess, flows.trips.sum()),
             "total_cost": exact_sum(flows.arcs * flows.costs),
-            "assigned_trips": float(instance.trips.sum()),
-            "intrazonal_trips": instance.intrazonal_trips,
+            "assigned_trips": float(flows.trips.sum()),
+            **instance.unassigned,
+            **_extra_measures(flows, found),
         },
     )
-    return edit.applied_to(certificate) if edit else certificate
+    return flows.edit.applied_to(certificate) if flows.edit else certificate
 
 
-def ratio(part: float, whole: float) -> float:
-    """part ÷ whole, where nothing out of nothing is 0."""
-    return float(part / whole) if whole else 0.0 if part == 0 else float(np.copysign(np.inf, part))
+def _lower_bound(flows: Flows, objective: float, found: Optimality) -> float | None:
+    """The least value of the Lagrangian, with the links' part of the objective replaced by its tangent."""
+    instance = flows.instance
+    if instance.scale is None:
+        return 0.0
+    if len(flows.negative_cycle) or instance.has_cross_marginals or (flows.edit and instance.is_elastic):
+        return None
+    above = max(float(instance.scale @ found.excess), 0.0) + _idle_delay(flows)
+    if instance.is_elastic:
+        demand, least = instance.demand, flows.least_prices
+        best, now = (demand.benefit(trips) - least * trips for trips in (demand.at(least), flows.trips))
+        above += max(exact_sum(instance.scale[instance.pairs.mode] * (best - now)), 0.0)
+    return objective - above
+
+
+def _idle_delay(flows: Flows) -> float:
+    """Σ d |C − x|, which is zero when only full links have a delay."""
+    limited = flows.instance.limited
+    return float(np.abs(flows.queues[limited]) @ np.abs(flows.instance.limit - flows.volume)[limited])
+
+
+def _trip_charges(flows: Flows) -> Floats:
+    """What an edit adds to the price of making a trip at all."""
+    instance, charges = flows.instance, np.zeros(len(flows.trips))
+    if flows.edit and instance.scale is not None:
+        elastic = instance.demand.is_elastic
+        slopes = flows.edit.prices["demand"] / instance.scale[instance.pairs.mode[elastic]]
+        charges[elastic] = slopes + instance.demand.inverse(flows.trips)[elastic]
+    return charges
+
+
+def _extra_measures(flows: Flows, found: Optimality) -> dict[str, Any]:
+    instance, measures = flows.instance, dict[str, Any]()
+    if instance.is_elastic:
+        measures["unserved_trips"] = exact_sum(instance.trips, -flows.trips)
+    if instance.has_limits:
+        measures["full_links"] = int((flows.volume >= instance.limit * (1 - 1e-7)).sum())
+    if instance.has_modes:
+        gaps = map(ratio, found.excess, found.total)
+        measures["relative_gap_by_mode"] = dict(zip(map(str, instance.modes.ids), gaps, strict=True))
+    return measures

@@ -1,13 +1,20 @@
 """Cost curves from the columns of a table."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from wardrop.core.files.schema import POLYNOMIAL
+from wardrop.core.errors import InputError
+from wardrop.core.files.schema import COST, POLYNOMIAL
 from wardrop.core.files.table import Table, raise_all
-from wardrop.core.frozen import Flags, Floats
+from wardrop.core.frozen import Flags, Floats, Ints
+from wardrop.core.network.junctions import Turns
+from wardrop.core.network.named import Network
+from wardrop.core.run import log
 from wardrop.core.static import costs
+from wardrop.core.static.modes import Modes
 
 DEFAULT_B, DEFAULT_POWER = 0.15, 4.0
 
@@ -44,3 +51,90 @@ def link_curves(table: Table) -> Curves:
     rows[is_quartic] = costs.polynomial(quartic[is_quartic])
     table.refuse(~np.isfinite(rows.sum(axis=1)), "the cost overflows. Check the capacity, b and their units.")
     return Curves(rows, closed)
+
+
+def open_curves(links: Table) -> Curves:
+    """`link_curves`, with a warning if any link is closed."""
+    curves = link_curves(links)
+    if curves.closed.any():
+        place, more = links.where(int(curves.closed.argmax())), curves.closed.sum() - 1
+        log.warning("%s: infinite time or zero capacity closes this link, and %d more.", place, more)
+    return curves
+
+
+def mode_curves(tables: Mapping[str, Table], network: Network, modes: Modes, turns: Turns) -> Curves:
+    """Each mode's curve on each arc: its time factor times the time, plus its charges for toll and distance."""
+    links, count = tables["links"], len(modes.ids)
+    on_links = open_curves(links)
+    curves = np.tile(np.vstack((on_links.rows, costs.polynomial(np.zeros((len(turns.before), 1))))), (count, 1, 1))
+    closed = np.tile(np.append(on_links.closed, np.zeros(len(turns.before), dtype=bool)), (count, 1))
+    amounts = {name: np.tile(links.numbers(name), (count, 1)) for name in ("toll", "length")}
+
+    def put(table: Table, mode: Ints, arc: Ints, found: Curves) -> None:
+        """Rows that name a mode overrule those that do not."""
+        shut = found.closed | (table.numbers("banned", 0.0) == 1)
+        for rows, who in ((mode < 0, slice(None)), (mode >= 0, mode[mode >= 0])):
+            curves[who, arc[rows]], closed[who, arc[rows]] = found.rows[rows], shut[rows]
+
+    if (table := tables.get("link_modes")) is not None:
+        table.refuse_repeats("link", "mode")
+        mode, link = modes.named_in(table), network.links_in(table)
+        put(table, mode, link, link_curves(_inheriting(table, links, link)))
+        amounts["toll"][mode, link] = np.where(np.isnan(own := table.numbers("toll")), amounts["toll"][mode, link], own)
+    if (table := tables.get("turns")) is not None:
+        table.refuse_repeats("from_link", "to_link", "mode")
+        turn = turns.find(network.links_in(table, "from_link"), network.links_in(table, "to_link"))
+        put(table, modes.named_in(table), len(links) + turn, link_curves(_turn_costs(table)))
+    curves[..., : costs.FACTOR + 1] *= modes.time_factor[:, None, None]
+    for column, name in (("toll", "toll_factor"), ("length", "distance_factor")):
+        if (factor := getattr(modes, name)[:, None]).any():
+            if column not in links and np.isnan(amounts[column]).all():
+                raise InputError(f"{links.source}: {name} needs a column '{column}'. Add it, or leave {name} at 0.")
+            values = amounts[column] if column in links else np.nan_to_num(amounts[column])
+            missing = (np.isnan(values) & (factor > 0)).any(axis=0)
+            links.refuse(missing, f"{column} is missing, and {name} needs it. Fill it in.")
+            curves[:, : len(links), 0] += factor * np.nan_to_num(values)
+    return Curves(curves, closed)
+
+
+def _given(table: Table, names: tuple[str, ...]) -> Flags:
+    return ~np.isnan([table.numbers(name) for name in names]).all(axis=0)
+
+
+def _inheriting(table: Table, links: Table, link: Ints) -> Table:
+    """Blank cells take the link's values, unless the row changes from one family of curves to the other."""
+    quartic, bpr = _given(table, POLYNOMIAL), _given(table, ("free_flow_time",))
+    was_quartic = _given(links, POLYNOMIAL)[link]
+    table.refuse(
+        was_quartic & ~bpr & _given(table, ("capacity", "b", "power")),
+        "the link's cost is a polynomial. Give a0 to a4, or a whole BPR curve with its free_flow_time.",
+    )
+    inherited = {
+        "free_flow_time": np.where(quartic, np.nan, links.numbers("free_flow_time")[link]),
+        "capacity": links.numbers("capacity")[link],
+        "b": links.numbers("b", DEFAULT_B)[link],
+        "power": links.numbers("power", DEFAULT_POWER)[link],
+        **{
+            name: np.where((quartic | was_quartic) & ~bpr, links.numbers(name, 0.0)[link], np.nan)
+            for name in POLYNOMIAL
+        },
+    }
+    return _filled(table, inherited)
+
+
+def _turn_costs(table: Table) -> Table:
+    """A turn without a cost is free, and one with a time and no capacity has that time at any flow."""
+    quartic = _given(table, POLYNOMIAL)
+    blanks = {
+        "free_flow_time": np.where(quartic | _given(table, ("capacity",)), np.nan, 0.0),
+        "capacity": np.nan,
+        "b": DEFAULT_B * _given(table, ("capacity",)),
+        "power": DEFAULT_POWER,
+        **dict.fromkeys(POLYNOMIAL, np.where(quartic, 0.0, np.nan)),
+    }
+    return _filled(table, blanks)
+
+
+def _filled(table: Table, blanks: Mapping[str, Floats | float]) -> Table:
+    columns = {c.name: np.where(np.isnan(own := table.numbers(c.name)), blanks[c.name], own) for c in COST}
+    return Table(table.source, pd.DataFrame(columns), table.lines)

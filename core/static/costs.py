@@ -48,8 +48,9 @@ def time(curves: Floats, z: Floats) -> Any:
     return sum(c * (z / s) ** p for c, s, p in terms(_columns(curves)))
 
 
-def integral(curves: Floats, z: Floats) -> Any:
-    return sum(c * z * (z / s) ** p / (p + 1) for c, s, p in terms(_columns(curves)))
+def mean(curves: Floats, z: Floats) -> Any:
+    """The mean of t from 0 to z, so that z times it is the integral."""
+    return sum(c * (z / s) ** p / (p + 1) for c, s, p in terms(_columns(curves)))
 
 
 def slope(curves: Floats, z: Floats) -> Any:

@@ -1,72 +1,105 @@
 """Static flows that come from outside: anyone's link flows, or a saved solution."""
 
 import csv
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from wardrop.core.files import flow_file
-from wardrop.core.files.flow_file import FLOW, LINK_KEYS, Links
-from wardrop.core.files.schema import SCHEMAS
+from wardrop.core.files.flow_file import FLOW, LINK_KEYS
+from wardrop.core.files.schema import MODE, SCHEMAS, TURN
 from wardrop.core.files.table import Column, Table
-from wardrop.core.frozen import Ints
+from wardrop.core.frozen import Floats, Ints
+from wardrop.core.network.named import as_text
 from wardrop.core.network.paths import Paths, collect
 from wardrop.core.network.shortest_paths import Found
-from wardrop.core.static.flows import Flows
 from wardrop.core.static.instance import Instance
 
 _PAIR = SCHEMAS["demand"][:2]
-_PATHS = (*_PAIR, FLOW, Column("links", "id", True))
 
 
-def as_text(ids: pd.Index) -> pd.Index:
-    return pd.Index([str(id_) for id_ in ids.tolist()], dtype=object)
+def _with_mode(instance: Instance, *columns: Column) -> tuple[Column, ...]:
+    return (*columns, Column(MODE.name, "id", True)) if instance.has_modes else columns
 
 
-def links_of(instance: Instance) -> Links:
-    nodes = as_text(instance.node_ids)
-    return Links(as_text(instance.link_ids), *(nodes[ends] for ends in instance.link_ends))
+def read_links(instance: Instance, source: Any) -> tuple[Floats, Floats | None]:
+    """The flows, which are zero on the turns, and the delays if the source has any."""
+    arcs, count = np.zeros(instance.shape), len(instance.link_ids)
+    if (plain := flow_file.as_array(source, (len(arcs), count))) is not None:
+        arcs[:, :count] = plain
+        return arcs, None
+    links = flow_file.links_of(instance)
+    delay = [Column("delay", "amount")] * instance.has_limits
+    table = flow_file.read_flows(source, _with_mode(instance, *LINK_KEYS, FLOW, *delay), links)
+    mode, link = np.maximum(instance.modes.named_in(table), 0), flow_file.places(table, links, len(arcs), "mode")
+    arcs[mode, link], delays = table.numbers("flow"), np.zeros(instance.graph.arcs)
+    table.refuse(
+        (table.numbers("delay") > 0) & np.isinf(instance.limit[link]), "this link has a delay, but no limit. Write 0."
+    )
+    np.maximum.at(delays, link, table.numbers("delay", 0.0))
+    return arcs, delays if "delay" in table else None
 
 
-def read(instance: Instance, tables: dict[str, Any]) -> Flows:
-    """Flows from the sources of a result's tables, of which `links` is needed."""
-    arcs = flow_file.as_array(tables["links"], instance.shape)
-    if arcs is None:
-        links = links_of(instance)
-        table = flow_file.read_flows(tables["links"], (*LINK_KEYS, FLOW), links)
-        arcs = np.zeros(instance.shape)
-        arcs[flow_file.places(table, links, np.zeros(len(table), dtype=int), 1)] = table.numbers("flow")
-    return Flows(instance, arcs)
+def with_turns(instance: Instance, arcs: Floats, source: Any) -> Floats:
+    """A turn without a row is empty. What the turns leave of a link's flow starts or ends at the junction."""
+    table, turns = flow_file.read_table(source, _with_mode(instance, *TURN, FLOW), "turns"), instance.turns
+    table.refuse_repeats("from_link", "to_link", "mode")
+    turn = turns.find(instance.links_in(table, "from_link"), instance.links_in(table, "to_link"))
+    table.refuse(turn < 0, "the case has no such turn. Remove the row.")
+    links = len(instance.link_ids)
+    on_turns = np.zeros((len(arcs), len(turns.before)))
+    on_turns[np.maximum(instance.modes.named_in(table), 0), turn] = table.numbers("flow")
+    for mode, moved in enumerate(on_turns.copy()):
+        for own, other in (turns, turns[::-1]):
+            left = arcs[mode, :links] - np.bincount(own + 1, moved, links + 1)[1:]
+            on_turns[mode, other < 0] = left[own[other < 0]]
+    return np.hstack((arcs[:, :links], on_turns))
 
 
-def read_paths(instance: Instance, source: Any) -> Paths:
+def read_served(instance: Instance, source: Any) -> Floats:
+    """The trips of each pair in an `od` table. A pair without a row makes none."""
+    served = Column("demand", "amount", True, ("served", "trips", "volume", "flow"))
+    table = flow_file.read_table(source, _with_mode(instance, *_PAIR, served), "od")
+    table.refuse_repeats("origin", "destination", "mode")
+    pair, trips = _pairs_in(instance, table), table.numbers("demand")
+    table.refuse((pair < 0) & (trips > 0), "the case assigns no trips to this pair. Remove the row.")
+    return np.bincount(pair + 1, trips, len(instance.trips) + 1)[1:].astype(float)
+
+
+def read_paths(instance: Instance, source: Any, trips: Floats) -> Paths:
     """Those paths of a `paths` table that this problem still has, and a free-flow path for each pair without one."""
-    table = flow_file.read_table(source, _PATHS, "paths")
+    table = flow_file.read_table(source, _with_mode(instance, *_PAIR, FLOW, Column("links", "id", True)), "paths")
     arc_of = {link: arc for arc, link in enumerate(as_text(instance.link_ids))}
+    turn_of = {
+        ends: len(arc_of) + k for k, ends in enumerate(zip(*(links.tolist() for links in instance.turns), strict=True))
+    }
+
+    def arcs(route: list[str]) -> list[int]:
+        links = [arc_of[link] for link in route]
+        if not turn_of:
+            return links
+        return [arc for ends in pairwise([-1, *links, -1]) for arc in (turn_of.get(ends, -1), ends[1]) if arc >= 0]
+
     routes = csv.reader(table.frame["links"].astype(str).tolist(), delimiter=" ")
-    rows = [
-        (pair, [arc_of[link] for link in route], flow)
-        for pair, route, flow in zip(
-            _pairs_in(instance, table).tolist(), routes, table.numbers("flow").tolist(), strict=True
-        )
-        if pair >= 0 and flow > 0 and all(link in arc_of for link in route)
-    ]
-    return usable(instance, collect(rows, len(instance.trips)))
+    rows = zip(_pairs_in(instance, table).tolist(), routes, table.numbers("flow").tolist(), strict=True)
+    known = [(w, arcs(route), flow) for w, route, flow in rows if w >= 0 and flow > 0 and arc_of.keys() >= set(route)]
+    return usable(instance, collect(known, len(trips)), trips)
 
 
-def usable(instance: Instance, paths: Paths) -> Paths:
+def usable(instance: Instance, paths: Paths, trips: Floats) -> Paths:
     is_open = np.isfinite(paths.costs(instance.pairs, instance.barred(np.zeros(instance.shape))))
     free = instance.free_flow_paths
-    paths = paths.merged(
-        is_open & ~paths.broken(instance.graph, instance.pairs), Found(free.flow, free.start, free.arcs)
-    )
-    paths = paths.scaled_to(instance.trips)
-    return paths.keeping(paths.flow > 0)
+    kept = is_open & ~paths.broken(instance.graph, instance.pairs)
+    paths = paths.merged(kept, Found(free.flow, free.start, free.arcs)).scaled_to(instance.trips)
+    return paths.keeping(paths.flow > 0).scaled_to(trips)
 
 
 def _pairs_in(instance: Instance, table: Table) -> Ints:
     """Each row's pair, or -1."""
     nodes, pairs = as_text(instance.node_ids), instance.pairs
-    known = pd.MultiIndex.from_arrays([nodes[pairs.origin], nodes[pairs.destination]])
-    return known.get_indexer(pd.MultiIndex.from_arrays([table.frame[end.name].astype(object) for end in _PAIR]))
+    known = {"origin": nodes[pairs.origin], "destination": nodes[pairs.destination]}
+    known |= {"mode": as_text(instance.modes.ids)[pairs.mode]} if instance.has_modes else {}
+    given = pd.MultiIndex.from_arrays([table.frame[name].astype(object) for name in known])
+    return pd.MultiIndex.from_arrays(list(known.values())).get_indexer(given)

@@ -47,6 +47,7 @@ def solve(
     time_limit: float = math.inf,
     stop: Callable[[int], object] | None = None,
     units: tuple[float, float] | None = None,
+    sizes: Mapping[str, float] | None = None,
     warm_duals: bool = False,
     damping: float = 0.0,
 ) -> Report:
@@ -54,13 +55,15 @@ def solve(
 
     `model.dual[c]` becomes the rate at which the objective changes with the bound of constraint c, and `model.rc[v]`
     the same for the bounds of variable v. `stop` is asked after each iteration. `units` gives the typical size of the
-    variables and constraints, and that of the objective, and makes Ipopt's tolerances relative to them.
-    `damping` is added to the Hessian's diagonal. It moves no optimum, and keeps the linear solver fast where the optimum
-    is not unique.
+    variables and constraints, and that of the objective, and makes Ipopt's tolerances relative to them. `sizes`
+    gives other sizes to components by name. `damping` is added to the diagonal of the Hessian, in those units. It moves
+    no optimum, and keeps the linear solver fast where the optimum is not unique.
     """
     deadline = time.perf_counter() + time_limit
     program = Program(model)
-    reduced = _Reduced(program, lambda count: time.perf_counter() >= deadline or bool(stop and stop(count)), damping)
+    reduced = _Reduced(
+        program, lambda count: time.perf_counter() >= deadline or bool(stop and stop(count)), bool(damping)
+    )
     for name in ("dual", "rc"):
         if model.component(name) is None:
             model.add_component(name, Suffix(direction=Suffix.IMPORT_EXPORT))
@@ -68,7 +71,10 @@ def solve(
     if reduced.contradiction:
         report = Report(INFEASIBLE, f"{reduced.contradiction} cannot hold, whatever the variables are.", 0)
     elif len(reduced.free):
-        report, multipliers[reduced.rows] = _run(model, reduced, {**DEFAULTS, **(options or {})}, units, warm_duals)
+        scales = units and _scales(reduced, units, sizes or {})
+        if damping:
+            reduced.damping[:] = damping * (scales[1] ** 2 / scales[0] if scales else 1.0)
+        report, multipliers[reduced.rows] = _run(model, reduced, {**DEFAULTS, **(options or {})}, scales, warm_duals)
     else:
         report = Report(0, "The constraints fix every variable.", 0)
     x = reduced.x
@@ -86,14 +92,30 @@ def solve(
     return report
 
 
+def _scales(
+    reduced: "_Reduced", units: tuple[float, float], sizes: Mapping[str, float]
+) -> tuple[float, Floats, Floats]:
+    """The factors on the objective, the variables and the constraints."""
+
+    def factors(components: list[Any], chosen: Ints) -> Floats:
+        if not sizes:
+            return np.full(len(chosen), 1 / units[0])
+        return 1 / np.array(
+            [sizes.get(components[k].parent_component()._name, units[0]) for k in chosen.tolist()], dtype=float
+        )
+
+    program = reduced.program
+    return 1 / units[1], factors(program.variables, reduced.free), factors(program.constraints, reduced.rows)
+
+
 def _run(
-    model: Any, reduced: "_Reduced", options: dict[str, Any], units: tuple[float, float] | None, warm_duals: bool
+    model: Any, reduced: "_Reduced", options: dict[str, Any], scales: Any, warm_duals: bool
 ) -> tuple[Report, Floats]:
     program, free, rows = reduced.program, reduced.free, reduced.rows
     bounds = program.least[free], program.most[free], program.lower[rows], program.upper[rows]
     problem = cyipopt.Problem(len(free), len(rows), reduced, *bounds)
-    if units:
-        problem.set_problem_scaling(1 / units[1], np.full(len(free), 1 / units[0]), np.full(len(rows), 1 / units[0]))
+    if scales:
+        problem.set_problem_scaling(*scales)
         options = {"nlp_scaling_method": "user-scaling", **options}
     if program.is_linear[rows].all():
         options = {"jac_c_constant": "yes", "jac_d_constant": "yes", **options}
@@ -138,7 +160,7 @@ class _Reduced:
     Those stay exactly at their values, which matters where a function is not smooth there, as x^1.5 at zero.
     """
 
-    def __init__(self, program: Program, stop: Callable[[int], bool], damping: float) -> None:
+    def __init__(self, program: Program, stop: Callable[[int], bool], is_damped: bool) -> None:
         self.program, self._stop, self.iterations = program, stop, 0
         self.x = program.point()
         count, pattern = len(program.constraints), program.jacobian_pattern
@@ -156,9 +178,9 @@ class _Reduced:
         self._gradient_places = column[pattern.columns[self._gradient]]
         pattern = program.hessian_pattern
         self._hessian = np.flatnonzero(is_free[pattern.rows] & is_free[pattern.columns])
-        self._damping = np.full(len(self.free) if damping else 0, damping)
+        self.damping = np.zeros(len(self.free) * is_damped)
         rows, columns = (
-            np.append(column[ends[self._hessian]], np.arange(len(self._damping)))
+            np.append(column[ends[self._hessian]], np.arange(len(self.damping)))
             for ends in (pattern.rows, pattern.columns)
         )
         self._hessian_places = rows, columns
@@ -216,7 +238,7 @@ class _Reduced:
         multipliers[self.rows] = lagrange
         # Infinite curvature, as of x^1.5 at zero, would crash the linear solver. It shapes a step, never the optimum.
         entries = np.nan_to_num(self.program.hessian(self.x, multipliers)[self._hessian], posinf=0.0, neginf=0.0)
-        return np.append(entries, objective_factor * self._damping)
+        return np.append(entries, objective_factor * self.damping)
 
     def hessianstructure(self) -> tuple[Ints, Ints]:
         return self._hessian_places

@@ -18,7 +18,7 @@ from wardrop.formulations.editing.curvature import Curvature, curvature
 class Original:
     """A model as it was built. `handles` are the variables that an edit may refer to, all nonnegative, by kind."""
 
-    def __init__(self, model: Any, handles: Mapping[str, Any], is_convex: bool) -> None:
+    def __init__(self, model: Any, handles: Mapping[str, list[Any]], is_convex: bool) -> None:
         self.model, self.handles, self.is_convex = model, handles, is_convex
         self.constraints = [(c, c.expr) for c in model.component_data_objects(Constraint)]
         self.variables = [(v, v.bounds, v.fixed) for v in model.component_data_objects(Var)]
@@ -39,7 +39,7 @@ class Changes:
 
     def __init__(self, original: Original) -> None:
         self.model, self._original = original.model, original
-        self._handled = {id(v) for handle in original.handles.values() for v in handle.values()}
+        self._handled = {id(v) for handle in original.handles.values() for v in handle}
         for constraint, expression in original.constraints:
             if not constraint.active or constraint.expr is not expression or constraint.model() is not self.model:
                 raise InputError(f"{constraint.name} is the model's own constraint. Leave it as it is, and add others.")
@@ -56,7 +56,9 @@ class Changes:
             variable.set_value(start, skip_validation=True)
 
     def _out_of_reach(self, variable: Any) -> InputError:
-        names = ", ".join(f"model.{handle.name}" for handle in self._original.handles.values())
+        names = ", ".join(
+            f"model.{handle[0].parent_component().name}" for handle in self._original.handles.values() if handle
+        )
         return InputError(f"An edit cannot use {variable.name}. State it on {names}, or on variables of your own.")
 
     def _restate_bounds(self) -> None:
@@ -101,7 +103,7 @@ class Changes:
         """
         program, handles = self._program, self._original.handles
         for kind, handle in handles.items():
-            for variable, number in zip(handle.values(), values[kind].ravel().tolist(), strict=True):
+            for variable, number in zip(handle, values[kind].ravel().tolist(), strict=True):
                 variable.set_value(number, skip_validation=True)
         x = program.point()
         multipliers = -program.sign * duals_of(self.model, self.constraints)
@@ -159,7 +161,7 @@ class Changes:
     def _by_handle(self, slopes: Floats, like: Mapping[str, Floats]) -> dict[str, Floats]:
         slope_of = dict(zip(map(id, self._program.variables), slopes.tolist(), strict=True))
         return {
-            kind: np.reshape([slope_of.get(id(v), 0.0) for v in handle.values()], like[kind].shape)
+            kind: np.reshape([slope_of.get(id(v), 0.0) for v in handle], like[kind].shape)
             for kind, handle in self._original.handles.items()
         }
 

@@ -12,7 +12,9 @@ from wardrop.core.errors import InputError
 from wardrop.core.frozen import Flags, Floats, Ints
 from wardrop.core.network.decomposition import decompose
 from wardrop.core.network.graph import owners
+from wardrop.core.network.paths import Paths
 from wardrop.core.static.flows import Flows
+from wardrop.formulations.static.blocks import arc_keys
 
 MAX_VARIABLES = 2_000_000
 
@@ -30,12 +32,17 @@ class OriginRouting:
     def size(self) -> int:
         return sum(map(len, self.arcs))
 
-    def add_to(self, model: Any) -> list[list[Any]]:
+    def add_to(self, model: Any, q: list[Any]) -> list[list[Any]]:
         """Add each origin's conservation of flow at every other node, and return the load on each arc."""
         instance, graph, pairs = self.instance, self.instance.graph, self.instance.pairs
-        links, nodes = instance.link_ids.tolist(), instance.node_ids.tolist()
-        origins = [nodes[pairs.origin[members[0]]] for members in self.members]
-        keys = [(origin, links[a]) for origin, arcs in zip(origins, self.arcs, strict=True) for a in arcs]
+        links = [key if not isinstance(key, tuple) else f"{key[0]} → {key[1]}" for key in arc_keys(instance)]
+        nodes = [
+            *instance.node_ids.tolist(),
+            *(f"junction node {i}" for i in range(len(instance.node_ids), graph.nodes)),
+        ]
+        modes = [(mode,) * instance.has_modes for mode in instance.modes.ids.tolist()]
+        origins = [(*modes[pairs.mode[members[0]]], nodes[pairs.origin[members[0]]]) for members in self.members]
+        keys = [(*origin, links[a]) for origin, arcs in zip(origins, self.arcs, strict=True) for a in arcs]
         model.origin_links = Set(initialize=keys)
         model.origin_flow = Var(model.origin_links, within=NonNegativeReals)
         loads: list[list[list[Any]]] = [[[] for _ in links] for _ in range(instance.shape[0])]
@@ -49,20 +56,20 @@ class OriginRouting:
                 net.setdefault(graph.head[a], []).append(x)
                 net.setdefault(graph.tail[a], []).append(-x)
             del net[pairs.origin[members[0]]]  # the other balances imply it
-            ending = {pairs.destination[w]: float(instance.trips[w]) for w in members}
-            balances.update({(origin, nodes[i]): quicksum(terms) == ending.get(i, 0.0) for i, terms in net.items()})
+            ending = {pairs.destination[w]: q[w] for w in members}
+            balances.update({(*origin, nodes[i]): quicksum(terms) == ending.get(i, 0.0) for i, terms in net.items()})
         model.origin_nodes = Set(initialize=list(balances))
         model.conservation = Constraint(model.origin_nodes, rule=lambda _, *key: balances[key])
         return [[quicksum(terms) for terms in mode] for mode in loads]
 
-    def read(self, model: Any) -> Flows:
+    def read(self, model: Any, trips: Floats) -> Paths:
         instance = self.instance
         values = iter(x.value for x in model.origin_flow.values())
         flows = np.zeros((len(self.members), instance.graph.arcs))
         for flow, arcs in zip(flows, self.arcs, strict=True):
             flow[arcs] = [next(values) for _ in arcs]
         usable = instance.barred(np.zeros(instance.shape))
-        return Flows.on_paths(instance, decompose(instance.graph, instance.pairs, instance.trips, list(flows), usable))
+        return decompose(instance.graph, instance.pairs, trips, list(flows), usable)
 
     def _starting_flows(self, members: range) -> Floats:
         paths = self.start.paths

@@ -1,0 +1,96 @@
+"""A graph with the user's names for its nodes and links: what the instances of all the models start from."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from wardrop.core.errors import InputError
+from wardrop.core.files.table import Table, typed
+from wardrop.core.frozen import Flags, Ints
+from wardrop.core.network.graph import Graph, make_graph, offsets
+from wardrop.core.network.paths import Paths
+
+NO_NODE = "is no node of the network. Correct it, or add its links."
+NO_LINK = "is no link of the network. Correct it, or remove the row."
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """The user's nodes and links come first in the graph, which expanded junctions can add to."""
+
+    node_ids: pd.Index
+    link_ids: pd.Index
+    link_ends: tuple[Ints, Ints]
+    graph: Graph
+
+    def ids(self, kind: str) -> pd.Index:
+        return {"node": self.node_ids, "link": self.link_ids}.get(kind, pd.Index([], dtype=object))
+
+    def name_link(self, link: Any) -> str:
+        tail, head = (self.node_ids[ends[link]] for ends in self.link_ends)
+        return f"{self.link_ids[link]} ({tail} → {head})"
+
+    def link_keys(self, repeats: int = 1) -> dict[str, pd.Index]:
+        """The columns that name a link in a result, with `repeats` rows for each."""
+        tail, head = (self.node_ids[ends].repeat(repeats) for ends in self.link_ends)
+        return {"link": self.link_ids.repeat(repeats), "from_node": tail, "to_node": head}
+
+    def spell(self, paths: Paths) -> list[str]:
+        """Each path's links, separated by spaces. An id that holds a space is quoted as in CSV."""
+        ids = [
+            '"' + id_.replace('"', '""') + '"' if " " in id_ or '"' in id_ else id_ for id_ in as_text(self.link_ids)
+        ]
+        is_link = paths.arcs < len(ids)
+        labels, ends = np.array(ids, dtype=object)[paths.arcs[is_link]].tolist(), offsets(is_link)[paths.start].tolist()
+        return [" ".join(labels[begin:end]) for begin, end in pairwise(ends)]
+
+    def nodes_in(self, table: Table, column: str) -> Ints:
+        return table.positions(column, as_text(self.node_ids), NO_NODE)
+
+    def links_in(self, table: Table, column: str = "link") -> Ints:
+        return table.positions(column, as_text(self.link_ids), NO_LINK)
+
+
+def as_text(ids: pd.Index) -> pd.Index:
+    return pd.Index([str(id_) for id_ in ids.tolist()], dtype=object)
+
+
+def network_of(tables: Mapping[str, Table]) -> Network:
+    links = tables["links"]
+    if not len(links):
+        raise InputError(f"{links.source}: there are no links. Add a row for each.")
+    nodes = _node_ids(tables)
+    tail, head = (links.positions(end, nodes, NO_NODE) for end in ("from_node", "to_node"))
+    graph = make_graph(tail, head, _through(tables.get("nodes"), nodes))
+    return Network(typed(nodes), typed(_link_ids(links)), (tail, head), graph)
+
+
+def _node_ids(tables: Mapping[str, Table]) -> pd.Index:
+    """The nodes that links touch, and the isolated ones that trips are meant for."""
+    links, demand = tables["links"], tables["demand"]
+    nodes = links.ids("from_node").union(links.ids("to_node"), sort=False)
+    if "nodes" in tables:
+        listed = tables["nodes"].ids("node")
+        nodes = nodes.union(listed[listed.isin(demand.ids("origin").append(demand.ids("destination")))], sort=False)
+    return nodes
+
+
+def _link_ids(links: Table) -> pd.Index:
+    if "link" not in links:
+        return pd.Index([str(row + 1) for row in range(len(links))], dtype=object)
+    links.refuse(links.frame["link"].isna().to_numpy(), "link is missing. Give every link an id, or drop the column.")
+    links.refuse_repeats("link")
+    return links.ids("link")
+
+
+def _through(table: Table | None, nodes: pd.Index) -> Flags:
+    through = np.ones(len(nodes), dtype=bool)
+    if table is not None:
+        table.refuse_repeats("node")
+        zones = table.select(table.numbers("through", 1.0) == 0)
+        through[zones.positions("node", nodes, NO_NODE)] = False
+    return through

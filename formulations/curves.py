@@ -1,0 +1,20 @@
+"""The link cost curves of `core.static.costs`, as Pyomo expressions."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from wardrop.core.static import costs
+
+
+def cost(curve: Sequence[float], z: Any) -> Any:
+    return sum(c * _power(z, s, p) if p else c for c, s, p in costs.terms(curve) if c)
+
+
+def integral_terms(curve: Sequence[float], z: Any, weight: float = 1.0) -> list[Any]:
+    return [weight * c * s / (p + 1) * _power(z, s, p + 1) for c, s, p in costs.terms(curve) if c]
+
+
+def _power(z: Any, scale: float, power: float) -> Any:
+    """(z / scale)^power. Round-off can leave a flow just below zero, where a fractional power has no value."""
+    base = z if scale == 1 else z / scale
+    return base if power == 1 else base ** int(power) if float(power).is_integer() else abs(base) ** power
