@@ -86,9 +86,20 @@ def compare(
     others = {name: solve(problem, method=name, gap=gap, time_limit=time_limit, seed=seed) for name in names}
     exact = solve(problem, seed=seed)
     others |= {name: _run_own(name, function, exact, time_limit or math.inf) for name, function in functions.items()}
+    exact = _restarted(exact, others.values(), seed)
     solutions = {EXACT: exact, **others}
     reference = None if exact.status == "not_converged" else exact
     return Comparison(FrozenDict(solutions), _table=pd.DataFrame([_row(s, reference) for s in solutions.values()]))
+
+
+def _restarted(exact: Solution, others: Iterable[Solution], seed: int) -> Solution:
+    """Where a heuristic beats a local optimum, the exact solve starts again from there."""
+    for other in sorted(others, key=lambda solution: solution.objective):
+        is_better = other.certificate.feasible and other.objective < exact.objective - 1e-9 * abs(exact.objective)
+        if exact.status == "local_optimum" and is_better:
+            again = solve(exact.problem, warm_start=other, seed=seed)
+            exact = again if again.status != "not_converged" and again.objective < exact.objective else exact
+    return exact
 
 
 def _row(solution: Solution, exact: Solution | None) -> dict[str, Any]:

@@ -39,14 +39,21 @@ class Family:
 
     def unfit(self, name: str, instance: Any) -> str | None:
         """Why a heuristic cannot take this problem, if it cannot."""
-        return getattr(_find(f"heuristics.{self.heuristics[name]}"), "unfit", lambda _: None)(instance)
+        return getattr(self.find(name), "unfit", lambda _: None)(instance)
 
     def heuristic(self, name: str, instance: Any, role: str, *others: str) -> Any:
         if not isinstance(name, str) or name not in self.heuristics:
             raise unknown(f"{role} for this model named", name, [*others, *self.heuristics])
         if reason := self.unfit(name, instance):
             raise InputError(f"{name} {reason}. Choose another {role}.")
+        return self.find(name)
+
+    def find(self, name: str) -> Any:
         return _find(f"heuristics.{self.heuristics[name]}")
+
+
+def _dynamic(formulation: str, heuristics: dict[str, str]) -> Family:
+    return Family("dynamic.certificate", "dynamic.verification", f"dynamic.{formulation}", heuristics)
 
 
 FAMILIES = {
@@ -62,6 +69,12 @@ FAMILIES = {
             "biconjugate-frank-wolfe": "frank_wolfe:BICONJUGATE",
             "fwn": "fwn",
             "liu-huang": "liu_huang",
+            "genetic": "genetic:STATIC",
         },
     ),
+    "optimal-control": _dynamic("optimal_control", {"steady-costate": "steady_costate"}),
+    "dynamic-system-optimum": _dynamic(
+        "system_optimum", {"share-descent": "share_descent", "iterated-lp": "iterated_lp", "genetic": "genetic:DYNAMIC"}
+    ),
+    "dynamic-user-optimum": _dynamic("user_optimum", {"signal-correction": "signal_correction"}),
 }

@@ -69,6 +69,9 @@ def solve(
         certificate = family.certify(outcome.flows)
         status = _status(outcome, certificate, gap if method == EXACT else None)
         details = {"iterations": outcome.iterations, **outcome.details}
+        if (left := certificate.measures.get("vehicles_left", 0)) > 1e-6 * certificate.measures["assigned_trips"]:
+            note = f"{left:.6g} vehicles are still on the road at the horizon. Lengthen --horizon to count their whole trips."
+            details["notes"] = [*details.get("notes", ()), note]
         if status == "not_converged":
             details["stopped"] = run.stopped or details.get("stopped", "no further progress")
         elif method == EXACT and problem.settings["system_optimum"] and not (edit or built):

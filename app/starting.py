@@ -31,7 +31,9 @@ def warm_start(problem: Problem, run: Run, gap: float, source: Any) -> tuple[Any
         return None, None
     if isinstance(source, str) and (name == "auto" or name in family.heuristics or not Path(name).exists()):
         name = next(iter(family.heuristics)) if name == "auto" else name
-        method = family.heuristic(name, instance, "warm start", "auto", "none", "the folder of a result")
+        is_default = name == next(iter(family.heuristics))
+        others = "auto", "none", "the folder of a result"
+        method = family.find(name) if is_default else family.heuristic(name, instance, "warm start", *others)
         outcome = (
             method.warm_start(instance, run, gap) if hasattr(method, "warm_start") else method.solve(instance, run)
         )

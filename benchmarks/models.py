@@ -37,6 +37,19 @@ CARS_AND_TRUCKS = {
     "weights": pd.DataFrame({"mode": "truck", "other_mode": ["car", "truck"], "weight": [0.7, 3.0]}),
 }
 LIMITED = {"capacity_limit": 1, "elasticity": 0.5}
+CONTROL = {"model": "optimal-control", "profile": "two-peaks"}
+OPTIMUM = {"model": "dynamic-system-optimum", "step": 2, "horizon": 60, "duration": 20}
+
+
+def signals():
+    """The 20 busiest pairs enter for 20 minutes. Ten nodes have a cycle of 4, half of it green, at staggered offsets."""
+    demand = wardrop.load(network("SiouxFalls")).demand.nlargest(20, "trips")
+    nodes = [8, 9, 11, 14, 15, 16, 17, 19, 20, 22]
+    plans = pd.DataFrame(
+        {"node": nodes, "cycle": 4, "green_start": 2, "green_end": 4, "offset": [n % 4 for n in nodes]}
+    )
+    return on("SiouxFalls", model="dynamic-user-optimum", step=1, horizon=60, duration=20, demand=demand, signals=plans)
+
 
 ROWS = {
     **{name: partial(on, name) for name in ("SiouxFalls", "Anaheim", "Winnipeg", "Chicago-Sketch", "Berlin-Center")},
@@ -45,6 +58,18 @@ ROWS = {
     "Chicago-Sketch, cordon": partial(cordon, "Chicago-Sketch", 0.9),
     "Anaheim, two modes with no potential": partial(on, "Anaheim", **CARS_AND_TRUCKS),
     **{f"{name}, limits and elastic demand": partial(on, name, **LIMITED) for name in ("Anaheim", "Chicago-Sketch")},
+    **{
+        f"{name}, optimal control{label}": partial(on, name, **CONTROL, **case, **how)
+        for name, case in (
+            ("SiouxFalls", {"destinations": [10], "step": 15, "horizon": 1440}),
+            ("Anaheim", {"destinations": [2], "step": 30, "horizon": 1440}),
+        )
+        for label, how in (("", {}), (", cold", {"warm_start": "none"}), (", heuristic", {"method": "steady-costate"}))
+    },
+    "SiouxFalls, dynamic optimum, 4 destinations": partial(on, "SiouxFalls", **OPTIMUM, destinations=[10, 11, 16, 22]),
+    "SiouxFalls, dynamic optimum, 24 destinations": partial(on, "SiouxFalls", **OPTIMUM),
+    "signal-grid": partial(wardrop.solve, "signal-grid"),
+    "SiouxFalls, signals": signals,
 }
 
 
@@ -55,8 +80,9 @@ def row(name):
         "status": summary["status"],
         "objective": f"{summary['objective']:.15g}",
         "gap": summary["relative_gap"],
-        "warm start, s": (summary["warm_start"] or {}).get("seconds"),
-        "Ipopt iterations": summary["solver"]["iterations"],
+        "warm start, s": (summary.get("warm_start") or {}).get("seconds"),
+        "Ipopt iterations": summary.get("solver", {}).get("iterations"),
+        "above bound": summary.get("gap_to_lower_bound"),
     }
 
 

@@ -14,9 +14,10 @@ from wardrop.core.files.case_folder import write_case
 from wardrop.core.files.schema import ID_KINDS, SCHEMAS
 from wardrop.core.files.table import Table, conform
 from wardrop.core.frozen import FrozenDict
-from wardrop.core.settings import Settings, check_setting, unknown
-from wardrop.core.static.assemble import assemble
-from wardrop.core.static.instance import Instance
+from wardrop.core.settings import DYNAMIC, Settings, check_setting, unknown
+from wardrop.core.static import assemble as static
+
+_TIMED = ("step", "horizon", "destinations", "profile", "duration", "collocation")
 
 
 class Problem:
@@ -31,7 +32,7 @@ class Problem:
     source: str
     _tables: Mapping[str, Table]
     _settings: Settings
-    _instance: Instance
+    _instance: Any
 
     def __init__(
         self, links: Any, demand: Any, *, name: str = "", description: str = "", source: str = "", **parts: Any
@@ -41,7 +42,7 @@ class Problem:
         settings = Settings(**{key: check_setting(key, part) for key, part in parts.items() if key not in SCHEMAS})
         tables = _conform_all({key: given[key] for key in SCHEMAS if key in given})
         vars(self).update(name=name, description=description, source=source, _tables=tables, _settings=settings)
-        vars(self).update(_instance=assemble(tables, settings))
+        vars(self).update(_instance=_assemble(tables, settings))
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError("A problem cannot be changed. Use problem.replace(...) for a changed copy.")
@@ -109,6 +110,18 @@ class Problem:
                     cells = cells.cat.codes
                 digest.update(cells.to_numpy(dtype="<f8").tobytes())
         return digest.hexdigest()
+
+
+def _assemble(tables: Mapping[str, Table], settings: Settings) -> Any:
+    if settings.model in DYNAMIC:
+        from wardrop.core.dynamic import assemble as dynamic
+
+        return dynamic.assemble(tables, settings)
+    timed = [name for name in _TIMED if getattr(settings, name) != getattr(Settings, name)]
+    timed += ["signals"] * ("signals" in tables) + [name for name in ("start", "peak") if name in tables["demand"]]
+    if "peak" in timed or (timed and not settings.model):
+        raise InputError(f"The case has {timed[-1]}, which is for dynamic models. Give --model {' or '.join(DYNAMIC)}.")
+    return static.assemble(tables, settings)
 
 
 def _conform_all(parts: Mapping[str, Any]) -> dict[str, Table]:

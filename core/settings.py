@@ -2,7 +2,7 @@
 
 import difflib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
 from typing import Any
@@ -38,10 +38,32 @@ def flag(name: str, value: Any) -> bool:
     return value
 
 
+def one_of(*choices: Any) -> Callable[[str, Any], Any]:
+    def check(name: str, value: Any) -> Any:
+        if isinstance(value, bool) or value not in choices:
+            raise InputError(
+                f"{name} is {value!r}. Choose from: {', '.join(str(choice) for choice in choices if choice)}."
+            )
+        return choices[choices.index(value)]
+
+    return check
+
+
+def ids(name: str, value: Any) -> tuple[str, ...]:
+    """One id, a list of them, or text with commas between them."""
+    items = value.split(",") if isinstance(value, str) else [value] if isinstance(value, Integral) else value
+    if not isinstance(items, Iterable) or not all(isinstance(item, str | Integral) for item in items):
+        raise InputError(f"{name} is {value!r}. Give a list of node ids.")
+    return tuple(str(item).strip() for item in items)
+
+
 def unknown(kind: str, name: object, known: Any) -> InputError:
     near = difflib.get_close_matches(str(name), list(known), 1)
     hint = f" Did you mean '{near[0]}'?" if near else ""
     return InputError(f"There is no {kind} '{name}'.{hint} Choose from: {', '.join(known) or 'none'}.")
+
+
+DYNAMIC = ("optimal-control", "dynamic-system-optimum", "dynamic-user-optimum")
 
 
 def _setting(default: Any, check: Callable[[str, Any], Any]) -> Any:
@@ -57,6 +79,14 @@ class Settings:
     capacity_limit: float = _setting(math.inf, bound)
     elasticity: float = _setting(0.0, amount)
     drop_unroutable: bool = _setting(False, flag)
+    model: str = _setting("", one_of("", "static", *DYNAMIC))
+    step: float = _setting(0.0, amount)
+    horizon: float = _setting(0.0, amount)
+    time_unit: str = _setting("minute", one_of("second", "minute", "hour"))
+    destinations: tuple[str, ...] = _setting((), ids)
+    profile: str = _setting("constant", one_of("constant", "two-peaks"))
+    duration: float = _setting(0.0, amount)
+    collocation: int = _setting(1, one_of(1, 2, 3, 4, 5))
 
 
 def check_setting(name: str, value: Any) -> Any:

@@ -26,8 +26,10 @@ class Solver:
     _other: Any = field(default=None, init=False)
 
     def __post_init__(self) -> None:
-        if self.name != DEFAULT:
-            self._other = _find(self.name)
+        self.use(self.name)
+
+    def use(self, name: str) -> None:
+        self.name, self._other = name, None if name == DEFAULT else _find(name)
 
     def solve(self, model: Any, tuning: Mapping[str, Any], **arguments: Any) -> bool:
         """Leave values and duals in the model. `tuning` and the keywords are for the bridge. Returns the solver's word."""
@@ -80,6 +82,19 @@ def _find(name: str) -> Any:
     finally:
         quiet.disabled = disabled
     return solver
+
+
+def global_bound(model: Any, seconds: float) -> float | None:
+    """SCIP's lower bound on a model's objective. Its best point is left in the model."""
+    import pyomo.environ  # noqa: F401  (registers the solvers)
+    from pyomo.contrib.solver.common.factory import SolverFactory
+
+    arguments = {"load_solutions": False, "raise_exception_on_nonoptimal_result": False}
+    results = SolverFactory("scip_direct").solve(model, time_limit=max(seconds, 1.0), rel_gap=1e-7, **arguments)
+    if results.incumbent_objective is None:
+        return None
+    results.solution_loader.load_vars()
+    return results.objective_bound if math.isfinite(results.objective_bound) else None
 
 
 def write(model: Any, path: str) -> None:

@@ -60,6 +60,18 @@ def two_modes(seed, potential):
     return {"modes": modes} if potential else {"modes": modes, "weights": weights}
 
 
+def random_dynamic(seed, model, destinations=(0,), **parts):
+    """A small two-way ring with chords, on which trips enter in windows."""
+    rng = np.random.default_rng(seed)
+    links = random_problem(seed, nodes=5, powers=(1, 2, 4, 4.7)).links[:13]
+    links = links.assign(
+        free_flow_time=rng.uniform(1, 3, len(links)).round(1), capacity=rng.uniform(100, 300, len(links))
+    )
+    rows = [(o, d, rng.uniform(3, 12), start := rng.integers(0, 3), start + 3) for o in (2, 3, 4) for d in destinations]
+    demand = pd.DataFrame(rows, columns=["origin", "destination", "trips", "start", "end"])
+    return wardrop.Problem(links, demand, **{"model": model, "step": 1, "horizon": 20, **parts})
+
+
 def write(folder, **files):
     """Write files whose names have _ for their last dot, and return the folder."""
     folder.mkdir(exist_ok=True)

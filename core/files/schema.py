@@ -26,6 +26,8 @@ SCHEMAS: dict[str, Schema] = {
         Column("length", "amount"),
         Column("toll", "amount"),
         Column("limit", "bound"),
+        Column("storage", "bound"),
+        *(Column(name, "amount") for name in ("initial", "inflow_factor", "outflow_factor")),
     ),
     "demand": (
         Column("origin", "id", True, ("o_zone_id", "orig_taz", "o", "from")),
@@ -34,6 +36,7 @@ SCHEMAS: dict[str, Schema] = {
         MODE,
         Column("elasticity", "amount"),
         Column("slope", "amount"),
+        *(Column(name, "amount") for name in ("start", "end", "peak", "width")),
     ),
     "nodes": (
         Column("node", "id", True, ("node_id", "id")),
@@ -48,6 +51,11 @@ SCHEMAS: dict[str, Schema] = {
     ),
     "link_modes": (Column("link", "id", True), Column("mode", "id", True), BANNED, *COST, Column("toll", "amount")),
     "turns": (*TURN, MODE, BANNED, *COST),
+    "signals": (
+        *(Column(name, "id") for name in ("node", "link")),
+        *(Column(name, "amount", True) for name in ("cycle", "green_start", "green_end")),
+        Column("offset", "amount"),
+    ),
     "weights": (
         *(Column(name, "id", True) for name in ("mode", "other_mode")),
         Column("weight", "amount", True),

@@ -58,3 +58,13 @@ def make_pairs(mode: Ints, origin: Ints, destination: Ints) -> Pairs:
     return Pairs(
         mode.astype(np.int32), origin.astype(np.int32), destination.astype(np.int32), np.append(changes, len(mode))
     )
+
+
+def reached(tail: Ints, head: Ints, sources: Ints, nodes: int) -> Flags:
+    """The nodes to which these arcs lead from any of the sources."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import breadth_first_order
+
+    tail, head = np.append(tail, np.full(len(sources), nodes)), np.append(head, sources)
+    matrix = coo_array((np.ones(len(tail)), (tail, head)), shape=(nodes + 1, nodes + 1)).tocsr()
+    return np.isin(np.arange(nodes), breadth_first_order(matrix, nodes, return_predecessors=False))

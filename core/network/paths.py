@@ -83,6 +83,17 @@ def single_paths(found: Found, trips: Floats) -> Paths:
     return Paths(np.arange(len(trips) + 1), found.start, found.arcs, np.array(trips, dtype=float))
 
 
+def varied_paths(graph: Graph, pairs: Pairs, prices: Floats, most: int, rng: np.random.Generator) -> Paths:
+    """For each pair, the `most` cheapest of the paths that are shortest when the prices are disturbed at random."""
+    paths = single_paths(shortest_paths(graph, pairs, prices), np.zeros(len(pairs.mode)))
+    floor = 0.01 * prices[np.isfinite(prices)].mean() or 1.0
+    for spread in np.linspace(0.1, 1.5, 8 * most):
+        found = shortest_paths(graph, pairs, (prices + floor) * rng.lognormal(0.0, spread, prices.shape))
+        paths = paths.merged(paths.flow == 0, found)
+    rank = np.argsort(np.lexsort((paths.costs(pairs, prices), paths.pair))) - paths.first[paths.pair]
+    return paths.keeping(rank < most)
+
+
 def collect(rows: Iterable[tuple[int, Sequence[int], float]], pair_count: int) -> Paths:
     """Paths from rows of pair, arcs and flow, in any order."""
     ordered = sorted(rows, key=lambda row: row[0])

@@ -87,3 +87,15 @@ def time_and_slope(curves: Floats, mode: int, arc: int, z: float) -> tuple[float
         value += term if z > 0 else 0.0
         slope += term * power / at
     return value, slope
+
+
+@inlined
+def area(curves: Floats, mode: int, arc: int, z: float) -> float:
+    """∫₀^z t."""
+    mean = 0.0
+    for k in range(FACTOR - 1, -1, -1):
+        mean = mean * z + curves[mode, arc, k] / (k + 1)
+    if curves[mode, arc, FACTOR] > 0:
+        power = curves[mode, arc, POWER]
+        mean += curves[mode, arc, FACTOR] * (z / curves[mode, arc, SCALE]) ** power / (power + 1)
+    return z * mean

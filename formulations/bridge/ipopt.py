@@ -1,5 +1,6 @@
 """Solves a Pyomo model with Ipopt, and writes values and duals back into it."""
 
+import logging
 import math
 import time
 from collections.abc import Callable, Mapping
@@ -18,6 +19,13 @@ from wardrop.formulations.bridge.program import Program
 DEFAULTS = {"print_level": 0, "sb": "yes", "bound_relax_factor": 0.0, "tol": 1e-10, "option_file_name": ""}
 # For a damped model. MUMPS' own thresholds put off the many small pivots, which fills the factors and costs 20 times more.
 DAMPED_PIVOTING = {"mumps_pivtol": 1e-10, "mumps_permuting_scaling": 0, "mumps_scaling": 0, "mumps_pivot_order": 0}
+# For constraints that depend on one another, as the limits of links in a row do: the same damping, on their duals.
+DAMPED_DUALS = {
+    "perturb_always_cd": "yes",
+    "jacobian_regularization_exponent": 0.0,
+    "jacobian_regularization_value": 1e-6,
+}
+logging.getLogger("cyipopt").setLevel(logging.WARNING)  # below that, it logs every callback
 SOLVED, INFEASIBLE, INVALID_NUMBER = (0, 1, 3), 2, -13
 
 
@@ -112,7 +120,12 @@ def _run(
     model: Any, reduced: "_Reduced", options: dict[str, Any], scales: Any, warm_duals: bool
 ) -> tuple[Report, Floats]:
     program, free, rows = reduced.program, reduced.free, reduced.rows
-    bounds = program.least[free], program.most[free], program.lower[rows], program.upper[rows]
+    bounds = (
+        program.least[free],
+        program.most[free],
+        program.lower[rows] - reduced.shift,
+        program.upper[rows] - reduced.shift,
+    )
     problem = cyipopt.Problem(len(free), len(rows), reduced, *bounds)
     if scales:
         problem.set_problem_scaling(*scales)
@@ -124,8 +137,12 @@ def _run(
         pushes = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
         push = options.get("bound_push", 1e-9)
         options = {"warm_start_init_point": "yes", **{f"warm_start_{name}": push for name in pushes}, **options}
-        costs = program.sign * np.array([model.rc.get(program.variables[j], 0.0) for j in free])
         duals = -program.sign * np.array([model.dual.get(program.constraints[i], 0.0) for i in rows])
+        multipliers = np.append(np.zeros(len(program.constraints)), 1.0)
+        multipliers[rows] = duals
+        costs = np.nan_to_num(
+            program.by_variable(program.lagrangian_terms(reduced.x, multipliers))[free], posinf=0, neginf=0
+        )
         start = {"lagrange": duals, "zl": np.maximum(costs, 0.0), "zu": np.maximum(-costs, 0.0)}
     for name, value in options.items():
         try:
@@ -170,6 +187,10 @@ class _Reduced:
         is_live = np.bincount(pattern.rows, is_free[pattern.columns], count + 1) > 0
         is_live[count] = False
         self.free, self.rows = np.flatnonzero(is_free), np.flatnonzero(is_live)
+        # A bound is moved to zero, where a slack can come as near to it as it needs to.
+        self.shift = np.nan_to_num(np.where(np.isinf(program.lower), program.upper, program.lower), posinf=0.0)[
+            self.rows
+        ]
         self.contradiction = self._contradiction(is_live[:count])
         column, row = np.cumsum(is_free) - 1, np.cumsum(is_live) - 1
         self._jacobian = np.flatnonzero(is_live[pattern.rows] & is_free[pattern.columns])
@@ -221,7 +242,7 @@ class _Reduced:
         return self._at(x, "values")[-1]
 
     def constraints(self, x: Floats) -> Floats:
-        return self._at(x, "values")[self.rows]
+        return self._at(x, "values")[self.rows] - self.shift
 
     def gradient(self, x: Floats) -> Floats:
         return _finite(np.bincount(self._gradient_places, self._at(x, "jacobian")[self._gradient], len(x)))

@@ -5,13 +5,11 @@ from typing import Any
 
 import numpy as np
 from pyomo.core import Constraint, NonNegativeReals, Set, Var, quicksum
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import breadth_first_order
 
 from wardrop.core.errors import InputError
-from wardrop.core.frozen import Flags, Floats, Ints
+from wardrop.core.frozen import Floats, Ints
 from wardrop.core.network.decomposition import decompose
-from wardrop.core.network.graph import owners
+from wardrop.core.network.graph import owners, reached
 from wardrop.core.network.paths import Paths
 from wardrop.core.static.flows import Flows
 from wardrop.formulations.static.blocks import arc_keys
@@ -86,9 +84,9 @@ class OriginRouting:
         usable = ~self.instance.closed[pairs.mode[members[0]]] & (graph.head != origin) & (graph.head != graph.tail)
         usable &= graph.through[graph.tail] | (graph.tail == origin)
         tail, head = graph.tail[usable], graph.head[usable]
-        reached = _reached(tail, head, np.array([origin]), graph.nodes)
-        leading = _reached(head, tail, pairs.destination[members.start : members.stop], graph.nodes)
-        return np.flatnonzero(usable & reached[graph.tail] & leading[graph.head])
+        ahead = reached(tail, head, np.array([origin]), graph.nodes)
+        leading = reached(head, tail, pairs.destination[members.start : members.stop], graph.nodes)
+        return np.flatnonzero(usable & ahead[graph.tail] & leading[graph.head])
 
 
 def check_size(instance: Any) -> None:
@@ -98,9 +96,3 @@ def check_size(instance: Any) -> None:
             f"The origin formulation would have {origins:,} origins × {arcs:,} links = {origins * arcs:,} variables, over "
             f"its limit of {MAX_VARIABLES:,}. Use the path formulation, which reaches the same optimum."
         )
-
-
-def _reached(tail: Ints, head: Ints, sources: Ints, nodes: int) -> Flags:
-    tail, head = np.append(tail, np.full(len(sources), nodes)), np.append(head, sources)
-    matrix = coo_array((np.ones(len(tail)), (tail, head)), shape=(nodes + 1, nodes + 1)).tocsr()
-    return np.isin(np.arange(nodes), breadth_first_order(matrix, nodes, return_predecessors=False))

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from pyomo.core import Suffix
 
 from wardrop.core.frozen import Floats
 from wardrop.core.static.demand import TINY
@@ -17,6 +18,8 @@ from wardrop.formulations.static.origin_flows import OriginRouting
 from wardrop.formulations.static.path_flows import PathRouting
 
 _ROUGH = 1e-5  # above this gap, paths are still missing, and a restricted model is not worth solving exactly
+_NEAR = 1e-7  # below this, the start's prices are good duals to start from
+_FOR_LIMITS = {**ipopt.DAMPED_DUALS, "acceptable_tol": 1e-10, "acceptable_iter": 2}
 
 
 class Restricted:
@@ -45,18 +48,36 @@ class Restricted:
         limits = list(self.model.capacity.values())
         added, sizes = (changes.constraints, changes.sizes().tolist()) if changes else ([], [])
         with softened(self.model, limits + added, [1.0] * len(limits) + sizes, penalty * self._price):
-            self._run(request, distance)
+            is_near = distance < _NEAR and self.formulation == "path"
+            if is_near:
+                self._start_duals()
+            self._run(request, distance, warm_duals=is_near)
         flows = self._read(-duals_of(self.model, limits))
         if not changes:
             return flows
         values = {"flow": flows.arcs, "demand": flows.trips[self._elastic]}
         return replace(flows, edit=changes.evaluated(values, self._total, self._price))
 
-    def _run(self, request: Request, distance: float, sizes: dict[str, float] | None = None) -> None:
+    def _start_duals(self) -> None:
+        """The duals that the start's prices stand for."""
+        model, start, choices, links = self.model, self.routing.start, self.routing.choices, len(self.model.links)
+        prices = np.asarray(self.instance.scale)[:, None] * start.prices
+        least = choices.options.least(choices.options.costs(self.instance.pairs._replace(mode=choices.mode), prices))
+        model.dual = Suffix(direction=Suffix.IMPORT_EXPORT)
+        for rows, values in (
+            (model.link_flow, prices[:, :links]),
+            (model.turn_load, prices[:, links:]),
+            (model.conservation, least),
+            (model.capacity, -start.queues[self.instance.limited]),
+        ):
+            model.dual.update(zip(rows.values(), values.ravel().tolist(), strict=True))
+
+    def _run(self, request: Request, distance: float, **arguments: Any) -> None:
         rough = isinstance(self.routing, PathRouting) and request.gap < _ROUGH < distance
         flow, cost = self._flow, self._flow * self._price
-        tuning = _tuning(distance, distance * 1e-2 if rough else 1e-17, flow, cost)
-        request.solver.solve(self.model, tuning, units=(flow, cost), sizes=sizes, damping=1e-8)
+        precision, damping, extra = (1e-14, 1e-6, _FOR_LIMITS) if self.instance.has_limits else (1e-17, 1e-8, {})
+        tuning = _tuning(distance, distance * 1e-2 if rough else precision, flow, cost) | extra
+        request.solver.solve(self.model, tuning, units=(flow, cost), damping=damping, **arguments)
 
     def _read(self, delays: Floats) -> Flows:
         instance, trips = self.instance, self.instance.trips.copy()
@@ -76,7 +97,7 @@ class Complementarity(Restricted):
         return complementarity.build(self.routing, penalty * self._price)
 
     def solve(self, request: Request, distance: float, penalty: float) -> Flows:
-        self._run(request, distance, dict.fromkeys(complementarity.IN_COST_UNITS, self._price))
+        self._run(request, distance, sizes=dict.fromkeys(complementarity.IN_COST_UNITS, self._price))
         return self._read(complementarity.delays_in(self.model))
 
 
@@ -99,7 +120,7 @@ def _tuning(distance: float, precision: float, flow: float, cost: float) -> dict
         **ipopt.DAMPED_PIVOTING,
         "mu_strategy": "adaptive",
         "mu_oracle": "probing",
-        "mu_min": 1e-20,
+        "mu_min": min(1e-3 * precision, 1e-11),
         "tol": max(precision, 1e-13),
         "compl_inf_tol": precision * cost,
         "acceptable_tol": 1e-11,

@@ -65,7 +65,7 @@ def test_links_that_do_not_match_are_named(columns, words):
 
 @pytest.mark.parametrize("reference", [True, False])
 @pytest.mark.parametrize(
-    ("flows", "words"), [(MERGED, "cannot carry|nodes balance"), (TABLE_3, "node: 4 by 7.99|4 by 7.99")]
+    ("flows", "words"), [(MERGED, "trips start at node: 5 by 3.44"), (TABLE_3, "node: 4 by 7.99|4 by 7.99")]
 )
 def test_flows_that_carry_other_trips_fail(flows, words, reference):
     verdict = wardrop.verify("eight-links", flows, tolerance=1, reference=reference)

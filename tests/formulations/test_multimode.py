@@ -151,11 +151,11 @@ def test_a_system_optimum_that_may_be_nonconvex_is_called_local(seed):
 
 def test_an_edit_reaches_each_modes_flow_where_there_is_a_potential():
     def cap(model):
-        model.cap = Constraint(expr=model.mode_flow["bus", 6] + 0.1 * model.flow[6] <= 4)
+        model.cap = Constraint(expr=model.mode_flow["bus", 6] + 0.1 * model.flow[6] <= 2)
 
     solution = wardrop.solve("nine-node", edit=cap, **two_modes(0, True))
     assert solution.status == "optimal"
-    assert solution.table("constraints").value[0] == pytest.approx(4)
+    assert solution.table("constraints").value[0] == pytest.approx(2)
     with pytest.raises(wardrop.InputError, match="no potential"):
         wardrop.solve("two-mode", edit=cap)
 

@@ -1,0 +1,1 @@
+"""The three dynamic models as arrays, what they share, and their certificates."""

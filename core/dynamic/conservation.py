@@ -1,0 +1,101 @@
+"""What the certificates of all the dynamic models check, and how they are put together."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from wardrop.core.certificate import Certificate, ratio
+from wardrop.core.compiled import exact_sum
+from wardrop.core.dynamic.flows import Flows
+from wardrop.core.frozen import Floats, Ints
+
+TOLERANCE = 1e-9  # of the largest flow or state
+CLOSED = 1e-8  # a lower bound this near, relative to the objective, proves a global optimum
+
+
+class Checks:
+    """The residuals of the constraints, and a sentence for each that is broken.
+
+    `rounding` is how far each number of the flows may lie from the one that was meant.
+    """
+
+    def __init__(self, flows: Flows, rounding: float) -> None:
+        self.flows, self.rounding = flows, rounding
+        self.residuals: dict[str, float] = {}
+        self.failures: list[str] = []
+        instance, legs = flows.instance, flows.legs
+        starts = np.vstack((instance.initial[legs.arc], instance.clock.at_ends(flows.vehicles)[:-1]))
+        states = instance.clock.integral(flows.inflow - flows.outflow, starts)
+        lowest = np.minimum(np.minimum(flows.inflow, flows.outflow), flows.vehicles)
+        self.add("negative_flow", -lowest, "A flow or state is negative on link", 1)
+        self.add(
+            "state_equation", np.abs(flows.vehicles - states), "The vehicles do not follow from the flows on link", 4
+        )
+        count = np.ones((1, len(legs.arc)))
+        terms = (legs.leaving(count) + legs.arriving(count))[:, :-1]
+        self.add(
+            "conservation",
+            np.abs(imbalance(flows)),
+            "Flow is not conserved at the start of link",
+            terms,
+            legs.first[:-1],
+        )
+
+    def add(self, name: str, errors: Floats, sentence: str, terms: Floats | float, legs: Ints | None = None) -> None:
+        """`errors[point, leg]`, into each of which go `terms` rounded numbers."""
+        flows, errors = self.flows, errors - self.rounding * terms
+        point, column = np.unravel_index(np.argmax(errors), errors.shape)
+        self.residuals[name] = max(float(errors[point, column] / flows.size), 0.0) + 0.0
+        if count := int((~(errors <= TOLERANCE * flows.size)).sum()):
+            link = flows.instance.name_link(flows.legs.arc[column if legs is None else legs[column]])
+            step, others = point // flows.instance.clock.stages + 1, f", and in {count - 1:,} more places" * (count > 1)
+            self.failures.append(f"{sentence} {link} in step {step}, by {errors[point, column]:.6g}{others}.")
+
+    def certificate(self, gap: float, bound: float | None, **measures: Any) -> Certificate:
+        flows, instance = self.flows, self.flows.instance
+        objective = instance.objective(flows.totals)
+        trusted = flows.proved_bound is not None and objective - flows.proved_bound <= 100 * CLOSED * abs(objective)
+        if bound is not None and flows.proved_bound is not None:
+            bound = max(bound, min(flows.proved_bound, objective))
+        certificate = Certificate(
+            objective=objective,
+            relative_gap=gap,
+            lower_bound=bound,
+            is_global=trusted or (bound is not None and objective - bound <= CLOSED * abs(objective)),
+            failures=tuple(self.failures),
+            residuals=self.residuals,
+            measures={
+                **(
+                    {}
+                    if bound is None or flows.edit
+                    else {"gap_to_lower_bound": ratio(objective - bound, abs(objective))}
+                ),
+                "assigned_trips": instance.trips,
+                "arrived_trips": float(instance.clock.by_step(flows.legs.arriving(flows.outflow)[:, -1:]).sum()),
+                "vehicles_left": float(flows.vehicles[-1].sum()),
+                **instance.unassigned,
+                **measures,
+            },
+        )
+        return (
+            replace(flows.edit.applied_to(certificate), lower_bound=None, is_global=False)
+            if flows.edit
+            else certificate
+        )
+
+
+def imbalance(flows: Flows) -> Floats:
+    """The vehicles made (+) or lost (−) at each point and slot."""
+    legs = flows.legs
+    return (legs.leaving(flows.inflow) - legs.arriving(flows.outflow) - legs.supply(flows.instance.entering))[:, :-1]
+
+
+def choice_gap(flows: Flows) -> float:
+    """The minimum principle: what is paid for entering legs above their slot's least price, over all that trips pay."""
+    instance, legs, prices, weights = flows.instance, flows.legs, flows.prices, flows.instance.clock.weights
+    excess = exact_sum(weights * np.maximum(flows.inflow, 0.0) * (prices.legs - prices.slots[:, legs.tail]))
+    paid = exact_sum(
+        weights * instance.supply * np.abs(prices.slots), instance.initial[legs.arc] * np.abs(prices.legs[0])
+    )
+    return ratio(excess, paid)

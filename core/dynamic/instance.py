@@ -1,0 +1,117 @@
+"""What the instances of the dynamic models share."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from wardrop.core.dynamic.clock import Clock
+from wardrop.core.dynamic.legs import Legs, by_destination
+from wardrop.core.errors import InfeasibleError, some
+from wardrop.core.frozen import Flags, Floats
+from wardrop.core.network.graph import Pairs
+from wardrop.core.network.named import Network
+from wardrop.core.network.shortest_paths import least_costs, tree_from
+from wardrop.core.static import costs
+
+if TYPE_CHECKING:
+    from wardrop.core.dynamic.flows import Flows
+
+
+class Totals(NamedTuple):
+    """Three arrays [point, link]: the flows over all legs, or the slopes of an objective by them."""
+
+    inflow: Floats
+    outflow: Floats
+    vehicles: Floats
+
+
+class Prices(NamedTuple):
+    """What one more vehicle adds to the objective if it enters a leg at a point, and the least of that at each slot."""
+
+    legs: Floats
+    slots: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Instance(Network):
+    """`curves` give a link's time from the vehicles on it, and `entering[point, pair]` is in vehicles per step."""
+
+    clock: Clock
+    curves: Floats
+    closed: Flags
+    initial: Floats
+    pairs: Pairs
+    entering: Floats
+    unassigned: Mapping[str, float]
+
+    family: ClassVar[str]
+    has_objective = True
+    default_gap = 1e-9
+
+    @property
+    def model(self) -> str:
+        return self.family
+
+    def describe(self) -> str:
+        clock = self.clock
+        return (
+            f"{len(self.node_ids):,} nodes, {len(self.link_ids):,} links, {len(self.pairs.origin):,} pairs, "
+            f"{clock.steps:,} steps of {clock.step:g} {clock.unit}{'s' * (clock.step != 1)}"
+        ) + f" with {clock.stages} Radau points each" * (clock.stages > 1)
+
+    def name_pair(self, w: Any) -> str:
+        return f"{self.node_ids[self.pairs.origin[w]]} → {self.node_ids[self.pairs.destination[w]]}"
+
+    @cached_property
+    def trips(self) -> float:
+        return float(self.clock.by_step(self.entering).sum())
+
+    @cached_property
+    def free_flow(self) -> Floats:
+        return np.where(self.closed, np.inf, self.curves[:, 0])
+
+    @cached_property
+    def legs(self) -> Legs:
+        """By destination. Refuses vehicles that have no route."""
+        if len(cut_off := np.flatnonzero(np.isinf(least_costs(self.graph, self.pairs, self.free_flow[None])))):
+            raise InfeasibleError(
+                f"The trips of {some(map(self.name_pair, cut_off), len(cut_off))} have no route. Add or open links, let "
+                "traffic pass through the zones on the way, or leave those trips out with --drop-unroutable."
+            )
+        legs = by_destination(self.graph, self.pairs, self.closed, self.initial > 0)
+        if len(stuck := np.setdiff1d(np.flatnonzero(self.initial), legs.arc)):
+            raise InfeasibleError(
+                f"The initial vehicles on link {some(map(self.name_link, stuck), len(stuck))} have no route to the "
+                "destination, or are leaving it. Remove them, or add links."
+            )
+        return legs
+
+    @cached_property
+    def supply(self) -> Floats:
+        return self.legs.supply(self.entering)
+
+    @cached_property
+    def free_flow_shares(self) -> Floats:
+        """Everyone on the shortest way to their destination in the empty network."""
+        legs, backwards = self.legs, self.graph.reversed()
+        parents = {node: tree_from(backwards, self.free_flow, node)[1] for node in np.unique(legs.owner).tolist()}
+        on_tree = [
+            parents[node][self.graph.tail[arc]] == arc
+            for node, arc in zip(legs.owner.tolist(), legs.arc.tolist(), strict=True)
+        ]
+        return legs.shares(np.tile(np.array(on_tree, dtype=float), (self.clock.points, 1)))
+
+    def link_times(self, totals: Totals) -> Floats:
+        return costs.time(self.curves, np.maximum(totals.vehicles, 0.0))
+
+    def objective(self, totals: Totals) -> float:
+        raise NotImplementedError
+
+    def slopes(self, totals: Totals) -> Totals:
+        raise NotImplementedError
+
+    def prices(self, flows: "Flows") -> Prices:
+        raise NotImplementedError

@@ -1,0 +1,101 @@
+"""The certificate of the dynamic user optimum, and how far its flows are from an equilibrium."""
+
+import numpy as np
+
+from wardrop.core.certificate import Certificate, ratio
+from wardrop.core.compiled import exact_sum
+from wardrop.core.dynamic.conservation import Checks
+from wardrop.core.dynamic.flows import Flows
+from wardrop.core.dynamic.instance import Totals
+from wardrop.core.dynamic.legs import Legs
+from wardrop.core.dynamic.propagation import cheapest_ways
+from wardrop.core.frozen import Floats
+from wardrop.core.network.graph import owners
+from wardrop.core.network.shortest_paths import least_costs
+
+_EMPTY = 1e-6  # of the largest flow
+
+
+def certify(flows: Flows, rounding: float = 0.0) -> Certificate:
+    """The gap is that of the first-order conditions, over the flows' routes and at the link times that they used."""
+    instance, legs, checks = flows.instance, flows.legs, Checks(flows, rounding)
+    schedule, steps = instance.schedule(flows.times), instance.clock.steps
+    in_red = np.maximum(
+        flows.inflow * ~instance.may_enter[:, legs.arc], flows.outflow * ~instance.may_leave[:, legs.arc]
+    )
+    checks.add("red", in_red, "Flow passes in red on link", 1)
+    entered, left = (
+        np.vstack((np.zeros(len(legs.arc)), np.cumsum(part, axis=0))) for part in (flows.inflow, flows.outflow)
+    )
+    free = np.maximum(np.arange(1, steps + 1)[:, None] - instance.least_lags[legs.arc], 0)
+    checks.add(
+        "free_flow",
+        left[1:] - np.take_along_axis(entered, free, 0),
+        "Vehicles are faster than free flow on link",
+        2 * steps,
+    )
+    latest = schedule.latest[:, legs.arc]
+    ends_cohort = np.vstack((latest[1:] > latest[:-1], np.ones(len(legs.arc), dtype=bool)))
+    errors = np.abs(entered[1:] - np.take_along_axis(left, np.minimum(latest + 1, steps), 0)) * ends_cohort
+    checks.add("fifo", errors, "Vehicles do not leave in their turn, having entered link", 2 * steps)
+    checks.add("arrival", flows.inflow * (latest == steps), "Vehicles that cannot leave in time enter link", 1)
+    late = mismatch(flows)
+    checks.residuals["link_times"] = max(float(late.max()) - 1, 0.0)
+    return checks.certificate(
+        _gap(flows, legs, flows.prices.slots),
+        None,
+        routes=len(np.unique(legs.owner)),
+        gap_over_all_routes=_gap(flows, instance.legs, instance.ways(flows, instance.legs).slots),
+        largest_time_mismatch=float(late.max() * instance.clock.step),
+        mean_time_mismatch=ratio(exact_sum(late * flows.totals.inflow), flows.totals.inflow.sum())
+        * instance.clock.step,
+        instantaneous_gap=_instantaneous_gap(flows),
+        experienced_gap=_experienced_gap(flows),
+    )
+
+
+def mismatch(flows: Flows) -> Floats:
+    """By how many steps the time used differs from the time that results, wherever vehicles enter a link."""
+    instance = flows.instance
+    resulting = np.maximum(instance.link_times(flows.totals) / instance.clock.step, instance.least_lags)
+    return np.abs(instance.lags(flows.times) - resulting) * (flows.totals.inflow > _EMPTY * flows.size)
+
+
+def _paid(flows: Flows, least: Floats) -> float:
+    entering = flows.instance.entering
+    return exact_sum(entering[entering > 0] * least[entering > 0])
+
+
+def _gap(flows: Flows, legs: Legs, least: Floats) -> float:
+    paid = [slope * total for slope, total in zip(flows.slopes, flows.totals, strict=True)]
+    return ratio(exact_sum(*paid) - _paid(flows, least[:, legs.source]), exact_sum(*map(np.abs, paid)))
+
+
+def _departures(flows: Flows) -> Floats:
+    assert flows.routes is not None
+    return flows.inflow[:, : len(flows.routes.flow)]
+
+
+def _instantaneous_gap(flows: Flows) -> float:
+    """Against the best route of the whole network, by the link times at the moment of departure."""
+    instance, routes = flows.instance, flows.routes
+    assert routes is not None
+    times = np.where(instance.closed, np.inf, instance.link_times(flows.totals))
+    paid = exact_sum(_departures(flows) * np.array([routes.costs(instance.pairs, now[None]) for now in times]))
+    least = np.array([least_costs(instance.graph, instance.pairs, now[None]) for now in times])
+    return ratio(paid - _paid(flows, least), paid)
+
+
+def _experienced_gap(flows: Flows) -> float:
+    """The same by the times that a vehicle meets on its way, waits at red included, in whole steps up to the horizon."""
+    instance, routes, steps = flows.instance, flows.routes, flows.instance.clock.steps
+    assert routes is not None
+    schedule, now = instance.schedule(instance.link_times(flows.totals)), np.arange(steps)[:, None]
+    exits = np.vstack((schedule.latest, np.full(instance.graph.arcs, steps)))
+    arrival = np.tile(now, (1, len(routes.flow)))
+    for route, arc in zip(owners(routes.start).tolist(), routes.arcs.tolist(), strict=True):
+        arrival[:, route] = exits[arrival[:, route], arc]
+    none = np.zeros(schedule.latest.shape)
+    quickest = cheapest_ways(instance.legs, schedule._replace(earliest=schedule.latest), Totals(none, none, none + 1))
+    paid = exact_sum(_departures(flows) * (arrival - now))
+    return ratio(paid - _paid(flows, np.minimum(quickest.slots[:, instance.legs.source], steps - now)), paid)

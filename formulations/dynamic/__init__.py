@@ -1,0 +1,1 @@
+"""The dynamic programs, and the loops that solve them."""

@@ -1,0 +1,82 @@
+"""A local optimum of a model whose vehicles are told apart by destination.
+
+Each round lets vehicles enter a leg only in the steps in which it is in use or about the cheapest, until no other is
+cheaper. Most nodes then have no choice, and so no bound for the barrier to work against.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from wardrop.core.certificate import Certificate
+from wardrop.core.dynamic.certificate import certify
+from wardrop.core.dynamic.flows import Flows
+from wardrop.core.frozen import Flags
+from wardrop.core.run import Outcome
+from wardrop.formulations.dynamic.program import Program
+from wardrop.formulations.request import Request
+
+_ROUNDS, _PATIENCE = 20, 3
+_USED = 1e-8  # of the largest flow
+_NEARLY = 1e-3  # of the least price
+
+
+def cold_start(instance: Any) -> Flows:
+    return instance.replay(instance.legs.shares(instance.free_flow_shares + 0.01))
+
+
+def everywhere(instance: Any) -> Flags:
+    return np.ones(instance.free_flow_shares.shape, dtype=bool)
+
+
+def search(
+    kind: Callable[[Flows, Flags, bool], Program], instance: Any, start: Flows | None, request: Request
+) -> Outcome[Flows]:
+    """The result is never worse than its start: a round that climbs is repeated, nearer to where it began."""
+    run, is_cold = request.run, start is None or request.is_edited
+    flows = best = cold_start(instance) if start is None else _feasible(start)
+    found = certificate = certify(flows)
+    kept = np.full(flows.inflow.shape, is_cold)
+    barrier = 0.1 if is_cold else _barrier(certificate)
+    rounds = best_round = 0
+    while not run.stopped and rounds < _ROUNDS and rounds - best_round < _PATIENCE:
+        kept = _worth_keeping(flows, kept)
+        solved = (request.built or kind(flows, kept, request.is_edited)).solve(request, barrier)
+        solved = solved if request.is_edited else _feasible(solved)
+        certificate, rounds = certify(solved), rounds + 1
+        run.record("exact", rounds, certificate.relative_gap, certificate.objective)
+        is_comparable = found.feasible and not request.is_edited and (start is not None or rounds > 1)
+        if is_comparable and certificate.objective > found.objective * (1 + 1e-9):
+            barrier /= 100
+            continue
+        if best_round == 0 or certificate.error < found.error or certificate.objective < found.objective * (1 - 1e-9):
+            best, found, best_round = solved, certificate, rounds
+        if found.meets(request.gap):
+            break
+        flows, barrier = solved, _barrier(certificate)
+    return Outcome(best, rounds, best_round > 0 and found.meets(request.gap))
+
+
+def _barrier(certificate: Certificate) -> float:
+    return float(np.clip(0.1 * certificate.error[1], 1e-9, 1e-2))
+
+
+def _feasible(flows: Flows) -> Flows:
+    """Flows that are cut short, or come from outside, are replayed from their shares."""
+    if flows.instance.clock.stages > 1 or certify(flows).feasible:
+        return flows
+    return replace(flows, edit=None).instance.replay(flows.shares)
+
+
+def _worth_keeping(flows: Flows, kept: Flags) -> Flags:
+    """Add the legs in use, those that are about the cheapest where there is traffic, and one way on from every slot."""
+    legs, prices, clock, floor = flows.legs, flows.prices, flows.instance.clock, _USED * flows.size
+    is_cheap = prices.legs <= (prices.slots + _NEARLY * np.abs(prices.slots))[:, legs.tail]
+    kept = kept | (flows.inflow > floor) | (is_cheap & (legs.leaving(flows.inflow) > floor)[:, legs.tail])
+    point, slot = np.nonzero(legs.leaving(kept)[:, :-1] == 0)
+    kept[point, legs.best(prices.legs - 1e-12 * np.abs(prices.legs) * flows.instance.free_flow_shares)[point, slot]] = (
+        True
+    )
+    return (clock.by_step(kept) > 0).repeat(clock.stages, axis=0)

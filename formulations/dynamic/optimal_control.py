@@ -1,0 +1,148 @@
+"""Huang's optimal control model (1)-(5), in continuous time with pyomo.dae. Its unit of time is the step."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from pyomo.core import (
+    ConcreteModel,
+    Constraint,
+    Expression,
+    NonNegativeReals,
+    Objective,
+    Reals,
+    Set,
+    TransformationFactory,
+    Var,
+    log,
+    quicksum,
+)
+from pyomo.dae import ContinuousSet, DerivativeVar
+from pyomo.dae.plugins import colloc, finitedifference  # noqa: F401  (they register the transformations)
+
+from wardrop.core.dynamic.certificate import certify
+from wardrop.core.dynamic.conservation import CLOSED
+from wardrop.core.dynamic.control import Control, moment_terms
+from wardrop.core.dynamic.control_certificate import CONVEX_POWER
+from wardrop.core.dynamic.flows import Flows
+from wardrop.core.dynamic.instance import Totals
+from wardrop.core.frozen import Flags, Ints
+from wardrop.core.run import Outcome
+from wardrop.core.static import costs
+from wardrop.formulations.dynamic import blocks, local_search
+from wardrop.formulations.dynamic.program import Program, check_size
+from wardrop.formulations.request import Request
+
+FORMULATIONS = ("dae",)
+
+
+def state(instance: Control, arcs: Ints, relaxed: bool) -> Any:
+    """min ∫ Σ_a (x + F(x)) dt, where dx/dt = w − u g(x). With the outflow only at most u g(x), it is convex."""
+    model, clock = ConcreteModel("optimal control"), instance.clock
+    arc = dict(zip(instance.link_ids[arcs].tolist(), arcs.tolist(), strict=True))
+    model.links, model.time = Set(initialize=list(arc)), ContinuousSet(initialize=range(clock.steps + 1))
+    model.vehicles = x = Var(model.links, model.time, bounds=(0 if relaxed or clock.stages > 1 else -0.5, None))
+    model.growth = DerivativeVar(x, wrt=model.time)
+    _discretise(model, clock.steps, clock.stages)
+    model.inflow = w = Var(model.links, model.points, within=NonNegativeReals)  # α times all that enters the node
+    model.outflow = v = Var(model.links, model.points, bounds=(0 if relaxed else None, None))
+    for a in arc:
+        x[a, 0].fix(float(instance.initial[arc[a]]))  # (2)
+    model.state = Constraint(
+        model.links, model.points, rule=lambda _, a, t: model.growth[a, t] == w[a, t] - v[a, t]
+    )  # (1)
+
+    @model.Constraint(model.links, model.points)
+    def exit_function(_: Any, a: Any, t: float) -> Any:  # (38)
+        most = float(instance.service[arc[a]]) * (x[a, t] / (1 + x[a, t]))
+        return v[a, t] <= most if relaxed else v[a, t] == most
+
+    def running_cost(a: Any, t: float) -> Any:  # (5) with (36), whose first term ĉ u g(x) is ĉ v
+        curve, service = instance.curves[arc[a]].tolist(), float(instance.service[arc[a]])
+        crowding = [(c / s**p, p) for c, s, p in costs.terms(curve) if c and p and (p >= CONVEX_POWER or not relaxed)]
+        return (
+            clock.step * x[a, t]
+            + curve[0] * v[a, t]
+            + sum(service * c * sum(moment_terms(p, x[a, t], log)) for c, p in crowding)
+        )
+
+    quadrature = list(zip(model.points, clock.weights.ravel().tolist(), strict=True))
+    model.base_objective = Expression(
+        expr=quicksum(weight * running_cost(a, t) for a in arc for t, weight in quadrature)
+    )
+    model.objective = Objective(expr=model.base_objective)
+    return model
+
+
+def _discretise(model: Any, steps: int, stages: int) -> None:
+    if stages == 1:
+        TransformationFactory("dae.finite_difference").apply_to(model, nfe=steps, scheme="BACKWARD")
+    else:
+        TransformationFactory("dae.collocation").apply_to(model, nfe=steps, ncp=stages, scheme="LAGRANGE-RADAU")
+    model.points = Set(initialize=list(model.time)[1:])
+
+
+class OptimalControl(Program):
+    """The model in which only `kept[point, leg]` may be entered. Where no vehicle can be, it is fixed at zero."""
+
+    formulation = "dae"
+    options = {"mu_strategy": "adaptive", "mu_oracle": "probing"}  # noqa: RUF012
+
+    def __init__(self, start: Flows, kept: Flags, editable: bool, relaxed: bool = False) -> None:
+        instance, legs, clock = start.instance, start.legs, start.instance.clock
+        spread = instance.replay(legs.shares(1.0 * kept))
+        self.kept = spread.vehicles.any(axis=0) | relaxed | editable
+        self.arcs, self.grids = legs.arc[self.kept], []
+        self.model = state(instance, self.arcs, relaxed)
+        places, has_choice = np.argwhere(np.broadcast_to(self.kept, kept.shape).T).tolist(), legs.has_choice(kept)
+        for name in Totals._fields:
+            live = (clock.by_step(getattr(spread, name)) > 0).repeat(clock.stages, axis=0) | relaxed
+            values, grid = getattr(start, name) * live, np.zeros(live.shape, dtype=object)
+            for variable, (leg, point) in zip(self.handles(name), places, strict=True):
+                variable.set_value(float(values[point, leg]), skip_validation=True)
+                variable.fixed, grid[point, leg] = not live[point, leg], variable if live[point, leg] else 0
+                if name == "inflow" and not (has_choice[point, leg] or relaxed):
+                    variable.domain = Reals  # conservation implies its bound
+            self.grids.append(grid.tolist())
+        for (link, t), inflow in self.model.inflow.items():
+            self.model.growth[link, t].set_value(inflow.value - self.model.outflow[link, t].value)
+        blocks.add_conservation(self.model, legs, instance.supply, *self.grids[:2])  # (3)-(4)
+        super().__init__(start, editable)
+
+    def handles(self, name: str) -> list[Any]:
+        return [variable for (_, t), variable in self.model.component(name).items() if t > 0]
+
+    def read(self) -> Flows:
+        flows = Flows(self.instance, self.start.legs, *map(blocks.values_of, self.grids))
+        if self.instance.clock.stages == 1:
+            return flows
+        costs = getattr(self.model, "rc", {})
+        floor = [[costs.get(x, 0.0) if blocks.is_live(x) else 0.0 for x in row] for row in self.grids[2]]
+        return replace(flows, floor_prices=np.maximum(floor, 0.0))
+
+    def costates(self) -> Any:
+        """The duals of the state equations, as [point, leg]."""
+        duals = [self.model.dual.get(row, 0.0) for row in self.model.state.values()]
+        costates = np.zeros(self.start.inflow.shape)
+        costates[:, self.kept] = np.reshape(duals, (len(self.arcs), -1)).T / self.instance.clock.weights
+        return costates
+
+
+def check(instance: Control, request: Request) -> None:
+    check_size(len(instance.legs.arc), instance.clock.points)
+
+
+def build(instance: Control) -> OptimalControl:
+    check_size(len(instance.legs.arc), instance.clock.points)
+    return OptimalControl(local_search.cold_start(instance), local_search.everywhere(instance), True)
+
+
+def solve(instance: Control, start: Flows | None, request: Request, *, relax: bool = True) -> Outcome[Flows]:
+    """Unless the costates prove the optimum global, `relax` solves the convex relaxation for a better bound."""
+    outcome = local_search.search(OptimalControl, instance, start, request)
+    certificate = certify(outcome.flows)
+    if relax and outcome.converged and not request.is_edited and certificate.measures["gap_to_lower_bound"] > CLOSED:
+        relaxation = OptimalControl(outcome.flows, local_search.everywhere(instance), False, relaxed=True)
+        relaxation.solve(request, 1e-3)
+        outcome = replace(outcome, flows=replace(outcome.flows, bound_prices=relaxation.costates()))
+    return outcome

@@ -1,0 +1,79 @@
+"""One dynamic model on its way through the solver: edited, solved and read back as flows."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from wardrop.core.dynamic.flows import Flows
+from wardrop.core.dynamic.instance import Totals
+from wardrop.core.errors import InputError
+from wardrop.core.frozen import Ints
+from wardrop.formulations.bridge import ipopt
+from wardrop.formulations.editing.changes import Original
+from wardrop.formulations.editing.softening import softened
+from wardrop.formulations.request import Request
+
+MAX_CELLS = 1_000_000  # legs × points; each takes some 10 kB in Pyomo and Ipopt
+_PENALTY = 1e3  # for a vehicle too many in an added constraint, in costs of an average trip
+
+
+class Program:
+    """A subclass builds `model`, whose `inflow`, `outflow` and `vehicles` are indexed by the links `arcs` and by time."""
+
+    model: Any
+    arcs: Ints
+    formulation: str
+    options: dict[str, Any]
+
+    def __init__(self, start: Flows, editable: bool) -> None:
+        self.start, self.instance = start, start.instance
+        self._total = self.instance.objective(start.totals) or 1.0
+        self._original = (
+            Original(self.model, {name: self.handles(name) for name in Totals._fields}, False) if editable else None
+        )
+
+    def handles(self, name: str) -> list[Any]:
+        return list(self.model.component(name).values())
+
+    def read(self) -> Flows:
+        raise NotImplementedError
+
+    def solve(self, request: Request, barrier: float) -> Flows:
+        """`barrier` says how far Ipopt may first move from the start, in units of an average flow and its cost."""
+        changes = self._original and self._original.edited_by(request.edit)
+        price = self._total / (self.instance.trips + self.instance.initial.sum())
+        flow = float((self.start.inflow**2).sum() / self.start.inflow.sum()) / 10
+        options = {**ipopt.warm_options(barrier, barrier**0.5 * 1e-2), **_PRECISION, **self.options}
+        added, sizes = (changes.constraints, changes.sizes().tolist()) if changes else ([], [])
+        with softened(self.model, added, sizes, _PENALTY * price):
+            request.solver.solve(self.model, options, units=(flow, flow * price), damping=1e-8)
+        flows = self.read()
+        if not changes:
+            return flows
+        edit = changes.evaluated(
+            {name: part[:, self.arcs].T for name, part in flows.totals._asdict().items()}, self._total, price
+        )
+        prices = {name: np.zeros(flows.totals.inflow.shape) for name in Totals._fields}
+        for name, slopes in prices.items():
+            slopes[:, self.arcs] = edit.prices[name].T
+        return replace(flows, edit=replace(edit, prices=prices))
+
+
+_PRECISION = {
+    "tol": 1e-10,
+    "mu_min": 1e-15,
+    "compl_inf_tol": 1e-3,
+    "acceptable_tol": 1e-8,
+    "acceptable_iter": 8,
+    "max_iter": 500,
+    "constr_mult_init_max": 1e6,
+}
+
+
+def check_size(legs: int, points: int) -> None:
+    if legs * points > MAX_CELLS:
+        raise InputError(
+            f"The exact model would have {legs * points:,} flows over links, time and destinations, past its limit of "
+            f"{MAX_CELLS:,}. Lengthen the step, choose fewer --destinations, or use a heuristic --method."
+        )

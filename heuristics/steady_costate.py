@@ -1,0 +1,114 @@
+"""Huang's steady-costate algorithm: steps 1 to 7 of his section 4, with the feedback that closes that section.
+
+With the costates at rest, a link's length is c + 1 / (u g′). The singular controls (30)-(31) keep the used routes from a
+node equally long. The dynamics are stiff, so here they hold at the end of an implicit step, and the nodes are swept from
+the destination upstream until they do.
+"""
+
+import numpy as np
+
+from wardrop.core.compiled import compiled
+from wardrop.core.dynamic.conservation import choice_gap
+from wardrop.core.dynamic.control import Control, advance
+from wardrop.core.dynamic.flows import Flows
+from wardrop.core.dynamic.legs import Legs
+from wardrop.core.frozen import Floats, Ints
+from wardrop.core.network.graph import Graph, make_graph
+from wardrop.core.network.shortest_paths import grow_tree
+from wardrop.core.run import Outcome, Run
+from wardrop.core.settings import flag, whole
+from wardrop.core.static.costs import time_and_slope
+
+
+def unfit(instance: Control) -> str | None:
+    return (
+        "steps by backward Euler, so under collocation it is only a warm start" if instance.clock.stages > 1 else None
+    )
+
+
+def solve(
+    instance: Control, run: Run, gap: float = 1e-5, *, feedback: bool = False, sweeps: int = 200
+) -> Outcome[Flows]:
+    """`gap` is for the lengths of the used routes in each step. `feedback` adds the costates' last change to them."""
+    legs, feedback, sweeps = instance.legs, flag("feedback", feedback), whole("sweeps", sweeps)
+    backwards = make_graph(legs.head, legs.tail, np.ones(legs.slots + 1, dtype=bool))
+    curves, service, step = instance.curves[None, legs.arc], instance.service[legs.arc], instance.clock.step
+    shares, state = instance.free_flow_shares[0].copy(), np.zeros((3, len(legs.arc)))
+    state[2], states, gaps = instance.initial[legs.arc], [], []
+    waiting, earlier, total = np.full(len(legs.arc), step), None, 0
+    for supply, interval in zip(instance.supply, instance.intervals.tolist(), strict=True):
+        before, state, costates = state[2], state.copy(), np.zeros(len(legs.arc))
+        arrays = curves, service, waiting, before, supply, shares, state, costates
+        error, used = _control(legs, backwards, *arrays, interval, gap, 1 if run.stopped else sweeps)
+        if feedback and earlier is not None:  # (14) with its second term, which may not make a length fall below c
+            waiting = np.maximum(step + (costates - earlier) / interval, 0.01 * step)
+        states.append(state)
+        gaps.append(error)
+        earlier, total = costates, total + used
+    flows = Flows(instance, legs, *np.stack(states, axis=1))
+    run.record("steady-costate", total, choice_gap(flows), instance.objective(flows.totals))
+    return Outcome(flows, total, not run.stopped, {"largest_length_gap": max(gaps)})
+
+
+@compiled
+def _control(
+    legs: Legs, backwards: Graph, curves: Floats, service: Floats, waiting: Floats, before: Floats, supply: Floats,
+    shares: Floats, state: Floats, costates: Floats, interval: float, gap: float, sweeps: int,
+) -> tuple[float, int]:  # fmt: skip
+    """One step. Leaves its `shares`, `state` and `costates`, and returns the gap in the lengths and the sweeps made."""
+    _, _, tail, head, _, _ = legs
+    length, rise, passing = np.empty(len(head)), np.empty(len(head)), np.empty(len(head))
+    distance, parent, stiffness = np.empty(len(supply)), np.empty(len(supply), np.int32), np.zeros(len(supply))
+    order, damping, last, sweep = np.arange(len(supply) - 1), 1.0, np.inf, 0
+    while True:
+        advance(legs, order, service, interval, before, supply, shares, state)  # step 6
+        for leg in range(len(head)):  # steps 1 and 4, with h = c′ − g″ / (u g′²)
+            x = state[2, leg]
+            cost, slope = time_and_slope(curves, 0, leg, x)
+            speed = service[leg] / (1 + x) ** 2
+            filling = interval / (1 + interval * speed)
+            length[leg], passing[leg] = cost + waiting[leg] / speed, speed * filling
+            rise[leg] = (slope + 2 * waiting[leg] * (1 + x) / service[leg]) * filling
+        grow_tree(backwards, length, np.int32(len(order)), distance, parent)  # step 2
+        excess = total = 0.0
+        for leg in range(len(head)):  # step 3
+            costates[leg] = length[leg] + distance[head[leg]]
+            excess += state[0, leg] * (costates[leg] - distance[tail[leg]])
+            total += state[0, leg] * length[leg]
+        if (excess <= gap * total and sweep) or sweep == sweeps:
+            return excess / total if total else 0.0, sweep
+        damping = min(1.25 * damping, 1.0) if excess < last else max(0.5 * damping, 0.02)
+        order, last, sweep = np.argsort(-distance)[:-1].copy(), excess, sweep + 1
+        _split(legs, order, length, rise, passing, state[0], distance, stiffness, shares, damping)
+
+
+@compiled
+def _split(
+    legs: Legs, order: Ints, length: Floats, rise: Floats, passing: Floats, inflow: Floats, distance: Floats,
+    stiffness: Floats, shares: Floats, damping: float,
+) -> None:  # fmt: skip
+    """Step 5: (30)-(31) at each node, from the destination upstream. A link whose share would be negative gets none.
+
+    `stiffness` is the sum of h along the routes from a node: how fast its distance grows with its traffic.
+    """
+    _, _, _, head, first, _ = legs
+    empty, give = np.empty(len(head)), np.empty(len(head))
+    for slot in order[::-1]:
+        out, total, least = range(first[slot], first[slot + 1]), 0.0, np.inf
+        for leg in out:
+            give[leg] = 1 / (rise[leg] + passing[leg] ** 2 * stiffness[head[leg]])
+            empty[leg] = length[leg] + distance[head[leg]] - inflow[leg] / give[leg]
+            total, least = total + inflow[leg], min(least, empty[leg])
+        level, total = np.inf, max(total, 1e-100)
+        for _ in out:  # the level above the least, to which the links that are below it fill
+            volume, width = total, 0.0
+            for leg in out:
+                if empty[leg] - least <= level:
+                    volume, width = volume + (empty[leg] - least) * give[leg], width + give[leg]
+            level = volume / width
+        distance[slot], stiffness[slot], volume = least + level, 1 / width, 0.0
+        for leg in out:
+            give[leg] *= max(level - (empty[leg] - least), 0.0)
+            volume += give[leg]
+        for leg in out:
+            shares[leg] += (damping if total > 1e-100 else 1.0) * (give[leg] / volume - shares[leg])
