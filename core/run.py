@@ -57,13 +57,8 @@ class Run:
 
     def record(self, stage: str, iteration: int, gap: float, objective: float) -> None:
         self.history.append(Step(stage, iteration, self.seconds, float(gap), float(objective)))
-        log.info(
-            "%s, iteration %d: gap %.2e%s",
-            stage,
-            iteration,
-            gap,
-            f", objective {objective:.12g}" * (objective == objective),
-        )
+        value = "" if math.isnan(objective) else f", objective {objective:.12g}"
+        log.info("%s, iteration %d: gap %.2e%s", stage, iteration, gap, value)
 
     @contextmanager
     def catching_interrupts(self) -> Iterator[None]:

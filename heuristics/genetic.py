@@ -54,7 +54,7 @@ class Genetic:
             if values.min() < least:
                 best, least = genes[values.argmin()].copy(), values.min()
             run.record("genetic", generation, now := genome.gap(best), least)
-            if (is_done := failures == _PATIENCE or now <= gap) or run.stopped:
+            if (is_done := bool(failures == _PATIENCE or now <= gap)) or run.stopped:
                 break
         return Outcome(
             genome.flows(best),

@@ -131,7 +131,7 @@ def _mutate_shares(
             _share_out(genes[k], legs.first[slot], legs.first[slot + 1], 1.0, shares[k])
     value, trial_flows = simulate(legs, curves, length, supply, shares, flows, 0), flows.copy()
     for gene in order:
-        k, leg = divmod(gene, genes.shape[1])
+        k, leg = gene // genes.shape[1], gene % genes.shape[1]
         low, high = legs.first[legs.tail[leg]], legs.first[legs.tail[leg] + 1]
         if high - low < 2 or flows[0, k, low:high].sum() < 1e-12 * value:
             continue
@@ -143,9 +143,8 @@ def _mutate_shares(
             if trial != first:
                 genes[k, leg] = trial
                 _share_out(genes[k], low, high, 1.0, shares[k])
-                if (found := settled + simulate(legs, curves, length, supply, shares, trial_flows, k)) < value * (
-                    1 - 1e-14
-                ):
+                found = settled + simulate(legs, curves, length, supply, shares, trial_flows, k)
+                if found < value * (1 - 1e-14):
                     best, value = trial, found
         genes[k, leg] = best
         _share_out(genes[k], low, high, 1.0, shares[k])

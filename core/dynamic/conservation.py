@@ -28,6 +28,8 @@ class Checks:
         starts = np.vstack((instance.initial[legs.arc], instance.clock.at_ends(flows.vehicles)[:-1]))
         states = instance.clock.integral(flows.inflow - flows.outflow, starts)
         lowest = np.minimum(np.minimum(flows.inflow, flows.outflow), flows.vehicles)
+        if instance.clock.stages > 1:  # a polynomial may undershoot, but no share of what reaches a node is negative
+            lowest = flows.inflow - np.minimum(legs.leaving(flows.inflow), 0.0)[:, legs.tail]
         self.add("negative_flow", -lowest, "A flow or state is negative on link", 1)
         self.add(
             "state_equation", np.abs(flows.vehicles - states), "The vehicles do not follow from the flows on link", 4

@@ -16,6 +16,8 @@ from wardrop.core.dynamic.legs import Legs
 from wardrop.core.frozen import Floats, Ints
 from wardrop.core.static import costs
 
+FLOOR = -0.5  # keeps x away from the pole of g. Only the polynomials of collocation can dip below zero at all.
+
 
 @dataclass(frozen=True, eq=False)
 class Control(Instance):
@@ -38,18 +40,14 @@ class Control(Instance):
 
     def objective(self, totals: Totals) -> float:
         """J = ∫ Σ_a (x + F(x)) dt, in which ĉ u g(x) is ĉ times the outflow."""
-        x, arcs = np.maximum(totals.vehicles, 0.0), np.arange(self.graph.arcs)
+        x, arcs = np.maximum(totals.vehicles, FLOOR), np.arange(self.graph.arcs)
         parts = self.clock.step * x, self.curves[:, 0] * totals.outflow, self.crowding(x, arcs)[0]
         return exact_sum(*(self.clock.weights * part for part in parts))
 
     def slopes(self, totals: Totals) -> Totals:
-        weights, crowding = (
-            self.clock.weights,
-            self.crowding(np.maximum(totals.vehicles, 0.0), np.arange(self.graph.arcs)),
-        )
-        return Totals(
-            np.zeros_like(totals.inflow), weights * self.curves[:, 0], weights * (self.clock.step + crowding[1])
-        )
+        weights, arcs = self.clock.weights, np.arange(self.graph.arcs)
+        on_vehicles = self.clock.step + self.crowding(np.maximum(totals.vehicles, FLOOR), arcs)[1]
+        return Totals(np.zeros_like(totals.inflow), weights * self.curves[:, 0], weights * on_vehicles)
 
     def prices(self, flows: Flows, may_wait: bool = False) -> Prices:
         """The costates: (8)-(9) in discrete form, backwards from p(T) = 0, with each node taking its least by (12).
@@ -58,8 +56,7 @@ class Control(Instance):
         """
         legs, clock, count = flows.legs, self.clock, len(flows.legs.arc)
         entry, exit_, stay = (part[:, legs.arc] / clock.weights for part in flows.slopes)
-        stay = stay - (0.0 if flows.floor_prices is None else flows.floor_prices / clock.weights)
-        speed = self.service[legs.arc] / (1 + np.maximum(flows.vehicles, 0.0)) ** 2
+        speed = self.service[legs.arc] / (1 + np.maximum(flows.vehicles, FLOOR)) ** 2
         weights, prices, later = clock.matrix[-1], np.zeros(flows.inflow.shape), np.zeros(count)
         to_multipliers = np.linalg.inv(clock.matrix.T) * weights
         backwards = sparse.kron(to_multipliers / weights[:, None], sparse.eye_array(count), "coo")
@@ -102,9 +99,8 @@ def moment_terms(power: float, x: Any, log: Callable[[Any], Any]) -> Iterator[An
 
 
 def _slope(power: float, x: Floats) -> Any:
-    return sum(
-        weight * x**power * (power + 1 + (power - 1) * at * x) / (1 + at * x) ** 3 for at, weight in _rule(power)
-    )
+    terms = (weight * (power + 1 + (power - 1) * at * x) / (1 + at * x) ** 3 for at, weight in _rule(power))
+    return np.sign(x) * np.abs(x) ** power * sum(terms)
 
 
 @cache

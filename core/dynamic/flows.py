@@ -18,9 +18,8 @@ from wardrop.core.network.paths import Paths
 class Flows:
     """Arrays [point, leg]: the vehicles per step that enter and leave, and those that are on the leg afterwards.
 
-    The rest are claims that a certificate checks. `bound_prices` give a lower bound, `floor_prices` are the multipliers
-    of x ≥ 0 under collocation, and `times` are the link times that flows on `routes` were propagated with.
-    `proved_bound` alone is taken on trust, from a global solver.
+    The rest are claims that a certificate checks: `bound_prices` give a lower bound, and `times` are the link times that
+    flows on `routes` were propagated with. `proved_bound` alone is taken on trust, from a global solver.
     """
 
     instance: Any
@@ -31,7 +30,6 @@ class Flows:
     routes: Paths | None = None
     times: Floats | None = None
     bound_prices: Floats | None = None
-    floor_prices: Floats | None = None
     proved_bound: float | None = None
     edit: Edit | None = None
 
@@ -69,13 +67,9 @@ class Flows:
         """The column that tells apart the rows of one link and step in the table `flows`, if there is that table."""
         if self.routes is not None:
             return "route"
-        return (
-            "destination"
-            if self.instance.family != "optimal-control"
-            else "point"
-            if self.instance.clock.stages > 1
-            else None
-        )
+        if self.instance.family != "optimal-control":
+            return "destination"
+        return "point" if self.instance.clock.stages > 1 else None
 
     def table_names(self) -> list[str]:
         optional = {"flows": self.split_by is not None, "paths": self.routes is not None}
@@ -122,7 +116,6 @@ class Flows:
             columns |= {"share": self.shares, "marginal_cost": self.prices.legs}
         else:
             keys |= {"point": point % clock.stages + 1, "time": clock.times[point]}
-            columns["floor_price"] = np.zeros_like(self.inflow) if self.floor_prices is None else self.floor_prices
         return pd.DataFrame({**keys, **{name: values[:, order].T.ravel() for name, values in columns.items()}})
 
     def _pair_keys(self, pair: Ints) -> dict[str, pd.Index]:

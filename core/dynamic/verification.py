@@ -25,7 +25,7 @@ from wardrop.core.network.paths import Paths, collect
 _STEP = Column("step", "amount", True)
 _FLOWS = (
     *LINK_KEYS, _STEP, *(Column(name, "number", True) for name in ("inflow", "outflow")), Column("vehicles", "number"),
-    Column("destination", "id"), Column("route", "id"), Column("point", "amount"), Column("floor_price", "amount"),
+    Column("destination", "id"), Column("route", "id"), Column("point", "amount"),
 )  # fmt: skip
 
 
@@ -43,18 +43,18 @@ def read(instance: Instance, tables: dict[str, Any], reference: Flows | None) ->
     routes, legs, owner = _owners(instance, tables, table)
     known = pd.MultiIndex.from_arrays([legs.arc, legs.owner])
     leg = known.get_indexer(pd.MultiIndex.from_arrays([instance.links_in(table), owner]))
-    names = ("inflow", "outflow", "vehicles", "floor_price")
+    names = ("inflow", "outflow", "vehicles")
     values = np.array([table.numbers(name, 0.0) for name in names])
     table.refuse(
         (leg < 0) & values.any(axis=0), "this link is on no way of these vehicles to their destination. Check the case."
     )
     arrays = np.zeros((len(names), clock.points, len(legs.arc)))
     arrays[:, point[leg >= 0], leg[leg >= 0]] = values[:, leg >= 0]
-    inflow, outflow, vehicles, floor = arrays
+    inflow, outflow, vehicles = arrays
     if "vehicles" not in table:
         net = clock.by_step(inflow - outflow)
         vehicles = clock.integral(inflow - outflow, instance.initial[legs.arc] + np.cumsum(net, axis=0) - net)
-    flows = Flows(instance, legs, inflow, outflow, vehicles, routes, floor_prices=floor if floor.any() else None)
+    flows = Flows(instance, legs, inflow, outflow, vehicles, routes)
     return flows if routes is None else replace(flows, times=_times(flows, tables["links"]))
 
 

@@ -10,6 +10,7 @@ from typing import Any
 import cyipopt
 import numpy as np
 from pyomo.core import Suffix
+from threadpoolctl import ThreadpoolController
 
 from wardrop.core.errors import InputError
 from wardrop.core.frozen import Floats, Ints
@@ -26,6 +27,8 @@ DAMPED_DUALS = {
     "jacobian_regularization_value": 1e-6,
 }
 logging.getLogger("cyipopt").setLevel(logging.WARNING)  # below that, it logs every callback
+# The factors here are too sparse for BLAS threads, which only spin, and slow a busy machine several times over.
+_LIBRARIES = ThreadpoolController()
 SOLVED, INFEASIBLE, INVALID_NUMBER = (0, 1, 3), 2, -13
 
 
@@ -150,7 +153,8 @@ def _run(
         except TypeError:
             raise InputError(f"Ipopt has no option {name} that takes {value!r}. Check its name and type.") from None
     try:
-        x, info = problem.solve(reduced.x[free], **start)
+        with _LIBRARIES.limit(limits=1):
+            x, info = problem.solve(reduced.x[free], **start)
     finally:
         problem.close()
     if np.isfinite(x).all():

@@ -24,7 +24,7 @@ _NEARLY = 1e-3  # of the least price
 
 
 def cold_start(instance: Any) -> Flows:
-    return instance.replay(instance.legs.shares(instance.free_flow_shares + 0.01))
+    return instance.replay(instance.legs.shares(instance.free_flow_shares + 0.01 * (instance.clock.stages == 1)))
 
 
 def everywhere(instance: Any) -> Flags:
@@ -35,14 +35,15 @@ def search(
     kind: Callable[[Flows, Flags, bool], Program], instance: Any, start: Flows | None, request: Request
 ) -> Outcome[Flows]:
     """The result is never worse than its start: a round that climbs is repeated, nearer to where it began."""
-    run, is_cold = request.run, start is None or request.is_edited
+    run, is_euler = request.run, instance.clock.stages == 1
+    is_cold = is_euler and (start is None or request.is_edited)
     flows = best = cold_start(instance) if start is None else _feasible(start)
     found = certificate = certify(flows)
     kept = np.full(flows.inflow.shape, is_cold)
     barrier = 0.1 if is_cold else _barrier(certificate)
     rounds = best_round = 0
     while not run.stopped and rounds < _ROUNDS and rounds - best_round < _PATIENCE:
-        kept = _worth_keeping(flows, kept)
+        kept = _worth_keeping(flows, kept & is_euler)  # under collocation, a bound on an idle choice forbids undershoot
         solved = (request.built or kind(flows, kept, request.is_edited)).solve(request, barrier)
         solved = solved if request.is_edited else _feasible(solved)
         certificate, rounds = certify(solved), rounds + 1

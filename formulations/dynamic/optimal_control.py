@@ -22,12 +22,14 @@ from pyomo.dae.plugins import colloc, finitedifference  # noqa: F401  (they regi
 
 from wardrop.core.dynamic.certificate import certify
 from wardrop.core.dynamic.conservation import CLOSED
-from wardrop.core.dynamic.control import Control, moment_terms
+from wardrop.core.dynamic.control import FLOOR, Control, moment_terms
 from wardrop.core.dynamic.control_certificate import CONVEX_POWER
 from wardrop.core.dynamic.flows import Flows
 from wardrop.core.dynamic.instance import Totals
+from wardrop.core.errors import InputError
 from wardrop.core.frozen import Flags, Ints
 from wardrop.core.run import Outcome
+from wardrop.core.settings import flag
 from wardrop.core.static import costs
 from wardrop.formulations.dynamic import blocks, local_search
 from wardrop.formulations.dynamic.program import Program, check_size
@@ -41,7 +43,7 @@ def state(instance: Control, arcs: Ints, relaxed: bool) -> Any:
     model, clock = ConcreteModel("optimal control"), instance.clock
     arc = dict(zip(instance.link_ids[arcs].tolist(), arcs.tolist(), strict=True))
     model.links, model.time = Set(initialize=list(arc)), ContinuousSet(initialize=range(clock.steps + 1))
-    model.vehicles = x = Var(model.links, model.time, bounds=(0 if relaxed or clock.stages > 1 else -0.5, None))
+    model.vehicles = x = Var(model.links, model.time, bounds=(0 if relaxed else FLOOR, None))
     model.growth = DerivativeVar(x, wrt=model.time)
     _discretise(model, clock.steps, clock.stages)
     model.inflow = w = Var(model.links, model.points, within=NonNegativeReals)  # α times all that enters the node
@@ -86,7 +88,7 @@ class OptimalControl(Program):
     """The model in which only `kept[point, leg]` may be entered. Where no vehicle can be, it is fixed at zero."""
 
     formulation = "dae"
-    options = {"mu_strategy": "adaptive", "mu_oracle": "probing"}  # noqa: RUF012
+    options = {"mu_strategy": "adaptive", "mu_oracle": "probing", "mumps_permuting_scaling": 0, "mumps_scaling": 0}  # noqa: RUF012
 
     def __init__(self, start: Flows, kept: Flags, editable: bool, relaxed: bool = False) -> None:
         instance, legs, clock = start.instance, start.legs, start.instance.clock
@@ -113,18 +115,13 @@ class OptimalControl(Program):
         return [variable for (_, t), variable in self.model.component(name).items() if t > 0]
 
     def read(self) -> Flows:
-        flows = Flows(self.instance, self.start.legs, *map(blocks.values_of, self.grids))
-        if self.instance.clock.stages == 1:
-            return flows
-        costs = getattr(self.model, "rc", {})
-        floor = [[costs.get(x, 0.0) if blocks.is_live(x) else 0.0 for x in row] for row in self.grids[2]]
-        return replace(flows, floor_prices=np.maximum(floor, 0.0))
+        return Flows(self.instance, self.start.legs, *map(blocks.values_of, self.grids))
 
     def costates(self) -> Any:
         """The duals of the state equations, as [point, leg]."""
         duals = [self.model.dual.get(row, 0.0) for row in self.model.state.values()]
         costates = np.zeros(self.start.inflow.shape)
-        costates[:, self.kept] = np.reshape(duals, (len(self.arcs), -1)).T / self.instance.clock.weights
+        costates[:, self.kept] = np.reshape(duals, (len(self.arcs), -1)).T
         return costates
 
 
@@ -133,6 +130,8 @@ def check(instance: Control, request: Request) -> None:
 
 
 def build(instance: Control) -> OptimalControl:
+    if instance.clock.stages > 1:
+        raise InputError("Under collocation the model is built anew for each round of choices. Give an edit instead.")
     check_size(len(instance.legs.arc), instance.clock.points)
     return OptimalControl(local_search.cold_start(instance), local_search.everywhere(instance), True)
 
@@ -140,8 +139,8 @@ def build(instance: Control) -> OptimalControl:
 def solve(instance: Control, start: Flows | None, request: Request, *, relax: bool = True) -> Outcome[Flows]:
     """Unless the costates prove the optimum global, `relax` solves the convex relaxation for a better bound."""
     outcome = local_search.search(OptimalControl, instance, start, request)
-    certificate = certify(outcome.flows)
-    if relax and outcome.converged and not request.is_edited and certificate.measures["gap_to_lower_bound"] > CLOSED:
+    is_open = certify(outcome.flows).measures.get("gap_to_lower_bound", 0.0) > CLOSED
+    if flag("relax", relax) and outcome.converged and is_open:
         relaxation = OptimalControl(outcome.flows, local_search.everywhere(instance), False, relaxed=True)
         relaxation.solve(request, 1e-3)
         outcome = replace(outcome, flows=replace(outcome.flows, bound_prices=relaxation.costates()))

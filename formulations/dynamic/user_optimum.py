@@ -112,11 +112,17 @@ def build(instance: UserOptimum) -> Any:
 
 def solve(instance: UserOptimum, start: Flows | None, request: Request, *, rounds: int = 60) -> Outcome[Flows]:
     """Fix the link times, solve, and average them with those that result, until the two agree within a step."""
-    run, routes, flows = request.run, instance.first_routes, None
+    run, routes, flows, is_tight = request.run, instance.first_routes, None, False
     times = instance.free_flow_times if start is None or start.times is None else start.times
-    best, least_error, visits, stopped = None, (True, np.inf), Counter[bytes](), "round limit"
+    best, least_error, visits, stopped = (
+        None,
+        (True, np.inf),
+        Counter[bytes](),
+        "the outer loop over the link times has used its rounds",
+    )
     for round_ in range(1, whole("rounds", rounds) + 1):
         routes, times, is_squeezed = _in_time(instance, routes, times)
+        is_tight |= is_squeezed
         begin = instance.all_or_nothing(routes, times, flows and flows.slopes)
         if run.stopped:
             return Outcome(best or begin, round_ - 1, False)
@@ -136,14 +142,9 @@ def solve(instance: UserOptimum, start: Flows | None, request: Request, *, round
             break
         routes, times = more, times + (instance.link_times(flows.totals) - times) / round_
     assert best is not None
-    if is_squeezed:
-        stopped = "at the link times that result, the trips cannot arrive within the horizon; lengthen --horizon"
-    return Outcome(
-        best,
-        round_,
-        (met := certify(best).meets(request.gap)),
-        {"notes": _notes(best)} | ({} if met else {"stopped": stopped}),
-    )
+    stopped += "; at some of those times the trips cannot arrive, so lengthen --horizon" * is_tight
+    met = certify(best).meets(request.gap)
+    return Outcome(best, round_, met, {"notes": _notes(best)} | ({} if met else {"stopped": stopped}))
 
 
 def _notes(flows: Flows) -> list[str]:

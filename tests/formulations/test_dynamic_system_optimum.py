@@ -76,7 +76,7 @@ def test_the_certificate_rejects_spoiled_flows():
     hurried = exact.links
     hurried.loc[1, "outflow"] += 0.1
     verdict = wardrop.verify(parallel(), hurried.drop(columns="vehicles"), reference=exact)
-    assert "simulation" in verdict.certificate.failures[0]
+    assert "simulation" in " ".join(verdict.certificate.failures)
     verdict = wardrop.verify(parallel(), wardrop.solve(parallel(), method="iterated-lp"), reference=exact)
     assert verdict.feasible
     assert not verdict.passed

@@ -17,7 +17,7 @@ def exact():
 @pytest.mark.parametrize("warm_start", ["auto", "none"])
 @pytest.mark.parametrize(("step", "objective"), [(0.5, 1032.033947), (0.25, 1032.434588), (0.125, 1032.721861)])
 def test_two_peaks(step, objective, warm_start):
-    solution = wardrop.solve("two-peaks", step=step, warm_start=warm_start)
+    solution = wardrop.solve("two-peaks", step=step, warm_start=warm_start, gap=1e-10)
     assert solution.objective == pytest.approx(objective, rel=1e-9)
     assert solution.lower_bound <= objective * (1 + 1e-9)
     assert solution.status == (
@@ -31,7 +31,7 @@ def test_the_reference_inflows(exact):
 
 
 def test_euler_and_collocation_approach_one_value():
-    euler = [wardrop.solve("two-peaks", step=step).objective for step in (1 / 8, 1 / 16, 1 / 32)]
+    euler = [wardrop.solve("two-peaks", step=step).objective for step in (1 / 4, 1 / 8, 1 / 16)]
     radau = [wardrop.solve("two-peaks", step=step, collocation=3) for step in (0.5, 0.25)]
     assert all(solution.status != "not_converged" for solution in radau)
     errors = np.abs(np.array(euler) - radau[1].objective)

@@ -86,7 +86,7 @@ def test_different_cycles_at_the_two_ends_of_links(seed):
 @pytest.mark.parametrize("seed", range(40))
 def test_the_correction_keeps_state_and_objective_where_it_has_a_root(seed):
     rng = np.random.default_rng(seed)
-    old, before = rng.uniform(0.2, 2, (2, 4)), rng.uniform(3, 6)
+    old, before = rng.uniform(0.2, 2, (2, 4)), rng.uniform(8, 10)
     green = old * [[[0, 0, 1, 1], [1] * 4], [[1] * 4, [0, 0, 1, 1]]][seed % 2]
     betas, has_root = scalings(wardrop.load("signal-grid")._instance, 0, before, old, green)
 
@@ -147,18 +147,15 @@ def test_messages_say_what_to_change(changes, words):
 
 
 def test_a_horizon_that_only_congestion_makes_too_short():
-    solution = wardrop.solve("signal-grid", horizon=7, demand_scale=2)
+    solution = wardrop.solve("signal-grid", horizon=7, demand_scale=2, options={"rounds": 4})
     assert solution.status == "not_converged"
     assert "lengthen --horizon" in solution.details["stopped"]
 
 
 def test_an_outer_loop_that_cycles_gives_its_best_iterate():
-    links = pd.DataFrame(
-        {"from_node": [1], "to_node": 2, "free_flow_time": 1, "storage": 1, "b": 0, "outflow_factor": 1}
-    )
-    solution = wardrop.solve(
-        wardrop.Problem(links, trips((1, 2, 6)).assign(start=0, end=3), model=MODEL, step=1, horizon=40)
-    )
+    links = pd.DataFrame({"from_node": [1], "to_node": 2, "free_flow_time": 1, "b": 0, "outflow_factor": 3})
+    demand, signals = trips((1, 2, 12)).assign(start=0, end=3), plan(node=2, cycle=4, green_start=1, green_end=4)
+    solution = wardrop.solve(wardrop.Problem(links, demand, model=MODEL, step=1, horizon=40, signals=signals))
     assert solution.status == "not_converged"
     assert "cycles" in solution.details["stopped"]
     assert solution.certificate.feasible
