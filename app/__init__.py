@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from wardrop.checking import check
     from wardrop.comparing import Comparison, compare
     from wardrop.core.errors import InfeasibleError, InputError
     from wardrop.core.problem import Problem
@@ -24,6 +25,7 @@ __all__ = [
     "Verification",
     "build",
     "cases",
+    "check",
     "compare",
     "load",
     "solve",
@@ -38,6 +40,7 @@ _HOMES = {
     "Solution": "core.solution",
     "cases": "loading",
     "load": "loading",
+    "check": "checking",
     "build": "solving",
     "solve": "solving",
     "Comparison": "comparing",

@@ -53,7 +53,7 @@ class Comparison:
 
     def save(self, folder: str | PathLike[str]) -> None:
         """Write `summary.json`, `methods.csv` and `history.csv`."""
-        write_results(Path(folder), self.summary(), {"methods": self._table, "history": self.history})
+        write_results(Path(folder), self.summary(), {"methods": self._table, "history": self.history}, {})
 
 
 def compare(

@@ -36,6 +36,7 @@ def solution_rows(solution: Solution) -> Rows:
     rows = [
         ("status", solution.status + why),
         ("case", f"{solution.problem.name}: {solution.problem._instance.describe()}"),
+        *[("source", solution.problem.source)] * solution.problem.name.startswith("tntp:"),
         ("model", solution.model),
         ("method", solution.method + form),
         *[("form", details[name]) for name in ["form"] if name in details],
@@ -129,3 +130,7 @@ def verification_text(verification: "Verification") -> str:
 def comparison_text(comparison: "Comparison") -> str:
     notes = comparison.solutions["exact"].details.get("notes", ())
     return "\n".join([aligned(cells(comparison.table.dropna(axis=1, how="all"))), *(f"Note: {note}" for note in notes)])
+
+
+def findings_text(findings: pd.DataFrame) -> str:
+    return aligned(findings[["kind", "text"]].to_numpy().tolist())

@@ -8,10 +8,10 @@ from typing import Any
 import pandas as pd
 
 import wardrop.data
+from wardrop import collection
 from wardrop.core.errors import InputError
-from wardrop.core.files import case_folder, tntp
-from wardrop.core.files.delimited import read_csv
-from wardrop.core.files.schema import SCHEMAS
+from wardrop.core.files import case_folder, formats, tntp
+from wardrop.core.files.tables import read_tables
 from wardrop.core.problem import Problem
 
 Case = Problem | str | PathLike[str]
@@ -28,25 +28,23 @@ def cases() -> pd.DataFrame:
 
 
 def load(case: Case, **changes: Any) -> Problem:
-    """Read a case: a bundled name, a folder, or a network or case file.
+    """Read a case: a bundled name, `tntp:NAME`, a folder, or a network or case file.
 
     Keywords replace its settings and tables. A table is a DataFrame or the path of a file.
     """
-    changes = {key: _table(key, value) for key, value in changes.items() if value is not None}
+    changes = {key: value for key, value in changes.items() if value is not None}
     if isinstance(case, Problem):
-        return case.replace(**changes)
+        return case.replace(**read_tables(changes))
     if not isinstance(case, str | PathLike):
         raise InputError(f"The case is a {type(case).__name__}. Give a bundled name, a path or a Problem.")
-    return Problem(**{**_read(_locate(case), tuple(changes)), **changes})
-
-
-def _table(name: str, value: Any) -> Any:
-    if name not in SCHEMAS or not isinstance(value, str | PathLike):
-        return value
-    path = Path(value)
-    return (
-        tntp.read_trips(path) if name == "demand" and path.suffix.lower() == ".tntp" else read_csv(path, SCHEMAS[name])
-    )
+    if isinstance(case, str) and case.startswith(collection.PREFIX):
+        file, published = collection.fetch(case)
+        parts = {**tntp.read_case(file, changes), **published, **changes}
+    else:
+        parts = formats.read_case(file := _locate(case), changes)
+        parts |= {key: value for key, value in changes.items() if key != "demand" or parts.get(key) is None}
+        collection.hint(file, parts)
+    return Problem(**read_tables(parts))
 
 
 def _locate(case: str | PathLike[str]) -> Path:
@@ -55,7 +53,7 @@ def _locate(case: str | PathLike[str]) -> Path:
     try:
         if path.is_file():
             return path
-        found = _case_files(path) if path.is_dir() else None
+        found = formats.case_files(path) if path.is_dir() else None
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
     if found and len(found) > 1:
@@ -63,18 +61,11 @@ def _locate(case: str | PathLike[str]) -> Path:
     if found or case in names:
         return found[0] if found else names[str(case)]
     if found is not None:
-        raise InputError(f"{path} holds no case.toml and no TNTP network, such as City_net.tntp. Check the path.")
-    near = difflib.get_close_matches(str(case), names, 1)
+        raise InputError(
+            f"{path} holds no case.toml, and no network such as City_net.tntp or link.csv. Check the path."
+        )
+    near = difflib.get_close_matches(
+        str(case), [*names, *(collection.PREFIX + name for name in collection.networks())], 1
+    )
     hint = f"Did you mean '{near[0]}'?" if near else "`wardrop cases` lists the bundled ones."
     raise InputError(f"There is no file, folder or bundled case '{case}'. {hint}")
-
-
-def _case_files(folder: Path) -> list[Path]:
-    own = folder / case_folder.CASE_FILE
-    return [own] if own.is_file() else tntp.network_files(folder)
-
-
-def _read(file: Path, replaced: tuple[str, ...]) -> dict[str, Any]:
-    if file.suffix.lower() == ".toml":
-        return case_folder.read_case(file, replaced)
-    return tntp.read_case(file, replaced)

@@ -64,7 +64,7 @@ class Verification:
 
     def save(self, folder: str | PathLike[str]) -> None:
         """Write `summary.json` and `links.csv`."""
-        write_results(Path(folder), self.summary(), {"links": self._links})
+        write_results(Path(folder), self.summary(), {"links": self._links}, {})
 
 
 def verify(

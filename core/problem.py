@@ -12,7 +12,8 @@ import pandas as pd
 from wardrop.core.errors import InputError
 from wardrop.core.files.case_folder import write_case
 from wardrop.core.files.schema import ID_KINDS, SCHEMAS
-from wardrop.core.files.table import Table, conform
+from wardrop.core.files.survey import each
+from wardrop.core.files.table import Table, as_table, conform
 from wardrop.core.frozen import FrozenDict
 from wardrop.core.settings import DYNAMIC, Settings, check_setting, unknown
 from wardrop.core.static import assemble as static
@@ -125,14 +126,4 @@ def _assemble(tables: Mapping[str, Table], settings: Settings) -> Any:
 
 
 def _conform_all(parts: Mapping[str, Any]) -> dict[str, Table]:
-    tables, complaints = {}, []
-    for name, part in parts.items():
-        if not isinstance(part, Table | pd.DataFrame):
-            raise InputError(f"{name} is a {type(part).__name__}. Give a pandas DataFrame.")
-        try:
-            tables[name] = conform(part if isinstance(part, Table) else Table(f"the {name} table", part), SCHEMAS[name])
-        except InputError as error:
-            complaints.append(str(error))
-    if complaints:
-        raise InputError("\n".join(complaints))
-    return tables
+    return each(lambda name, part: conform(as_table(name, part), SCHEMAS[name]), parts)

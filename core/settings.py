@@ -38,6 +38,12 @@ def flag(name: str, value: Any) -> bool:
     return value
 
 
+def text(name: str, value: Any) -> str:
+    if not isinstance(value, str):
+        raise InputError(f"{name} is {value!r}. Give text, in quotes.")
+    return value
+
+
 def one_of(*choices: Any) -> Callable[[str, Any], Any]:
     def check(name: str, value: Any) -> Any:
         if isinstance(value, bool) or value not in choices:
@@ -53,7 +59,7 @@ def ids(name: str, value: Any) -> tuple[str, ...]:
     """One id, a list of them, or text with commas between them."""
     items = value.split(",") if isinstance(value, str) else [value] if isinstance(value, Integral) else value
     if not isinstance(items, Iterable) or not all(isinstance(item, str | Integral) for item in items):
-        raise InputError(f"{name} is {value!r}. Give a list of node ids.")
+        raise InputError(f"{name} is {value!r}. Give a list of zone ids.")
     return tuple(str(item).strip() for item in items)
 
 
@@ -86,6 +92,7 @@ class Settings:
     destinations: tuple[str, ...] = _setting((), ids)
     profile: str = _setting("constant", one_of("constant", "two-peaks"))
     duration: float = _setting(0.0, amount)
+    crs: str = _setting("", text)
     collocation: int = _setting(1, one_of(1, 2, 3, 4, 5))
 
 

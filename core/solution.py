@@ -11,6 +11,7 @@ from typing import Any, Protocol
 import pandas as pd
 
 from wardrop.core.certificate import Certificate
+from wardrop.core.exports import exports
 from wardrop.core.files.output import FORMAT, jsonable, write_results
 from wardrop.core.problem import Problem
 from wardrop.core.run import Step
@@ -93,7 +94,8 @@ class Solution:
 
     def save(self, folder: str | PathLike[str]) -> None:
         """Write `summary.json` and a CSV file per table. On failure, earlier results there stay whole."""
-        write_results(Path(folder), self.summary(), {name: self.table(name) for name in self.tables})
+        tables = {name: self.table(name) for name in self.tables}
+        write_results(Path(folder), self.summary(), tables, exports(self.problem, tables["links"]))
 
 
 def provenance(
@@ -101,6 +103,7 @@ def provenance(
 ) -> dict[str, Any]:
     """Results, with the format number before them and with what they came from after them."""
     source = {
+        **{name: text for name in ("description", "source") if (text := getattr(problem, name))},
         "settings": {**problem.settings, **(options or {})},
         "versions": versions(),
         "input_hash": problem._hash(),

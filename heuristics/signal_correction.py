@@ -50,7 +50,7 @@ def _frank_wolfe(flows: Flows, run: Run, gap: float, iterations: int, done: int)
     for iteration in range(iterations + 1):
         target = instance.all_or_nothing(flows.routes, flows.times, flows.slopes)
         now, change = np.array(flows.totals), np.array(target.totals) - np.array(flows.totals)
-        excess = ratio(-float((flows.slopes * change).sum()), float((flows.slopes * now).sum()))
+        excess = ratio(-np.vdot(flows.slopes, change), np.vdot(flows.slopes, now))
         run.record("signal-correction", done + iteration, excess, instance.objective(flows.totals))
         if excess <= gap or run.stopped or iteration == iterations:
             break
@@ -82,7 +82,7 @@ def correct(instance: UserOptimum, flows: Flows) -> tuple[Flows, int, int]:
             if (totals[:, steps] * (1 - passes)).any():
                 before = float((totals[0] - totals[1])[: steps[0]].sum())
                 betas, has_root = scalings(instance, link, before, totals[:, steps], totals[:, steps] * passes)
-                on_legs[np.ix_([0, 1], steps, own)] *= (betas[:, None] * passes)[..., None]
+                on_legs[np.ix_(np.arange(2), steps, own)] *= (betas[:, None] * passes)[..., None]
                 roots.append(has_root)
     return replace(flows, instance=instance).moving(*on_legs), len(roots), roots.count(False)
 

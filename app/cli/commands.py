@@ -54,6 +54,20 @@ def cases() -> None:
 
 @app.command()
 @with_case_options
+def check(case: CaseName, as_json: Json = False, *, changes: dict[str, Any]) -> None:
+    """Say what was read and assumed, and list every problem at once."""
+    from wardrop.core.files.output import json_text
+    from wardrop.describing import findings_text
+
+    findings = wardrop.check(case, **changes)
+    print(json_text(findings.to_dict("records")).rstrip() if as_json else findings_text(findings))
+    if errors := findings.text[findings.kind == "error"].tolist():
+        raise InputError(f"{case} has {len(errors)} problem(s). The first: {errors[0]}")
+    raise Exit(3 * findings.kind.eq("infeasible").any().item())
+
+
+@app.command()
+@with_case_options
 def solve(
     case: CaseName,
     out: Out = None,

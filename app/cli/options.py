@@ -12,7 +12,9 @@ from typer import Argument, Option
 
 from wardrop.core.errors import InputError
 
-CaseName = Annotated[str, Argument(metavar="CASE", help="A bundled name, a folder, or a network or case file.")]
+CaseName = Annotated[
+    str, Argument(metavar="CASE", help="A bundled name, tntp:NAME, a folder, or a network or case file.")
+]
 Out = Annotated[Path | None, Option(metavar="DIR", help="Write the results into this folder.")]
 Gap = Annotated[float | None, Option(metavar="G", help="The relative gap to reach.")]
 TimeLimit = Annotated[
@@ -22,7 +24,7 @@ Seed = Annotated[int, Option(metavar="N", help="Seeds every random choice.")]
 Json = Annotated[bool, Option("--json", help="Print JSON instead of text.")]
 
 _CASE_OPTIONS: dict[str, tuple[Any, str, str]] = {
-    "demand": (Path, "FILE", "Take the trips from this file."),
+    "demand": (Path, "FILE", "Take the trips from this TNTP, CSV or OMX file (FILE.omx:MATRIX)."),
     "demand_scale": (float, "F", "Multiply all trips by F."),
     "toll_factor": (float, "F", "Add F × toll to each link's cost."),
     "distance_factor": (float, "F", "Add F × length to each link's cost."),
@@ -34,7 +36,7 @@ _CASE_OPTIONS: dict[str, tuple[Any, str, str]] = {
     "step": (float, "T", "The length of a time step."),
     "horizon": (float, "T", "The length of all the steps together."),
     "time_unit": (str, "UNIT", "The unit of the case's times: second, minute (the default) or hour."),
-    "destinations": (str, "A,B", "In a dynamic model, keep only the trips to these nodes."),
+    "destinations": (str, "A,B", "In a dynamic model, keep only the trips to these zones."),
     "profile": (str, "NAME", "How hourly trips enter over time: constant or two-peaks."),
     "duration": (float, "T", "For how long hourly trips enter."),
     "collocation": (int, "N", "Radau points per step for optimal control; 1 is backward Euler."),

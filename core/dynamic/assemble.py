@@ -31,7 +31,7 @@ _STATIC_COLUMNS = {"links": ("limit",), "demand": ("mode", "elasticity", "slope"
 def assemble(tables: Mapping[str, Table], settings: Settings) -> Instance:
     _refuse_foreign_parts(tables, settings)
     links, network = tables["links"], network_of(tables)
-    rows = demand.chosen_rows(tables["demand"], network, settings)
+    rows = demand.chosen_rows(tables["demand"], settings)
     destinations = rows.frame["destination"].unique()
     if settings.model == Control.family and len(destinations) > 1:
         raise InputError(
@@ -41,8 +41,9 @@ def assemble(tables: Mapping[str, Table], settings: Settings) -> Instance:
     pairs = len(rows.frame.drop_duplicates(["origin", "destination"]))
     clock = clock_of(settings, MAX_CELLS / max(len(links) * len(destinations), pairs, 1))
     curves = open_curves(links) if settings.model == Control.family else _curves_in_vehicles(links, clock)
-    shared = {"clock": clock, "curves": curves.rows, "closed": curves.closed, "initial": links.numbers("initial", 0.0)}
-    shared |= vars(network) | _trips(demand.entering(rows, network, clock, settings), network, curves, settings)
+    shared = {**vars(network), "clock": clock, "curves": curves.rows, "closed": curves.closed}
+    shared["initial"] = links.numbers("initial", 0.0)
+    shared |= _trips(demand.entering(rows, network, clock, settings), network, curves, settings)
     if settings.model == Control.family:
         capacity = np.where(curves.closed, 1.0, links.numbers("capacity"))
         links.refuse(
@@ -53,7 +54,9 @@ def assemble(tables: Mapping[str, Table], settings: Settings) -> Instance:
         _refuse_long_step(links, network, curves, clock)
         return SystemOptimum(**shared)
     signals = signals_of(tables.get("signals"), network, clock)
-    factors = {name: links.numbers(name, 0.0) / clock.step**2 for name in ("inflow_factor", "outflow_factor")}
+    factors: dict[str, Any] = {
+        name: links.numbers(name, 0.0) / clock.step**2 for name in ("inflow_factor", "outflow_factor")
+    }
     return UserOptimum(**_held_at_red(shared, open_steps(signals, clock, len(links))[0]), **factors, signals=signals)
 
 

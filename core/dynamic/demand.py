@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from wardrop.core.dynamic.clock import Clock
@@ -10,9 +11,9 @@ from wardrop.core.errors import InputError
 from wardrop.core.files.table import Table
 from wardrop.core.frozen import Floats
 from wardrop.core.network.graph import Pairs, make_pairs
-from wardrop.core.network.named import Network, as_text
+from wardrop.core.network.named import Network
 from wardrop.core.settings import Settings
-from wardrop.core.static.demand_table import distinct_pairs
+from wardrop.core.static.demand_table import are_apart, distinct_pairs
 
 _TWO_PEAKS = ((1.0, 11 / 24, 2 / 24), (6 / 7, 15 / 24, 1.5 / 24))  # height, time and width at Huang's node 1
 
@@ -25,12 +26,12 @@ class Entering(NamedTuple):
     intrazonal: float
 
 
-def chosen_rows(table: Table, network: Network, settings: Settings) -> Table:
+def chosen_rows(table: Table, settings: Settings) -> Table:
     """The rows with trips to the chosen destinations."""
     table = table.select(table.numbers("trips") > 0)
     if not settings.destinations:
         return table
-    destination = as_text(network.node_ids)[network.nodes_in(table, "destination")]
+    destination = pd.Index(table.frame["destination"].astype(object))
     for name in settings.destinations:
         if name not in destination:
             raise InputError(f"{table.source}: no trips go to {name}, which is among the destinations. Choose another.")
@@ -39,8 +40,8 @@ def chosen_rows(table: Table, network: Network, settings: Settings) -> Table:
 
 def entering(table: Table, network: Network, clock: Clock, settings: Settings) -> Entering:
     """Rows of one pair add up."""
-    origin, destination = (network.nodes_in(table, end) for end in ("origin", "destination"))
-    if not len(rows := np.flatnonzero(origin != destination)):
+    origin, destination = (network.zones_in(table, end) for end in ("origin", "destination"))
+    if not len(rows := np.flatnonzero(are_apart(origin, destination))):
         raise InputError(f"{table.source}: there are no trips between different nodes. Add some.")
     shapes, shape = np.unique(_timing(table, settings), axis=0, return_inverse=True)
     curves = np.array([_curve(clock, settings, *timing) for timing in shapes])

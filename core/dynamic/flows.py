@@ -1,6 +1,6 @@
 """The flows of a dynamic model, and the tables in which users see them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,7 +10,7 @@ import pandas as pd
 from wardrop.core.dynamic.instance import Prices, Totals
 from wardrop.core.dynamic.legs import Legs, add_columns
 from wardrop.core.edit import Edit
-from wardrop.core.frozen import Floats, Ints
+from wardrop.core.frozen import Floats
 from wardrop.core.network.paths import Paths
 
 
@@ -27,6 +27,7 @@ class Flows:
     inflow: Floats
     outflow: Floats
     vehicles: Floats
+    _: KW_ONLY
     routes: Paths | None = None
     times: Floats | None = None
     bound_prices: Floats | None = None
@@ -112,24 +113,32 @@ class Flows:
         if self.split_by == "route":
             keys["route"] = owner + 1
         elif self.split_by == "destination":
-            keys["destination"] = instance.node_ids[owner]
+            keys["destination"] = instance.zones_at(owner)
             columns |= {"share": self.shares, "marginal_cost": self.prices.legs}
         else:
             keys |= {"point": point % clock.stages + 1, "time": clock.times[point]}
         return pd.DataFrame({**keys, **{name: values[:, order].T.ravel() for name, values in columns.items()}})
 
-    def _pair_keys(self, pair: Ints) -> dict[str, pd.Index]:
-        nodes, pairs = self.instance.node_ids, self.instance.pairs
-        return {"origin": nodes[pairs.origin[pair]], "destination": nodes[pairs.destination[pair]]}
-
     def _od(self) -> pd.DataFrame:
         clock, entering = self.instance.clock, self.instance.entering
         pair, step = np.indices((entering.shape[1], clock.steps)).reshape(2, -1)
         values = {"demand": clock.by_step(entering), "cost": clock.at_ends(self.prices.slots[:, self.legs.source])}
-        return pd.DataFrame({**self._pair_keys(pair), "step": step + 1, **{k: v.T.ravel() for k, v in values.items()}})
+        return pd.DataFrame(
+            {
+                **self.instance.pair_keys(self.instance.pairs, pair),
+                "step": step + 1,
+                **{k: v.T.ravel() for k, v in values.items()},
+            }
+        )
 
     def _paths(self) -> pd.DataFrame:
         assert self.routes is not None
         count = len(self.routes.flow)  # the first legs of the routes come first
         values = {"flow": self.inflow[:, :count].sum(axis=0), "links": self.instance.spell(self.routes)}
-        return pd.DataFrame({"route": np.arange(1, count + 1), **self._pair_keys(self.routes.pair), **values})
+        return pd.DataFrame(
+            {
+                "route": np.arange(1, count + 1),
+                **self.instance.pair_keys(self.instance.pairs, self.routes.pair),
+                **values,
+            }
+        )

@@ -63,7 +63,7 @@ class Instance(Network):
         ) + f" with {clock.stages} Radau points each" * (clock.stages > 1)
 
     def name_pair(self, w: Any) -> str:
-        return f"{self.node_ids[self.pairs.origin[w]]} → {self.node_ids[self.pairs.destination[w]]}"
+        return self.name_ends(self.pairs, w)
 
     @cached_property
     def trips(self) -> float:
@@ -88,6 +88,9 @@ class Instance(Network):
                 "destination, or are leaving it. Remove them, or add links."
             )
         return legs
+
+    def check_routes(self) -> None:
+        _ = self.legs
 
     @cached_property
     def supply(self) -> Floats:

@@ -2,7 +2,7 @@
 
 import math
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -51,7 +51,7 @@ def signals_of(table: Table | None, network: Network, clock: Clock) -> tuple[Sig
         signals.append(
             Signal(np.flatnonzero(graph.tail == node[row]), left, (within >= first) & (within < last), number)
         )
-    ever = open_steps(tuple(signals), clock, graph.arcs)[1].any(axis=0)
+    ever: Any = open_steps(tuple(signals), clock, graph.arcs)[1].any(axis=0)
     table.refuse(
         np.array([not ever[signal.left].all() for signal in signals], dtype=bool),
         lambda row: (

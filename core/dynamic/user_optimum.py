@@ -88,7 +88,7 @@ class UserOptimum(Instance):
         slopes = slopes or self.slopes(Totals(*np.zeros((3, *times.shape))))
         ways = cheapest_ways(legs, self.schedule(times), slopes)
         inflow, outflow = load(legs, ways, legs.supply(self.entering))
-        return Flows(self, legs, inflow, outflow, np.cumsum(inflow - outflow, axis=0), routes, times)
+        return Flows(self, legs, inflow, outflow, np.cumsum(inflow - outflow, axis=0), routes=routes, times=times)
 
     def late_pairs(self, legs: Legs, times: Floats) -> Ints:
         """The pairs with trips that cannot arrive within the horizon at these link times."""
@@ -108,7 +108,7 @@ class UserOptimum(Instance):
         legs = self.legs
         known = {(w, tuple(routes.arcs_of(p).tolist())): None for p, w in enumerate(routes.pair.tolist())}
         for k, w in np.argwhere(wanted & (ways.choice[:, legs.source] >= 0)).tolist():
-            slots, arcs = [legs.source[w]], []
+            slots, arcs = [legs.source[w]], list[int]()
             while slots[-1] < legs.slots:
                 leg = ways.choice[k, slots[-1]]
                 k, slots, arcs = ways.exit[k, leg], [*slots, legs.head[leg]], [*arcs, int(legs.arc[leg])]
@@ -121,6 +121,9 @@ class UserOptimum(Instance):
         return self.with_routes(
             routes, cheapest_ways(self.legs, self.schedule(times), Totals(none, none, none + 1)), self.entering > 0
         )
+
+    def check_routes(self) -> None:
+        _ = self.first_routes
 
     @cached_property
     def first_routes(self) -> Paths:

@@ -54,7 +54,7 @@ def read(instance: Instance, tables: dict[str, Any], reference: Flows | None) ->
     if "vehicles" not in table:
         net = clock.by_step(inflow - outflow)
         vehicles = clock.integral(inflow - outflow, instance.initial[legs.arc] + np.cumsum(net, axis=0) - net)
-    flows = Flows(instance, legs, inflow, outflow, vehicles, routes)
+    flows = Flows(instance, legs, inflow, outflow, vehicles, routes=routes)
     return flows if routes is None else replace(flows, times=_times(flows, tables["links"]))
 
 
@@ -91,7 +91,7 @@ def _owners(instance: Instance, tables: dict[str, Any], table: Table) -> tuple[P
     legs = instance.legs
     if len(np.unique(legs.owner)) == 1 and "destination" not in table:
         return None, legs, np.full(len(table), legs.owner[0])
-    return None, legs, instance.nodes_in(_having(table, "destination"), "destination")
+    return None, legs, instance.zones_in(_having(table, "destination"), "destination")
 
 
 def _routes(instance: UserOptimum, source: Any) -> tuple[Paths, pd.Index]:
@@ -100,7 +100,7 @@ def _routes(instance: UserOptimum, source: Any) -> tuple[Paths, pd.Index]:
         source, (Column("route", "id", True), *SCHEMAS["demand"][:2], Column("links", "id", True)), "paths"
     )
     table.refuse_repeats("route")
-    ends = [instance.nodes_in(table, end) for end in ("origin", "destination")]
+    ends = [instance.zones_in(table, end) for end in ("origin", "destination")]
     pair = pd.MultiIndex.from_arrays(instance.pairs[1:3]).get_indexer(pd.MultiIndex.from_arrays(ends))
     table.refuse(pair < 0, "the case has no trips for this pair. Remove the row.")
     if len(missing := np.setdiff1d(np.arange(len(instance.pairs.origin)), pair)):

@@ -11,10 +11,9 @@ import pandas as pd
 import tomli_w
 
 from wardrop.core.errors import InputError
-from wardrop.core.files.delimited import read_csv
 from wardrop.core.files.output import csv_text, replace_files
 from wardrop.core.files.schema import SCHEMAS
-from wardrop.core.files.text import read_text
+from wardrop.core.files.text import files_in, read_text
 from wardrop.core.run import log
 from wardrop.core.settings import Settings, check_setting
 
@@ -51,20 +50,23 @@ def read_header(path: Path) -> dict[str, Any]:
     return header
 
 
-def read_case(path: Path, skip: tuple[str, ...] = ()) -> dict[str, Any]:
+def read_case(path: Path, given: Mapping[str, Any]) -> dict[str, Any]:
     """The arguments of `Problem` for a `case.toml` and the tables beside it."""
-    case = {"name": path.resolve().parent.name, **read_header(path)}
-    files = {file.name.lower(): file for file in sorted(path.parent.iterdir()) if file.suffix.lower() == ".csv"}
-    for name, schema in SCHEMAS.items():
-        if (file := files.pop(f"{name}.csv", None)) and name not in skip:
-            case[name] = read_csv(file, schema)
-        elif name in ("links", "demand") and name not in skip:
+    files = files_in(path.parent, ".csv", ".omx")
+    if "demand.omx" in files:
+        files.setdefault("demand.csv", files.pop("demand.omx"))
+    tables = {name: file for name in SCHEMAS if (file := files.pop(f"{name}.csv", None))}
+    for name in ("links", "demand"):
+        if name not in tables and name not in given:
             raise InputError(f"{path.parent}: there is no {name}.csv beside {path.name}. Add it.")
     for file in files.values():
-        near = difflib.get_close_matches(file.stem.lower(), [name for name in SCHEMAS if name not in case], 1, 0.8)
-        if near and near[0] not in skip:
+        if near := difflib.get_close_matches(file.stem.lower(), set(SCHEMAS) - {*tables, *given}, 1, 0.8):
             log.warning("%s is not read. Did you mean %s.csv?", file, near[0])
-    return case
+    return {
+        "name": path.resolve().parent.name,
+        **read_header(path),
+        **{n: f for n, f in tables.items() if n not in given},
+    }
 
 
 def write_case(folder: Path, texts: Mapping[str, str], settings: Settings, tables: Mapping[str, pd.DataFrame]) -> None:

@@ -13,13 +13,17 @@ import numpy as np
 import pandas as pd
 
 from wardrop.core.errors import InputError
-from wardrop.core.files.text import read_text
+from wardrop.core.files.text import guarded, read_text
 
 FORMAT = 1
 SUMMARY = "summary.json"
 
 
 def csv_text(table: pd.DataFrame) -> str:
+    for name in table.select_dtypes(exclude=["number", "bool"]):
+        texts = [cell for cell in table[name].unique() if isinstance(cell, str)]
+        if risky := {cell: guarded(cell) for cell in texts if cell[:1] in "'=@#+-" and guarded(cell) != cell}:
+            table = table.assign(**{name: table[name].replace(risky)})
     return table.to_csv(index=False, lineterminator="\n")
 
 
@@ -47,10 +51,12 @@ def check_results_folder(folder: Path) -> None:
         raise InputError(f"{folder} holds a case or a links.csv that is no result of ours. Choose another folder.")
 
 
-def write_results(folder: Path, summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) -> None:
-    """Replace the folder's results, removing the tables that an earlier run wrote and this one does not."""
+def write_results(
+    folder: Path, summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame], others: Mapping[str, str]
+) -> None:
+    """Replace the folder's results, removing the files that an earlier run wrote and this one does not."""
     check_results_folder(folder)
-    files = {f"{name}.csv": csv_text(table) for name, table in tables.items()}
+    files = {**{f"{name}.csv": csv_text(table) for name, table in tables.items()}, **others}
     try:
         earlier = [Path(name).name for name in json.loads((folder / SUMMARY).read_text("utf-8"))["files"]]
     except (OSError, ValueError, KeyError, TypeError):

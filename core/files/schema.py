@@ -3,17 +3,19 @@
 from wardrop.core.files.table import Column, Schema
 
 LINK = Column("link", "id", aliases=("link_id", "id"))
-FROM_NODE = Column("from_node", "id", True, ("from_node_id", "init_node", "a_node", "from", "tail", "tail_node"))
-TO_NODE = Column("to_node", "id", True, ("to_node_id", "term_node", "b_node", "to", "head", "head_node"))
+_TAILS = "from_node_id init_node a_node from from_id tail tail_node start_node source u a"
+_HEADS = "to_node_id term_node b_node to to_id head head_node end_node target v b"
+FROM_NODE = Column("from_node", "id", True, tuple(_TAILS.split()))
+TO_NODE = Column("to_node", "id", True, tuple(_HEADS.split()))
 MODE = Column("mode", "id")
 BANNED = Column("banned", "flag")
 TURN = (Column("from_link", "id", True), Column("to_link", "id", True))
 POLYNOMIAL = ("a0", "a1", "a2", "a3", "a4")
 COST = (
-    Column("free_flow_time", "bound", aliases=("fftt", "fft", "t0")),
-    Column("capacity", "bound"),
-    Column("b", "amount", aliases=("alpha",)),
-    Column("power", "amount", aliases=("beta",)),
+    Column("free_flow_time", "bound", aliases=("fftt", "fft", "t0", "ff_time", "free_flow_travel_time", "free_flow")),
+    Column("capacity", "bound", aliases=("cap",)),
+    Column("b", "amount", aliases=("alpha", "bpr_alpha", "vdf_alpha")),
+    Column("power", "amount", aliases=("beta", "bpr_beta", "vdf_beta")),
     *(Column(name, "amount") for name in POLYNOMIAL),
 )
 
@@ -30,9 +32,9 @@ SCHEMAS: dict[str, Schema] = {
         *(Column(name, "amount") for name in ("initial", "inflow_factor", "outflow_factor")),
     ),
     "demand": (
-        Column("origin", "id", True, ("o_zone_id", "orig_taz", "o", "from")),
-        Column("destination", "id", True, ("d_zone_id", "dest_taz", "d", "to")),
-        Column("trips", "amount", True, ("demand", "volume", "flow", "total")),
+        Column("origin", "id", True, ("o_zone_id", "orig_taz", "orig", "o", "from", "from_zone", "origin_id")),
+        Column("destination", "id", True, ("d_zone_id", "dest_taz", "dest", "d", "to", "to_zone", "destination_id")),
+        Column("trips", "amount", True, ("demand", "volume", "flow", "total", "ton", "od_flow", "value")),
         MODE,
         Column("elasticity", "amount"),
         Column("slope", "amount"),
@@ -40,10 +42,11 @@ SCHEMAS: dict[str, Schema] = {
     ),
     "nodes": (
         Column("node", "id", True, ("node_id", "id")),
+        Column("zone", "id"),
         Column("through", "flag"),
         Column("expand", "flag"),
-        Column("x", "number", aliases=("x_coord",)),
-        Column("y", "number", aliases=("y_coord",)),
+        Column("x", "number", aliases=("x_coord", "lon", "longitude")),
+        Column("y", "number", aliases=("y_coord", "lat", "latitude")),
     ),
     "modes": (
         Column("mode", "id", True),
@@ -71,7 +74,8 @@ ID_KINDS = {
     "link": "link",
     "from_node": "node",
     "to_node": "node",
-    "origin": "node",
-    "destination": "node",
+    "origin": "zone",
+    "destination": "zone",
+    "zone": "zone",
     "node": "node",
 }

@@ -4,17 +4,23 @@ import difflib
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from wardrop.core.errors import InputError
+from wardrop.core.files.survey import fact, raise_all
 from wardrop.core.frozen import Flags, Floats, Ints
 from wardrop.core.run import log
 
 _SHOWN = 10
 _TRUE, _FALSE = {"true", "yes", "y", "t", "1"}, {"false", "no", "n", "f", "0"}
+_MISLEADING = {
+    "lanes": "The capacity is taken as that of the whole link.",
+    **dict.fromkeys(("directed", "direction", "oneway"), "Each row is one direction, so give a two-way road two."),
+}
 _WHOLE = re.compile(r"(-?\d+)\.0*")
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
 
@@ -39,6 +45,8 @@ class Table:
     source: str
     frame: pd.DataFrame
     lines: Ints | None = None
+    is_checked: bool = False
+    is_derived: bool = False  # from a table whose columns were already reported
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -89,16 +97,17 @@ class Table:
 
     def select(self, rows: Flags) -> "Table":
         lines = None if self.lines is None else self.lines[rows]
-        return Table(self.source, self.frame[rows].reset_index(drop=True), lines)
+        return Table(self.source, self.frame[rows].reset_index(drop=True), lines, self.is_checked)
+
+
+def as_table(name: str, part: object) -> Table:
+    if not isinstance(part, Table | pd.DataFrame):
+        raise InputError(f"{name} is a {type(part).__name__}. Give a pandas DataFrame.")
+    return part if isinstance(part, Table) else Table(f"the {name} table", part)
 
 
 def _key(table: Table, names: Sequence[str], row: int) -> str:
     return ", ".join(f"{name} {table.cell(name, row)}" for name in names if pd.notna(table.cell(name, row)))
-
-
-def raise_all(complaints: Sequence[str]) -> None:
-    if complaints:
-        raise InputError("\n".join(complaints))
 
 
 def typed(ids: pd.Index) -> pd.Index:
@@ -107,18 +116,24 @@ def typed(ids: pd.Index) -> pd.Index:
 
 
 def plain(header: object) -> str:
-    """A header without case, spaces or punctuation."""
-    return re.sub(r"[\W_]+", "", str(header).lower())
+    """A header without case, spaces, punctuation, or a unit in brackets."""
+    return re.sub(r"(?<=\w)\s*[(\[][^)\]]{0,40}[)\]]|[\W_]", "", str(header).lower())
+
+
+_plain_alias = cache(plain)
 
 
 def match_headers(headers: Sequence[object], schema: Schema) -> Mapping[str, list[int]]:
     """For each column of the schema, the places of the headers that bear its most preferred name."""
     names = [plain(header) for header in headers]
+    present = set(names)
     taken: dict[str, list[int]] = {}
     used: set[int] = set()
     for column in schema:
         for alias in (column.name, *column.aliases):
-            if places := [i for i, name in enumerate(names) if name == plain(alias) and i not in used]:
+            if (wanted := _plain_alias(alias)) not in present or (alias == "b" != column.name and "a" not in present):
+                continue  # B is a node only beside A
+            if places := [i for i, name in enumerate(names) if name == wanted and i not in used]:
                 taken[column.name] = places
                 used.update(places)
                 break
@@ -127,6 +142,8 @@ def match_headers(headers: Sequence[object], schema: Schema) -> Mapping[str, lis
 
 def conform(table: Table, schema: Schema) -> Table:
     """Name, type and check the schema's columns, and drop the others. Reports every bad cell at once."""
+    if table.is_checked:
+        return table
     headers = list(table.frame.columns)
     taken = match_headers(headers, schema)
     _check_headers(table, schema, taken)
@@ -137,7 +154,7 @@ def conform(table: Table, schema: Schema) -> Table:
             columns[column.name], found = _convert(table, column, cells)
             complaints += found
     raise_all(complaints)
-    return replace(table, frame=pd.DataFrame(columns))
+    return replace(table, frame=pd.DataFrame(columns), is_checked=True)
 
 
 def _check_headers(table: Table, schema: Schema, taken: Mapping[str, list[int]]) -> None:
@@ -154,6 +171,12 @@ def _check_headers(table: Table, schema: Schema, taken: Mapping[str, list[int]])
     for place, header in enumerate(headers):
         if place not in used and (near := difflib.get_close_matches(plain(header), absent, 1, 0.8)):
             log.warning("%s: column '%s' is not read. Did you mean '%s'?", table.source, header, absent[near[0]])
+        elif place not in used and plain(header) in _MISLEADING and "from_node" in taken:
+            log.warning("%s: column '%s' is not read. %s", table.source, header, _MISLEADING[plain(header)])
+    names = [name if name == headers[at] else f"{headers[at]} as {name}" for name, (at, *_) in taken.items()]
+    unread = ", ".join(header for place, header in enumerate(headers) if place not in used)
+    if not table.is_derived:
+        fact(table.source, f"{len(table):,} rows. Taken: {', '.join(names)}." + f" Not read: {unread}." * bool(unread))
 
 
 def _convert(table: Table, column: Column, cells: pd.Series) -> tuple[Any, list[str]]:
@@ -181,6 +204,7 @@ def _convert(table: Table, column: Column, cells: pd.Series) -> tuple[Any, list[
             return f"{name} is '{str(cells.iloc[row]).strip()[:40]}'. {remedy}"
 
         complaints += table.complaints(bad, message)
+        values[bad] = 1.0  # for a survey, which goes on
     return values, complaints
 
 

@@ -1,6 +1,7 @@
 """Bytes to text: the one place that opens an input file."""
 
 import codecs
+import re
 from pathlib import Path
 
 from wardrop.core.errors import InputError
@@ -8,6 +9,7 @@ from wardrop.core.run import log
 
 MAX_FILE_BYTES = 2**30
 
+_FORMULA = re.compile(r"'*([=@]|# |[-+].*[(|!=])")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -20,6 +22,8 @@ _MARKS = (
 def read_text(path: Path) -> str:
     """The file's text, with every line ended by a line feed."""
     try:
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path} is not a file. Name one.")
         if (size := path.stat().st_size) > MAX_FILE_BYTES:
             raise InputError(
                 f"{path}: {size / 2**30:.1f} GiB is over the limit of 1 GiB per file. Leave out the rows of zero "
@@ -63,3 +67,21 @@ def _decoded(data: bytes, encoding: str) -> str | None:
         return data.decode(encoding)
     except UnicodeDecodeError:
         return None
+
+
+def guarded(cell: str) -> str:
+    """An apostrophe before text that a spreadsheet would run as a formula, or that would be read back as a comment."""
+    return f"'{cell}" if _FORMULA.match(cell) else cell
+
+
+def unguarded(cell: str) -> str:
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
+
+
+def files_in(folder: Path, *suffixes: str) -> dict[str, Path]:
+    """The files with one of these suffixes, by their names in lower case."""
+    try:
+        paths = sorted(folder.iterdir())
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be read ({error.strerror}). Check the path.") from None
+    return {path.name.lower(): path for path in paths if path.suffix.lower() in suffixes and path.name[0] != "."}

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,9 +11,11 @@ import numpy as np
 import pandas as pd
 
 from wardrop.core.errors import InputError
+from wardrop.core.files.coordinates import coordinates_beside
 from wardrop.core.files.schema import SCHEMAS
+from wardrop.core.files.survey import fact, raise_all
 from wardrop.core.files.table import Table, conform, match_headers, plain
-from wardrop.core.files.text import read_text
+from wardrop.core.files.text import files_in, read_text
 from wardrop.core.run import log
 
 _NETWORK_NAME = re.compile(r"(^|[_\-. ])net(work)?(?=$|[_\-. ])", re.IGNORECASE)
@@ -69,36 +72,40 @@ def split_fields(line: str) -> list[str]:
     return words
 
 
-def network_files(folder: Path) -> list[Path]:
-    return [path for path in sorted(folder.iterdir()) if path.suffix.lower() == ".tntp" and _is_network(path)]
-
-
-def _is_network(path: Path) -> bool:
+def is_network(path: Path) -> bool:
     return bool(_NETWORK_NAME.search(path.stem))
 
 
-def read_case(network: Path, replaced: tuple[str, ...] = ()) -> dict[str, Any]:
-    """The arguments of `Problem` for a network file and the trips file beside it."""
+def read_case(network: Path, given: Mapping[str, Any]) -> dict[str, Any]:
+    """The arguments of `Problem` for a network file, and the trips and coordinates beside it."""
     file = parse(network)
     links = _links(file)
-    nodes = links.ids("from_node").union(links.ids("to_node"), sort=False)
+    ids = links.ids("from_node").union(links.ids("to_node"), sort=False)
     file.expect("NUMBER OF LINKS", len(links), "links")
-    file.expect("NUMBER OF NODES", len(nodes), "nodes that a link touches")
-    case = {"name": _prefix(network) or network.resolve().parent.name, "links": links}
-    if "demand" not in replaced:
-        case["demand"] = read_trips(_trips_beside(network))
-    if (first := file.number("FIRST THRU NODE")) is not None and first > 1:
-        numbers = pd.to_numeric(nodes, errors="coerce")
-        if numbers.isna().any():
-            raise InputError(
-                f"{network}: node {nodes[numbers.isna()][0]} is no number, so <FIRST THRU NODE> cannot say whether it "
-                "is a zone. Number the nodes, or use a case folder."
-            )
-        case["nodes"] = pd.DataFrame({"node": nodes, "through": numbers >= first})
-    for tag, setting in (("TOLL FACTOR", "toll_factor"), ("DISTANCE FACTOR", "distance_factor")):
-        if (factor := file.number(tag)) is not None:
-            case[setting] = factor
-    return case
+    file.expect("NUMBER OF NODES", len(ids), "nodes that a link touches")
+    nodes = pd.DataFrame({"node": ids, **_through(file, ids), **coordinates_beside(network, ids)})
+    tags = {"toll_factor": "TOLL FACTOR", "distance_factor": "DISTANCE FACTOR"}
+    return {
+        "name": _prefix(network) or network.resolve().parent.name,
+        "links": links,
+        "demand": None if "demand" in given else _trips_beside(network),
+        "nodes": Table(str(network), nodes, is_derived=True) if nodes.shape[1] > 1 else None,
+        **{setting: file.number(tag) for setting, tag in tags.items()},
+    }
+
+
+def _through(file: TntpFile, nodes: pd.Index) -> dict[str, Any]:
+    if (first := file.number("FIRST THRU NODE")) is None:
+        fact("assumed", "Traffic may pass through every zone, since there is no <FIRST THRU NODE>.")
+    if first is None or first <= 1:
+        return {}
+    numbers = pd.to_numeric(nodes, errors="coerce")
+    if numbers.isna().any():
+        raise InputError(
+            f"{file.path}: node {nodes[numbers.isna()][0]} is no number, so <FIRST THRU NODE> cannot say whether it "
+            "is a zone. Number the nodes, or use a case folder."
+        )
+    return {"through": numbers >= first}
 
 
 def _prefix(network: Path) -> str:
@@ -106,11 +113,13 @@ def _prefix(network: Path) -> str:
 
 
 def _trips_beside(network: Path) -> Path:
-    found = [p for p in sorted(network.parent.iterdir()) if p.suffix.lower() == ".tntp" and "trip" in p.stem.lower()]
+    found = [path for name, path in files_in(network.parent, ".tntp", ".txt").items() if "trip" in name]
     twins = [p for p in found if p.stem.lower() == _NETWORK_NAME.sub(r"\1trips", network.stem).lower()]
     kin = [p for p in found if p.stem.lower().startswith((_prefix(network).lower() + "_trip", "trip"))]
     if len(chosen := twins or kin) == 1:
         return chosen[0]
+    if not found and len(matrices := list(files_in(network.parent, ".omx").values())) == 1:
+        return matrices[0]
     seen = f"Which of {', '.join(p.name for p in found)} holds its trips?" if found else "No trips file is beside it."
     raise InputError(f"{network}: {seen} Name the file with --demand.")
 
@@ -127,10 +136,12 @@ def _links(file: TntpFile) -> Table:
         lengths != width,
         lambda row: f"{lengths[row]} values stand where a link has {width}. Give {', '.join(names[:width])}.",
     )
-    frame = pd.DataFrame(rows, dtype=object).iloc[:, : len(names)].set_axis(names[:width], axis=1)
+    frame = pd.DataFrame(rows, dtype=object).reindex(columns=range(len(names[:width]))).set_axis(names[:width], axis=1)
     table = conform(Table(str(file.path), frame, lines), SCHEMAS["links"])
-    for name in table.frame:
-        table.refuse(table.frame[name].isna().to_numpy(), f"{name} is missing. Fill it in, or remove the link.")
+    remedy = "is missing. Fill it in, or remove the link."
+    raise_all(
+        [line for name, cells in table.frame.items() for line in table.complaints(cells.isna(), f"{name} {remedy}")]
+    )
     return table
 
 
@@ -144,8 +155,8 @@ def _column_names(header: str) -> list[str]:
     return [places.get(place, cell.strip()) for place, cell in enumerate(cells)]
 
 
-def read_trips(path: Path) -> Table:
-    file = parse(path)
+def read_trips(path: Path, text: str) -> Table:
+    file = parse(path, text)
     words: list[str] = []
     rows, origin = [], None
     for number, line in file.lines:

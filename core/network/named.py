@@ -11,24 +11,42 @@ import pandas as pd
 from wardrop.core.errors import InputError
 from wardrop.core.files.table import Table, typed
 from wardrop.core.frozen import Flags, Ints
-from wardrop.core.network.graph import Graph, make_graph, offsets
+from wardrop.core.network.graph import Graph, Pairs, make_graph, offsets
 from wardrop.core.network.paths import Paths
 
 NO_NODE = "is no node of the network. Correct it, or add its links."
+NO_ZONE = "is the zone of no node. Correct it, or give a node that zone."
 NO_LINK = "is no link of the network. Correct it, or remove the row."
 
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """The user's nodes and links come first in the graph, which expanded junctions can add to."""
+    """The user's nodes and links come first in the graph, which expanded junctions can add to.
+
+    Trips name their ends by `zone_ids`, which stand for `zone_nodes`. Unless the nodes table says otherwise, every node
+    is a zone under its own id.
+    """
 
     node_ids: pd.Index
     link_ids: pd.Index
     link_ends: tuple[Ints, Ints]
     graph: Graph
+    zone_ids: pd.Index
+    zone_nodes: Ints
 
     def ids(self, kind: str) -> pd.Index:
-        return {"node": self.node_ids, "link": self.link_ids}.get(kind, pd.Index([], dtype=object))
+        known = {"node": self.node_ids, "link": self.link_ids, "zone": self.zone_ids}
+        return known.get(kind, pd.Index([], dtype=object))
+
+    def zones_at(self, nodes: Ints) -> pd.Index:
+        return self.zone_ids[pd.Index(self.zone_nodes).get_indexer(nodes)]
+
+    def pair_keys(self, pairs: Pairs, chosen: Ints) -> dict[str, pd.Index]:
+        """The columns that name the chosen pairs in a result."""
+        return {"origin": self.zones_at(pairs.origin[chosen]), "destination": self.zones_at(pairs.destination[chosen])}
+
+    def name_ends(self, pairs: Pairs, w: Any) -> str:
+        return " → ".join(str(ids[0]) for ids in self.pair_keys(pairs, np.array([w])).values())
 
     def name_link(self, link: Any) -> str:
         tail, head = (self.node_ids[ends[link]] for ends in self.link_ends)
@@ -51,6 +69,11 @@ class Network:
     def nodes_in(self, table: Table, column: str) -> Ints:
         return table.positions(column, as_text(self.node_ids), NO_NODE)
 
+    def zones_in(self, table: Table, column: str) -> Ints:
+        """The node of each row's zone."""
+        remedy = NO_NODE if self.zone_ids.equals(self.node_ids) else NO_ZONE
+        return np.append(self.zone_nodes, -1)[table.positions(column, as_text(self.zone_ids), remedy)]
+
     def links_in(self, table: Table, column: str = "link") -> Ints:
         return table.positions(column, as_text(self.link_ids), NO_LINK)
 
@@ -66,17 +89,29 @@ def network_of(tables: Mapping[str, Table]) -> Network:
     nodes = _node_ids(tables)
     tail, head = (links.positions(end, nodes, NO_NODE) for end in ("from_node", "to_node"))
     graph = make_graph(tail, head, _through(tables.get("nodes"), nodes))
-    return Network(typed(nodes), typed(_link_ids(links)), (tail, head), graph)
+    zones = _zones(tables.get("nodes"))
+    zone_ids = nodes if zones is None else pd.Index(zones.frame["zone"].astype(object))
+    zone_nodes = np.arange(len(nodes)) if zones is None else zones.positions("node", nodes, NO_NODE)
+    return Network(typed(nodes), typed(_link_ids(links)), (tail, head), graph, typed(zone_ids), zone_nodes)
+
+
+def _zones(table: Table | None) -> Table | None:
+    if table is None or "zone" not in table or not len(zones := table.select(table.frame["zone"].notna().to_numpy())):
+        return None
+    zones.refuse_repeats("zone")
+    return zones.select(~(zones.frame["zone"].duplicated() | zones.frame["node"].duplicated()).to_numpy())
 
 
 def _node_ids(tables: Mapping[str, Table]) -> pd.Index:
     """The nodes that links touch, and the isolated ones that trips are meant for."""
     links, demand = tables["links"], tables["demand"]
     nodes = links.ids("from_node").union(links.ids("to_node"), sort=False)
-    if "nodes" in tables:
-        listed = tables["nodes"].ids("node")
-        nodes = nodes.union(listed[listed.isin(demand.ids("origin").append(demand.ids("destination")))], sort=False)
-    return nodes
+    if (table := tables.get("nodes")) is None:
+        return nodes
+    listed, wanted = table.ids("node"), demand.ids("origin").append(demand.ids("destination"))
+    if "zone" in table and len(table.ids("zone")):
+        wanted = table.frame["node"][table.frame["zone"].notna()]
+    return nodes.union(listed[listed.isin(wanted)], sort=False)
 
 
 def _link_ids(links: Table) -> pd.Index:

@@ -18,7 +18,7 @@ class Found(NamedTuple):
 
 
 @compiled
-def grow_tree(graph: Graph, price: Floats, origin: int, distance: Floats, parent: Ints) -> None:
+def grow_tree(graph: Graph, price: Floats, origin: np.int32, distance: Floats, parent: Ints) -> None:
     """Dijkstra's algorithm. A node may come back into the heap, so prices may be negative as long as no cycle is."""
     _, head, first, out, through = graph
     heap = np.empty(len(through), np.int32)
@@ -113,7 +113,7 @@ def least_costs(graph: Graph, pairs: Pairs, prices: Floats) -> Floats:
 def tree_from(graph: Graph, price: Floats, origin: int) -> tuple[Floats, Ints]:
     """The distance to every node, and the arc by which it is reached."""
     distance, parent = np.empty(graph.nodes), np.empty(graph.nodes, np.int32)
-    grow_tree(graph, np.array(price, dtype=float), np.int32(origin), distance, parent)  # type: ignore[arg-type]
+    grow_tree(graph, np.array(price, dtype=float), np.int32(origin), distance, parent)
     return distance, parent
 
 

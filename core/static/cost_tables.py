@@ -8,7 +8,8 @@ import pandas as pd
 
 from wardrop.core.errors import InputError
 from wardrop.core.files.schema import COST, POLYNOMIAL
-from wardrop.core.files.table import Table, raise_all
+from wardrop.core.files.survey import fact, raise_all
+from wardrop.core.files.table import Table
 from wardrop.core.frozen import Flags, Floats, Ints
 from wardrop.core.network.junctions import Turns
 from wardrop.core.network.named import Network
@@ -56,9 +57,14 @@ def link_curves(table: Table) -> Curves:
 def open_curves(links: Table) -> Curves:
     """`link_curves`, with a warning if any link is closed."""
     curves = link_curves(links)
+    for name, default in (("b", DEFAULT_B), ("power", DEFAULT_POWER)):
+        if "free_flow_time" in links and name not in links:
+            fact("assumed", f"{name} = {default:g} on every link, since there is no such column.")
     if curves.closed.any():
         place, more = links.where(int(curves.closed.argmax())), curves.closed.sum() - 1
-        log.warning("%s: infinite time or zero capacity closes this link, and %d more.", place, more)
+        log.warning(
+            "%s: this link is closed (infinite time, no capacity, or no such use), as are %d more.", place, more
+        )
     return curves
 
 
@@ -98,7 +104,7 @@ def mode_curves(tables: Mapping[str, Table], network: Network, modes: Modes, tur
 
 
 def _given(table: Table, names: tuple[str, ...]) -> Flags:
-    return ~np.isnan([table.numbers(name) for name in names]).all(axis=0)
+    return np.logical_or.reduce([~np.isnan(table.numbers(name)) for name in names])
 
 
 def _inheriting(table: Table, links: Table, link: Ints) -> Table:
@@ -125,7 +131,7 @@ def _inheriting(table: Table, links: Table, link: Ints) -> Table:
 def _turn_costs(table: Table) -> Table:
     """A turn without a cost is free, and one with a time and no capacity has that time at any flow."""
     quartic = _given(table, POLYNOMIAL)
-    blanks = {
+    blanks: dict[str, Floats | float] = {
         "free_flow_time": np.where(quartic | _given(table, ("capacity",)), np.nan, 0.0),
         "capacity": np.nan,
         "b": DEFAULT_B * _given(table, ("capacity",)),

@@ -7,7 +7,7 @@ import pandas as pd
 
 from wardrop.core.errors import InputError
 from wardrop.core.files.table import Table
-from wardrop.core.frozen import Floats, Ints
+from wardrop.core.frozen import Flags, Floats, Ints
 from wardrop.core.network.graph import Pairs, make_pairs
 from wardrop.core.network.named import Network
 from wardrop.core.run import log
@@ -26,13 +26,13 @@ class Trips(NamedTuple):
 def trips_of(table: Table, network: Network, modes: Modes, settings: Settings) -> Trips:
     """A row without a mode is split by the modes' shares. A pair that is listed again is added up."""
     table = table.select(table.numbers("trips") > 0)
-    origin, destination = (network.nodes_in(table, end) for end in ("origin", "destination"))
+    origin, destination = (network.zones_in(table, end) for end in ("origin", "destination"))
     named, scaled = modes.named_in(table), table.numbers("trips") * settings.demand_scale
     table.refuse(
         (named < 0) & np.isnan(modes.share[0]), "mode is missing. Fill it in, or give each mode a share of such trips."
     )
     share = np.where(named < 0, modes.share[:, None], named == np.arange(len(modes.ids))[:, None])
-    mode, row = np.nonzero(share * (origin != destination))
+    mode, row = np.nonzero(share * are_apart(origin, destination))
     if not len(row):
         raise InputError(f"{table.source}: there are no trips between different nodes. Add some.")
     first, pair = distinct_pairs(mode * network.graph.nodes + origin[row], destination[row])
@@ -65,6 +65,11 @@ def _curves(table: Table, settings: Settings) -> tuple[Floats, Floats]:
     if settings.elasticity and not blank.all():
         log.warning("%s: %d rows keep their own demand curve in place of the elasticity.", table.source, (~blank).sum())
     return np.where(blank, settings.elasticity, elasticity), slope
+
+
+def are_apart(origin: Ints, destination: Ints) -> Flags:
+    """The rows that travel on the network. A survey of the input goes on past an unknown zone, which is -1."""
+    return (origin != destination) & (np.minimum(origin, destination) >= 0)
 
 
 def distinct_pairs(origin: Ints, destination: Ints) -> tuple[Ints, Ints]:

@@ -98,8 +98,8 @@ def usable(instance: Instance, paths: Paths, trips: Floats) -> Paths:
 
 def _pairs_in(instance: Instance, table: Table) -> Ints:
     """Each row's pair, or -1."""
-    nodes, pairs = as_text(instance.node_ids), instance.pairs
-    known = {"origin": nodes[pairs.origin], "destination": nodes[pairs.destination]}
+    pairs = instance.pairs
+    known = {end: as_text(ids) for end, ids in instance.pair_keys(pairs, np.arange(len(pairs.mode))).items()}
     known |= {"mode": as_text(instance.modes.ids)[pairs.mode]} if instance.has_modes else {}
     given = pd.MultiIndex.from_arrays([table.frame[name].astype(object) for name in known])
     return pd.MultiIndex.from_arrays(list(known.values())).get_indexer(given)

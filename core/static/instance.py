@@ -82,7 +82,7 @@ class Instance(Network):
 
     def name_pair(self, w: Any) -> str:
         mode = f" by {self.modes.ids[self.pairs.mode[w]]}" * self.has_modes
-        return f"{self.node_ids[self.pairs.origin[w]]} → {self.node_ids[self.pairs.destination[w]]}{mode}"
+        return self.name_ends(self.pairs, w) + mode
 
     def name_arc(self, arc: Any) -> str:
         if (turn := arc - len(self.link_ids)) < 0:

@@ -48,8 +48,8 @@ def modes_of(tables: Mapping[str, Table], settings: Settings) -> Modes:
     share = table.numbers("share", 0.0, absent=1.0 if len(ids) == 1 else np.nan)
     if abs(share.sum() - 1) > 1e-9:
         raise InputError(f"{table.source}: the shares add up to {share.sum():.10g}. Make them add up to 1.")
-    factors = (table.numbers(name, getattr(settings, name)) for name in ("toll_factor", "distance_factor"))
-    return Modes(typed(ids), table.numbers("pce", 1.0), table.numbers("time_factor", 1.0), *factors, share)
+    toll, distance = (table.numbers(name, getattr(settings, name)) for name in ("toll_factor", "distance_factor"))
+    return Modes(typed(ids), table.numbers("pce", 1.0), table.numbers("time_factor", 1.0), toll, distance, share)
 
 
 def weights_of(table: Table | None, modes: Modes, network: Network, turns: Turns) -> Floats:

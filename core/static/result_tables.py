@@ -48,9 +48,9 @@ def _turns(flows: "Flows") -> pd.DataFrame:
 
 
 def _pair_keys(instance: Instance, chosen: Ints) -> dict[str, pd.Index]:
-    nodes, pairs = instance.node_ids, instance.pairs
+    pairs = instance.pairs
     modes = {"mode": instance.modes.ids[pairs.mode[chosen]]} if instance.has_modes else {}
-    return {"origin": nodes[pairs.origin[chosen]], "destination": nodes[pairs.destination[chosen]], **modes}
+    return {**instance.pair_keys(pairs, chosen), **modes}
 
 
 def _od(flows: "Flows") -> pd.DataFrame:

@@ -15,8 +15,8 @@ Grid = list[list[Any]]  # [point][leg]: a variable, or 0 where nothing can flow
 
 def add_leg_variables(model: Any, name: str, live: Flags, start: Floats, bounded: Flags | bool) -> Grid:
     """A variable `name[leg, step]` wherever `live[step - 1, leg]`. It is `bounded` at zero only where nothing implies that."""
-    point, leg = np.nonzero(live)
-    keys = list(zip(leg.tolist(), (point + 1).tolist(), strict=True))
+    points, legs = np.nonzero(live)
+    keys = list(zip(legs.tolist(), (points + 1).tolist(), strict=True))
     model.add_component(name, variables := Var(Set(initialize=keys, dimen=2)))
     grid = np.zeros(live.shape, dtype=object).tolist()
     values = zip(keys, variables.values(), start[live].tolist(), (live & bounded)[live].tolist(), strict=True)

@@ -123,7 +123,7 @@ def solve(instance: UserOptimum, start: Flows | None, request: Request, *, round
     for round_ in range(1, whole("rounds", rounds) + 1):
         routes, times, is_squeezed = _in_time(instance, routes, times)
         is_tight |= is_squeezed
-        begin = instance.all_or_nothing(routes, times, flows and flows.slopes)
+        begin = instance.all_or_nothing(routes, times, flows.slopes if flows else None)
         if run.stopped:
             return Outcome(best or begin, round_ - 1, False)
         flows = DynamicUserOptimum(begin, request.is_edited).solve(request, 1e-3)

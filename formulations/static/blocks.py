@@ -85,7 +85,7 @@ def add_demand(model: Any, start: Flows, within: Any = NonNegativeReals) -> list
     instance, elastic = start.instance, elastic_pairs(start.instance)
     pairs, q = instance.pairs, instance.trips.tolist()
     keys = [instance.modes.ids[pairs.mode[elastic]]] * instance.has_modes
-    keys += [instance.node_ids[ends[elastic]] for ends in (pairs.origin, pairs.destination)]
+    keys += [instance.zones_at(ends[elastic]) for ends in (pairs.origin, pairs.destination)]
     model.elastic_pairs = Set(initialize=list(zip(*(ids.tolist() for ids in keys), strict=True)), dimen=len(keys))
     model.demand = Var(model.elastic_pairs, within=within)
     for w, variable, served in zip(elastic, model.demand.values(), start.trips[elastic].tolist(), strict=True):
@@ -119,7 +119,7 @@ def travel_cost(instance: Instance, x: Variables) -> Any:
     terms = []
     for j, curves in enumerate(instance.price_curves.tolist()):
         s, own = float(instance.scale[j]), instance.own_weights[j].tolist()
-        is_first = (~(instance.weights[j, :j] * ~instance.closed[:j]).any(axis=0)).tolist()
+        is_first = ((instance.weights[j, :j] * ~instance.closed[:j]).sum(axis=0) == 0).tolist()
         for a in np.flatnonzero(~instance.closed[j]).tolist():
             constant, *rising = curves[a]
             terms.append(s * constant * x[j][a])
