@@ -21,6 +21,7 @@ _PATIENCE = 8  # rounds without a better certificate before giving up
 _MOST_ROUNDS = 500
 _RESTARTS = 10  # of the complementarity program, which has local optima that are no equilibria
 _FIRST_PENALTY, _LAST_PENALTY = 10.0, 1e7  # for a vehicle too many, in costs of an average trip
+_SPARE = 0.05  # a side constraint's dual need not be unique, and it is the empty paths about this dear that confine it
 _NO_POTENTIAL = "These modes' costs have no potential, so there is no objective"
 
 
@@ -112,7 +113,8 @@ def _with_cheaper_paths(flows: Flows, gap: float) -> tuple[Flows, bool]:
     least = found.cost[paths.pair]
     excess = (paths.costs(instance.pairs, flows.search_prices) - least) / np.maximum(np.abs(least), 1e-100)
     share = paths.flow / np.maximum(flows.trips[paths.pair], 1e-300)
-    keep = share >= np.minimum(excess - max(gap, 1e-12), 1e-3 * gap + 1e-15)
+    dear = max(gap, _SPARE if instance.has_limits or flows.edit else 1e-12)
+    keep = share >= np.minimum(excess - dear, 1e-3 * gap + 1e-15)
     paths = paths.merged(keep, found).scaled_to(flows.trips)
     return replace(flows, arcs=instance.load(paths), paths=paths), len(found.arcs) > 0
 
