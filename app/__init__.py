@@ -8,12 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from wardrop.checking import check
-    from wardrop.comparing import Comparison, compare
+    from wardrop.comparing import compare
+    from wardrop.comparison import Comparison
     from wardrop.core.errors import InfeasibleError, InputError
     from wardrop.core.problem import Problem
     from wardrop.core.solution import Solution
     from wardrop.loading import cases, load
     from wardrop.solving import build, solve
+    from wardrop.sweeping import sweep
     from wardrop.verifying import Verification, verify
 
 __all__ = [
@@ -29,6 +31,7 @@ __all__ = [
     "compare",
     "load",
     "solve",
+    "sweep",
     "verify",
 ]
 
@@ -43,9 +46,10 @@ _HOMES = {
     "check": "checking",
     "build": "solving",
     "solve": "solving",
-    "Comparison": "comparing",
+    "Comparison": "comparison",
     "compare": "comparing",
     "Verification": "verifying",
+    "sweep": "sweeping",
     "verify": "verifying",
 }
 

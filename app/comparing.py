@@ -4,60 +4,34 @@ import inspect
 import math
 import time
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
-from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from wardrop.comparison import Comparison, joined
 from wardrop.core.errors import InputError
-from wardrop.core.files.output import jsonable, write_results
 from wardrop.core.frozen import FrozenDict
 from wardrop.core.problem import Problem
-from wardrop.core.run import Step
-from wardrop.core.solution import Solution, provenance
+from wardrop.core.run import Step, log
+from wardrop.core.solution import Solution
 from wardrop.loading import Case, load
 from wardrop.registry import EXACT, FAMILIES
 from wardrop.solving import solve
 from wardrop.starting import tables_of
 from wardrop.verifying import errors_against
 
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Comparison:
-    """`solutions` holds each method's solution by name, the exact one first."""
-
-    solutions: Mapping[str, Solution]
-    _table: pd.DataFrame = field(kw_only=True)
-
-    def __repr__(self) -> str:
-        return self._table.to_string(index=False)
-
-    @property
-    def table(self) -> pd.DataFrame:
-        """A row per method: its time, iterations, gap, and errors against the exact solution."""
-        return self._table.copy()
-
-    @property
-    def history(self) -> pd.DataFrame:
-        """The gap and the objective of every method over its iterations."""
-        histories = {name: solution.history for name, solution in self.solutions.items() if solution._history}
-        return pd.concat(histories, names=["method", None]).reset_index("method").reset_index(drop=True)
-
-    def summary(self) -> dict[str, Any]:
-        """The contents of `summary.json`."""
-        exact = self.solutions[EXACT]
-        head = {"status": exact.status, "model": exact.model, "objective": exact.objective}
-        return jsonable(provenance(exact.problem, {**head, "methods": self._table.to_dict("records")}))
-
-    def save(self, folder: str | PathLike[str]) -> None:
-        """Write `summary.json`, `methods.csv` and `history.csv`."""
-        write_results(Path(folder), self.summary(), {"methods": self._table, "history": self.history}, {})
+# One bundled case for each model, with the heuristics of its paper.
+_TOUR = {
+    "mixed-city": ["fwn"],
+    "capacity-grid": ["liu-huang"],
+    "two-peaks": ["steady-costate"],
+    "signal-grid": ["signal-correction"],
+    "eight-links-dynamic": ["iterated-lp", "genetic"],
+}
 
 
 def compare(
-    case: Case,
+    case: Case | None = None,
     *,
     methods: Iterable[str] | None = None,
     own: Callable[[Problem], Any] | Mapping[str, Callable[[Problem], Any]] | None = None,
@@ -70,7 +44,12 @@ def compare(
 
     `own` is a function of the problem, or several by name. It returns any flows that `verify` takes, or yields them
     at each iteration. `gap` and `time_limit` apply to each heuristic. Further keywords alter the case as in `load`.
+    With no case, it takes a bundled one for each of the five models, with the heuristics of that model's paper.
     """
+    if case is None:
+        if methods is not None or own or changes:
+            raise InputError("Methods, your own functions and the options that alter a case need a case. Name one.")
+        return joined({name: _visit(name, gap=gap, time_limit=time_limit, seed=seed) for name in _TOUR})
     problem = load(case, **changes)
     instance = problem._instance
     family = FAMILIES[instance.family]
@@ -90,6 +69,11 @@ def compare(
     solutions = {EXACT: exact, **others}
     reference = None if exact.status == "not_converged" else exact
     return Comparison(FrozenDict(solutions), _table=pd.DataFrame([_row(s, reference) for s in solutions.values()]))
+
+
+def _visit(case: str, **arguments: Any) -> Comparison:
+    log.info("Comparing on %s", case, extra={"always": True})
+    return compare(case, methods=_TOUR[case], **arguments)
 
 
 def _restarted(exact: Solution, others: Iterable[Solution], seed: int) -> Solution:
@@ -112,6 +96,7 @@ def _row(solution: Solution, exact: Solution | None) -> dict[str, Any]:
         "iterations": solution.details["iterations"],
         "objective": solution.objective,
         "relative_gap": solution.relative_gap,
+        "lower_bound": math.nan if solution.lower_bound is None else solution.lower_bound,
         **{name: math.nan if errors[name] is None else errors[name] for name in ("objective_error", "max_flow_error")},
         **solution.details.get("defects", {}),
     }

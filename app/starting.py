@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from wardrop.core.files.output import result_files
+from wardrop.core.network.paths import Paths
 from wardrop.core.problem import Problem
 from wardrop.core.run import Run
 from wardrop.core.solution import Solution
@@ -29,7 +30,10 @@ def warm_start(problem: Problem, run: Run, gap: float, source: Any) -> tuple[Any
     name = source if isinstance(source, str) else getattr(source, "__name__", "the given flows")
     if source is None or name == "none":
         return None, None
-    if isinstance(source, str) and (name == "auto" or name in family.heuristics or not Path(name).exists()):
+    if isinstance(source, Paths):  # those of the same trips under other settings
+        outcome = family.find(name := next(iter(family.heuristics))).warm_start(instance, run, gap, source)
+        flows, iterations = outcome.flows, outcome.iterations
+    elif isinstance(source, str) and (name == "auto" or name in family.heuristics or not Path(name).exists()):
         name = next(iter(family.heuristics)) if name == "auto" else name
         is_default = name == next(iter(family.heuristics))
         others = "auto", "none", "the folder of a result"

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -13,12 +13,23 @@ from wardrop.core.errors import InputError
 from wardrop.core.files.output import jsonable, write_results
 from wardrop.core.frozen import FrozenDict
 from wardrop.core.problem import Problem
+from wardrop.core.report.page import REPORT, banner, chosen_plot, document, facts, figures, grid
+from wardrop.core.report.words import Rows, mode_rows
 from wardrop.core.settings import amount
 from wardrop.core.solution import Solution, provenance
 from wardrop.loading import Case, load
 from wardrop.registry import FAMILIES
 from wardrop.solving import solve
 from wardrop.starting import tables_of
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_FEASIBILITY = {
+    "routed": "yes: routes were found that carry every trip within these flows",
+    "balanced": "as far as established: the nodes balance, but no routing of the trips was found or ruled out",
+    "refuted": "no",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -63,8 +74,52 @@ class Verification:
         return jsonable(provenance(self.problem, {**verdict, **self.details}))
 
     def save(self, folder: str | PathLike[str]) -> None:
-        """Write `summary.json` and `links.csv`."""
-        write_results(Path(folder), self.summary(), {"links": self._links}, {})
+        """Write `summary.json`, `links.csv` and `report.html`."""
+        page = document(f"Verification on {self.problem.name}", self._repr_html_(), figures(self._plots()))
+        write_results(Path(folder), self.summary(), {"links": self._links}, {REPORT: page})
+
+    def plot(self, kind: str | None = None) -> "Figure":
+        """A Matplotlib figure: `error` or `flows` against the reference, `load`, `delay`, or `time` if it is dynamic."""
+        return chosen_plot(self._plots(), kind)
+
+    def _plots(self) -> dict[str, Any]:
+        from wardrop.core.report import plots
+
+        given = {"given": self._links}
+        against = plots.of_errors(self.problem, given) if self.reference else {}
+        return against | plots.of_links(
+            self.problem, ({"exact": self.reference.links} if self.reference else {}) | given
+        )
+
+    def _repr_html_(self) -> str:
+        meaning = (
+            "feasible, and meet" if self.passed else "feasible, but miss" if self.feasible else "not feasible, so fail"
+        )
+        sentence = f"The flows are {meaning} the tolerance of {self.tolerance:g}."
+        worst = pd.DataFrame(map(dict, self.details.get("worst_links", ())))
+        head = banner("Passed" if self.passed else "Failed", sentence, "good" if self.passed else "bad")
+        return head + facts(self._rows()[1:]) + grid("The worst links", worst)
+
+    def _rows(self) -> Rows:
+        certificate, details = self.certificate, self.details
+        figures = {
+            "gap ÷ least cost": certificate.measures.get("gap_over_least_cost"),
+            "average excess cost": certificate.measures.get("average_excess_cost"),
+            **{name: value for name, value in certificate.residuals.items() if certificate.feasible and value > 1e-9},
+            **{name: details[name] for name in ("objective_error", "max_flow_error", "max_cost_error")},
+        }
+        rows = [
+            ("verdict", f"{'passed' if self.passed else 'failed'} at tolerance {self.tolerance:g}"),
+            ("feasible", _FEASIBILITY[details["feasibility"]]),
+            *[("", failure) for failure in certificate.failures],
+            *[("rounding", f"each flow is taken to be within {details['rounding']:g} of its true value")]
+            * (details["rounding"] > 1e-7),
+            ("objective", f"{certificate.objective:.15g}"),
+            ("relative gap", f"{certificate.relative_gap:.3g}"),
+            *mode_rows(certificate),
+            *[(name.replace("_", " "), f"{value:.3g}") for name, value in figures.items() if value is not None],
+        ]
+        return rows + [("note", note) for note in details["notes"]]
 
 
 def verify(

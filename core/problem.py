@@ -97,10 +97,10 @@ class Problem:
     def _texts(self) -> dict[str, str]:
         return {"name": self.name, "description": self.description, "source": self.source}
 
-    def _hash(self) -> str:
+    def _hash(self, **changes: Any) -> str:
         """SHA-256 of the values read and the settings in force, whatever files they came from."""
-        defaults = asdict(Settings())
-        digest = hashlib.sha256(repr({k: v for k, v in asdict(self._settings).items() if v != defaults[k]}).encode())
+        defaults, settings = asdict(Settings()), asdict(self._settings) | changes
+        digest = hashlib.sha256(repr({k: v for k, v in settings.items() if v != defaults[k]}).encode())
         for name, table in self._tables.items():
             for column, cells in table.frame.items():
                 if column == "link" and cells.tolist() == [str(row + 1) for row in range(len(cells))]:

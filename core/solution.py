@@ -6,7 +6,7 @@ from functools import cache, cached_property
 from importlib import metadata
 from os import PathLike
 from pathlib import Path
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import pandas as pd
 
@@ -14,8 +14,13 @@ from wardrop.core.certificate import Certificate
 from wardrop.core.exports import exports
 from wardrop.core.files.output import FORMAT, jsonable, write_results
 from wardrop.core.problem import Problem
+from wardrop.core.report.page import REPORT, TONES, banner, chosen_plot, document, facts, figures, grid
+from wardrop.core.report.words import solution_rows, verdict
 from wardrop.core.run import Step
 from wardrop.core.settings import unknown
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class Tabular(Protocol):
@@ -93,9 +98,25 @@ class Solution:
         return jsonable(provenance(self.problem, {**head, **self.certificate.summary(), **self.details}, self._options))
 
     def save(self, folder: str | PathLike[str]) -> None:
-        """Write `summary.json` and a CSV file per table. On failure, earlier results there stay whole."""
+        """Write `summary.json`, a CSV file per table, and `report.html`. On failure, earlier results there stay whole."""
         tables = {name: self.table(name) for name in self.tables}
-        write_results(Path(folder), self.summary(), tables, exports(self.problem, tables["links"]))
+        page = document(self.problem.name or "Solution", self._repr_html_(), figures(self._plots()))
+        write_results(Path(folder), self.summary(), tables, {**exports(self.problem, tables["links"]), REPORT: page})
+
+    def plot(self, kind: str | None = None) -> "Figure":
+        """A Matplotlib figure: the network by `load` or `delay`, the `gap` against time, or dynamic flows over `time`."""
+        return chosen_plot(self._plots(), kind)
+
+    def _plots(self) -> dict[str, Any]:
+        from wardrop.core.report import plots
+
+        return plots.of_links(self.problem, {self.method: self.links}) | plots.of_history({self.method: self.history})
+
+    def _repr_html_(self) -> str:
+        added = self.table("constraints").head(20) if "constraints" in self.tables else pd.DataFrame()
+        busiest = self.links.nlargest(5, "inflow" if "step" in self.links else "flow")
+        head = banner(*verdict(self), TONES[self.status]) + facts(solution_rows(self))
+        return head + grid("Added constraints", added) + grid("The busiest links", busiest)
 
 
 def provenance(

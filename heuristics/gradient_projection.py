@@ -25,17 +25,22 @@ _STIFFNESS = 1.0  # the delay on a link at twice its limit, in costs of an avera
 _PASSES = 10  # of demand sweeps and multiplier updates in a round
 
 
-def warm_start(instance: Instance, run: Run, gap: float) -> Outcome[Flows]:
+def warm_start(instance: Instance, run: Run, gap: float, paths: Paths | None = None) -> Outcome[Flows]:
     """By this gap nearly all the used paths are known, and Newton's method finishes faster than more sweeps."""
-    return solve(instance, run, max(gap, 1e-9), iterations=200)
+    start = instance.free_flow_paths if paths is None else paths.scaled_to(instance.trips)
+    return _descend(instance, start, run, max(gap, 1e-9), 200)
 
 
 def solve(instance: Instance, run: Run, gap: float = 1e-12, *, iterations: int = 1000) -> Outcome[Flows]:
-    paths, state = instance.free_flow_paths, arc_state(instance)
+    return _descend(instance, instance.free_flow_paths, run, gap, whole("iterations", iterations))
+
+
+def _descend(instance: Instance, paths: Paths, run: Run, gap: float, iterations: int) -> Outcome[Flows]:
+    state = arc_state(instance)
     trip_cost = instance.trips @ paths.costs(instance.pairs, instance.curves[..., 0]) / instance.trips.sum()
     state[0, :, STIFFNESS] = _STIFFNESS * (trip_cost or 1.0) / instance.limit
     best, least_error, best_round = Flows.on_paths(instance, paths), np.inf, 0
-    for round_ in range(whole("iterations", iterations) + 1):
+    for round_ in range(iterations + 1):
         flows = Flows.on_paths(instance, paths, state[0, :, DELAY].copy())
         found = paths.cheaper(instance.graph, instance.pairs, instance.barred(flows.prices))
         now = optimality(flows, found.cost)

@@ -47,7 +47,7 @@ def _root(
 @app.command()
 def cases() -> None:
     """List the bundled cases."""
-    from wardrop.describing import aligned
+    from wardrop.core.report.words import aligned
 
     print(aligned(wardrop.cases()[["name", "description"]].to_numpy().tolist()))
 
@@ -56,8 +56,8 @@ def cases() -> None:
 @with_case_options
 def check(case: CaseName, as_json: Json = False, *, changes: dict[str, Any]) -> None:
     """Say what was read and assumed, and list every problem at once."""
+    from wardrop.cli.printing import findings_text
     from wardrop.core.files.output import json_text
-    from wardrop.describing import findings_text
 
     findings = wardrop.check(case, **changes)
     print(json_text(findings.to_dict("records")).rstrip() if as_json else findings_text(findings))
@@ -87,7 +87,7 @@ def solve(
     changes: dict[str, Any],
 ) -> None:
     """Solve a case, and certify the result."""
-    from wardrop.describing import solution_text
+    from wardrop.cli.printing import solution_text
 
     _check(out)
     options = {name: literal(text) for name, text in assignments(option, "--option").items()}
@@ -113,7 +113,7 @@ def verify(
     changes: dict[str, Any],
 ) -> None:
     """Judge anyone's flows. Exits with 1 unless they are feasible and within the tolerance."""
-    from wardrop.describing import verification_text
+    from wardrop.cli.printing import verification_text
     from wardrop.starting import tables_of
 
     _check(out)
@@ -125,7 +125,7 @@ def verify(
 @app.command()
 @with_case_options
 def compare(
-    case: CaseName,
+    case: Annotated[str | None, Argument(metavar="[CASE]", help="With none, one case for each model.")] = None,
     method: Annotated[list[str] | None, Option(metavar="NAME", help="Run only these heuristics.")] = None,
     own: Annotated[list[str] | None, Option(metavar="FILE.py:NAME", help="Run this function of yours too.")] = None,
     gap: Gap = None,
@@ -137,14 +137,46 @@ def compare(
     changes: dict[str, Any],
 ) -> None:
     """Set every heuristic that fits beside the exact solution."""
-    from wardrop.describing import comparison_text
+    from wardrop.cli.printing import comparison_text
 
     _check(out)
     functions = {place.rpartition(":")[2]: function_in(place) for place in own or ()}
     comparison = wardrop.compare(
         case, methods=method, own=functions, gap=gap, time_limit=time_limit, seed=seed, **changes
     )
-    _finish(comparison, comparison_text, out, as_json, comparison.solutions["exact"].status != "not_converged")
+    exact = [solution for solution in comparison.solutions.values() if solution.method == "exact"]
+    _finish(comparison, comparison_text, out, as_json, all(s.status != "not_converged" for s in exact))
+
+
+@app.command()
+@with_case_options
+def sweep(
+    cases: Annotated[list[str], Argument(metavar="CASE...", help="One case or several.")],
+    vary: Annotated[
+        list[str] | None, Option(metavar="NAME=A,B,...", help="A setting, method, seed or option.NAME, and its values.")
+    ] = None,
+    out: Annotated[Path | None, Option(metavar="DIR", help="Store each point here, and skip those stored.")] = None,
+    workers: Annotated[int | None, Option(metavar="N", help="Local processes; by default one per core.")] = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler instead.")] = None,
+    gap: Gap = None,
+    time_limit: TimeLimit = None,
+    as_json: Json = False,
+    *,
+    changes: dict[str, Any],
+) -> None:
+    """Solve every combination of cases and values into one table. Exits with 1 if a point failed."""
+    from wardrop.cli.printing import sweep_text
+    from wardrop.core.files.output import json_text
+
+    grid = {
+        name: [literal(value.strip()) for value in text.split(",")]
+        for name, text in assignments(vary, "--vary").items()
+    }
+    table = wardrop.sweep(
+        cases, grid, out=out, workers=workers, scheduler=scheduler, gap=gap, time_limit=time_limit, **changes
+    )
+    print(json_text(table.to_dict("records")).rstrip() if as_json else sweep_text(table))
+    raise Exit(int(table["status"].isin(["error", "not_converged"]).any()))
 
 
 @app.command()

@@ -76,7 +76,10 @@ def assignments(items: list[str] | None, flag: str) -> dict[str, str]:
     for item in items or ():
         if "=" not in item:
             raise InputError(f"{flag} is '{item}'. Write it as NAME=VALUE.")
-    return {name.strip().replace("-", "_"): value.strip() for name, value in (i.split("=", 1) for i in items or ())}
+    found = {name.strip().replace("-", "_"): value.strip() for name, value in (i.split("=", 1) for i in items or ())}
+    if len(found) < len(items or ()):
+        raise InputError(f"{flag} has one name twice. Give each once.")
+    return found
 
 
 def function_in(place: str) -> Callable[..., Any]:

@@ -12,6 +12,7 @@ import pandas as pd
 from wardrop.core.errors import InputError
 from wardrop.core.files.table import Schema, Table, match_headers
 from wardrop.core.files.text import read_text, unguarded
+from wardrop.core.run import log
 
 _DELIMITERS = ",;\t|"
 TITLE_LINES = 30
@@ -38,7 +39,7 @@ def read_csv(path: Path, schema: Schema, text: str | None = None) -> Table:
     _refuse_swallowed_rows(path, found, delimiter)
     rows = [list(map(unguarded, row)) for row in rows] if "'" in text else rows
     table = Table(str(path), pd.DataFrame(rows, columns=header, dtype=object), np.array(lines[1:], dtype=int))
-    if delimiter != "," and "," in text:
+    if delimiter == ";" or (delimiter != "," and "," in text):
         read_decimal_commas(table, schema, delimiter)
     return table
 
@@ -98,6 +99,12 @@ def read_decimal_commas(table: Table, schema: Schema, delimiter: str) -> None:
     cells = [(row, place, cell) for place in numeric for row, cell in enumerate(frame.iloc[:, place])]
     commas = [(row, cell) for row, _, cell in cells if _COMMA_NUMBER.fullmatch(cell)]
     if not commas:
+        points = [(row, cell) for row, _, cell in cells if "." in cell]
+        if delimiter == ";" and points and all(_THOUSANDS.fullmatch(cell.replace(".", ",")) for _, cell in points):
+            place, cell = table.where(points[0][0]), points[0][1]
+            log.warning(
+                "%s: the point in '%s' is taken to mark decimals. If it marks thousands, remove it.", place, cell
+            )
         return
     row, cell = commas[0]
     if point := next(((r, c) for r, _, c in cells if "." in c), None):

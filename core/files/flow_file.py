@@ -82,8 +82,9 @@ def _is_tntp(text: str, schema: Schema) -> bool:
 
 
 def _tntp_table(path: Path, text: str) -> Table:
-    rows, lines = list[list[str]](), []
-    for number, line in tntp.parse(path, text).lines:
+    rows, lines, found = list[list[str]](), [], tntp.parse(path, text).lines
+    of_tap_b = [(number, line) for number, line in found if line.startswith("(")]  # its other lines are by class
+    for number, line in of_tap_b or found:
         words = re.sub(r"^\((\w+),(\w+)\)|[:;]", r"\1 \2", line).split()
         if rows or (len(words) > 2 and words[2][-1].isdigit()):
             rows.append([*words, "", "", ""][:3])

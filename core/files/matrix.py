@@ -49,7 +49,7 @@ def read_matrix(path: Path, text: str) -> Table | None:
     )
     frame = pd.DataFrame(cells, columns=["line", "origin", "destination", "trips"], dtype=object)
     table = Table(str(path), frame.drop(columns="line"), np.array(frame["line"], dtype=int))
-    if delimiter != "," and "," in text:
+    if delimiter != ",":
         read_decimal_commas(table, SCHEMAS["demand"], delimiter)
     return table
 

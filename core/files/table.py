@@ -192,7 +192,7 @@ def _convert(table: Table, column: Column, cells: pd.Series) -> tuple[Any, list[
     else:
         values, blank = _numbers(cells)
         checks = [
-            (np.isnan(values) & ~blank, "Write a number, such as 12.5."),
+            (np.isnan(values) & ~blank, "Write a number, such as 1234.5, with no thousands separator."),
             ((values < 0) & (column.kind != "number"), "It cannot be negative: write 0 or more."),
             ((values == np.inf) & (column.kind != "bound"), "Write a finite number."),
             ((values == -np.inf) & (column.kind == "number"), "Write a finite number."),

@@ -1,23 +1,26 @@
 """Results in words, as rows of a label and a text."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
 from wardrop.core.certificate import Certificate
-from wardrop.core.solution import Solution
-
-if TYPE_CHECKING:
-    from wardrop.comparing import Comparison
-    from wardrop.verifying import Verification
 
 Rows = list[tuple[str, str]]
-_FEASIBILITY = {
-    "routed": "yes: routes were found that carry every trip within these flows",
-    "balanced": "as far as established: the nodes balance, but no routing of the trips was found or ruled out",
-    "refuted": "no",
+
+_VERDICTS = {
+    "optimal": "A certificate that was recomputed from the flows proves them optimal.",
+    "local_optimum": "The flows meet the first-order conditions. The model is not convex, so better ones may exist.",
+    "approximate": "The heuristic met its own stopping rule. These flows are not certified as optimal.",
+    "not_converged": "The run ended before it met its target. These are the best flows that it found.",
 }
+
+
+def verdict(solution: Any) -> tuple[str, str]:
+    """A headline, and a sentence on what it means."""
+    broken = " They break the model's constraints." * (not solution.certificate.feasible)
+    return solution.status.replace("_", " ").capitalize(), _VERDICTS[solution.status] + broken
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> str:
@@ -25,7 +28,7 @@ def aligned(rows: Sequence[Sequence[str]]) -> str:
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
 
 
-def solution_rows(solution: Solution) -> Rows:
+def solution_rows(solution: Any) -> Rows:
     certificate, details = solution.certificate, solution.details
     why = f" ({details['stopped']})" if "stopped" in details else ""
     form = (
@@ -43,7 +46,7 @@ def solution_rows(solution: Solution) -> Rows:
         ("objective", f"{solution.objective:.15g}"),
         *[("lower bound", f"{bound:.15g}") for bound in [solution.lower_bound] if bound is not None],
         ("relative gap", f"{solution.relative_gap:.2e}"),
-        *_mode_rows(certificate),
+        *mode_rows(certificate),
         *[
             (name.replace("_", " "), f"{value:.10g}")
             for name, value in certificate.measures.items()
@@ -62,7 +65,7 @@ def solution_rows(solution: Solution) -> Rows:
     return [*rows, *[("note", note) for note in details.get("notes", ())], ("time", f"{solution.seconds:.2f} s")]
 
 
-def _mode_rows(certificate: Certificate) -> Rows:
+def mode_rows(certificate: Certificate) -> Rows:
     return [
         (f"  of {mode}", f"{gap:.2e}") for mode, gap in certificate.measures.get("relative_gap_by_mode", {}).items()
     ]
@@ -71,28 +74,6 @@ def _mode_rows(certificate: Certificate) -> Rows:
 def _is_shown(name: str, value: object) -> bool:
     """Counts of what went astray are left out when they are zero."""
     return isinstance(value, int | float) and name not in ("absolute_gap", "gap_over_least_cost") and value != 0
-
-
-def verification_rows(verification: "Verification") -> Rows:
-    certificate, details = verification.certificate, verification.details
-    figures = {
-        "gap ÷ least cost": certificate.measures.get("gap_over_least_cost"),
-        "average excess cost": certificate.measures.get("average_excess_cost"),
-        **{name: value for name, value in certificate.residuals.items() if certificate.feasible and value > 1e-9},
-        **{name: details[name] for name in ("objective_error", "max_flow_error", "max_cost_error")},
-    }
-    rows = [
-        ("verdict", f"{'passed' if verification.passed else 'failed'} at tolerance {verification.tolerance:g}"),
-        ("feasible", _FEASIBILITY[details["feasibility"]]),
-        *[("", failure) for failure in certificate.failures],
-        *[("rounding", f"each flow is taken to be within {details['rounding']:g} of its true value")]
-        * (details["rounding"] > 1e-7),
-        ("objective", f"{certificate.objective:.15g}"),
-        ("relative gap", f"{certificate.relative_gap:.3g}"),
-        *_mode_rows(certificate),
-        *[(name.replace("_", " "), f"{value:.3g}") for name, value in figures.items() if value is not None],
-    ]
-    return rows + [("note", note) for note in details["notes"]]
 
 
 def cells(table: pd.DataFrame) -> list[list[str]]:
@@ -110,27 +91,3 @@ def cells(table: pd.DataFrame) -> list[list[str]]:
         [name.replace("_", " ") for name in table],
         *([text(*cell) for cell in row.items()] for row in table.to_dict("records")),
     ]
-
-
-def solution_text(solution: Solution) -> str:
-    added = solution.table("constraints") if "constraints" in solution.tables else ()
-    return aligned(solution_rows(solution)) + (f"\n\n{aligned(cells(added[:20]))}" if len(added) else "")
-
-
-def verification_text(verification: "Verification") -> str:
-    text, links = aligned(verification_rows(verification)), verification.links
-    if worst := verification.details.get("worst_links"):
-        return f"{text}\n\nThe worst links:\n{aligned(cells(pd.DataFrame(map(dict, worst))))}"
-    if "flow_at_most" not in links:
-        return text
-    busiest = links.nlargest(5, "flow")
-    return f"{text}\n\nWhere the exact flows of the busiest links lie:\n{aligned(cells(busiest))}"
-
-
-def comparison_text(comparison: "Comparison") -> str:
-    notes = comparison.solutions["exact"].details.get("notes", ())
-    return "\n".join([aligned(cells(comparison.table.dropna(axis=1, how="all"))), *(f"Note: {note}" for note in notes)])
-
-
-def findings_text(findings: pd.DataFrame) -> str:
-    return aligned(findings[["kind", "text"]].to_numpy().tolist())

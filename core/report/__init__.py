@@ -1,0 +1,1 @@
+"""Results for people: in words, as plots, and as a page."""

@@ -1,0 +1,41 @@
+"""The figures that the plots are drawn on. They stay clear of pyplot, and so of the user's own figures and backend."""
+
+import io
+import warnings
+from typing import Any
+
+import matplotlib
+from matplotlib.figure import Figure
+
+TEXT: dict[str, Any] = {"parse_math": False}  # for text that holds a user's ids
+COLOURS = ("#222222", "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7f3c8d", "#999933", "#888888")
+
+
+class Sheet(Figure):
+    """A figure that shows itself in a notebook. Its label is its caption."""
+
+    def _repr_svg_(self) -> str:
+        with matplotlib.rc_context({"svg.fonttype": "none"}), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph")  # the browser has the fonts
+            self.savefig(text := io.StringIO(), format="svg", dpi=170, metadata={"Date": None, "Creator": None})
+        return text.getvalue()
+
+
+def sheet(
+    title: str, caption: str, panels: int, columns: int, height: float, **sharing: bool
+) -> tuple[Sheet, list[Any]]:
+    """`height` is that of one row of panels, in inches."""
+    columns = min(columns, panels)
+    rows = -(-panels // columns)
+    figure = Sheet((9.5, 0.6 + height * rows), layout="constrained")
+    figure.suptitle(title, x=0.005, ha="left", fontweight="bold", **TEXT)
+    figure.set_label(caption)
+    axes = list(figure.subplots(rows, columns, squeeze=False, **sharing).flat)  # type: ignore[call-overload]
+    for place, panel in enumerate(axes):
+        panel.spines[["top", "right"]].set_visible(False)
+        panel.set_visible(place < panels)
+    return figure, axes[:panels]
+
+
+def colour(place: int) -> str:
+    return COLOURS[place % len(COLOURS)]
