@@ -19,7 +19,7 @@ from wardrop.verifying import errors_against
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_OF_THE_TOUR = ["case", "method", "status", "objective", "relative_gap", "objective_error", "max_flow_error", "seconds"]
+_BRIEF = ["method", "status", "objective", "relative_gap", "objective_error", "max_flow_error", "iterations", "seconds"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -91,22 +91,24 @@ class Comparison:
         )
         is_exact = table["method"] == EXACT
         table.loc[is_exact, ["objective_error", "max_flow_error"]] = None
-        return (
-            table[_OF_THE_TOUR]
-            if self._cases
-            else table.drop(columns=["feasible", "lower_bound"]).dropna(axis=1, how="all")
-        )
+        return table[["case"] * bool(self._cases) + _BRIEF].dropna(axis=1, how="all")
 
     def _notes(self) -> list[str]:
         if self._cases:
             return [f"{name}: {note}" for name, part in self._cases.items() for note in part._notes()]
         exact = self.solutions[EXACT]
         above = exact.certificate.measures.get("gap_to_lower_bound") if exact.status == "local_optimum" else None
-        stops = [
-            f"{name} stopped: {s.details['stopped']}." for name, s in self.solutions.items() if "stopped" in s.details
-        ]
+        stops: dict[str, list[str]] = {}
+        defects = []
+        for name, solution in self.solutions.items():
+            stops.setdefault(solution.details.get("stopped", ""), []).append(name)
+            if found := solution.details.get("defects"):
+                defects.append(
+                    f"{name}: " + ", ".join(f"{n:.4g} {what.replace('_', ' ')}" for what, n in found.items()) + "."
+                )
+        stopped = [f"{', '.join(names)} stopped: {why}." for why, names in stops.items() if why]
         bound = [f"The local optimum lies at most {100 * above:.2g}% above the global one."] if above else []
-        return [*bound, *exact.details.get("notes", ()), *stops]
+        return [*bound, *exact.details.get("notes", ()), *stopped, *defects]
 
     def _repr_html_(self) -> str:
         exact = [solution for solution in self.solutions.values() if solution.method == EXACT]

@@ -6,6 +6,7 @@ from typing import Any
 
 from wardrop.core.certificate import Certificate
 from wardrop.core.errors import InputError
+from wardrop.core.run import CLOCK
 from wardrop.core.settings import unknown
 
 EXACT = "exact"
@@ -13,7 +14,8 @@ EXACT = "exact"
 
 def _find(place: str) -> Any:
     module, _, name = place.partition(":")
-    found = import_module(f"wardrop.{module}")
+    with CLOCK.paused():
+        found = import_module(f"wardrop.{module}")
     return getattr(found, name) if name else found
 
 

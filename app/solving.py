@@ -120,11 +120,12 @@ def _exact(
     problem: Problem, run: Run, gap: float, formulation: str | None, warm_start: Any, solver: str | None,
     options: dict[str, Any], edit: Any, built: Any,
 ) -> Outcome[Any]:  # fmt: skip
+    instance = problem._instance
+    exact = FAMILIES[instance.family].exact
+
     from wardrop.formulations import solvers
     from wardrop.formulations.request import Request
 
-    instance = problem._instance
-    exact = FAMILIES[instance.family].exact
     formulation = built.formulation if built else formulation or exact.FORMULATIONS[0]
     if formulation not in exact.FORMULATIONS:
         raise unknown("formulation of this model named", formulation, exact.FORMULATIONS)

@@ -3,7 +3,6 @@
 import logging
 import multiprocessing
 import os
-import resource
 import statistics
 import sys
 import time
@@ -19,8 +18,12 @@ def network(name):
     return Path(os.environ["WARDROP_NETWORKS"]) / "tntp" / name
 
 
-def peak_megabytes(who=resource.RUSAGE_SELF):
-    return resource.getrusage(who).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+def peak_megabytes():
+    """From Linux's own count, since that of `resource` starts from the parent's peak."""
+    return (
+        next(int(line.split()[1]) for line in Path("/proc/self/status").read_text().split("\n") if "VmHWM" in line)
+        / 1024
+    )
 
 
 def _timed(task, repeats):

@@ -3,27 +3,61 @@
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from itertools import pairwise
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import event
 
 from wardrop.core.errors import InputError
 from wardrop.core.frozen import Floats
+from wardrop.core.run import CLOCK, log
 
 F = TypeVar("F", bound=Callable[..., Any])
 T = TypeVar("T")
 _WORK_PER_THREAD = 100_000  # arc visits; below this, starting a thread costs more than it saves
 
 
-def compiled(function: F) -> F:
-    return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+class _Announcing(event.Listener):
+    _has_spoken = False
+
+    def on_start(self, _: object) -> None:
+        if not self._has_spoken:
+            self._has_spoken = True
+            log.info("Compiling. This happens once after installing, and takes some seconds.", extra={"always": True})
+
+    def on_end(self, _: object) -> None:
+        pass
+
+
+class _Pausing(event.Listener):
+    """Stops the clock of a run while code is compiled or loaded, so that a first run's times are like any other's."""
+
+    def on_start(self, _: object) -> None:
+        CLOCK.pause()
+
+    def on_end(self, _: object) -> None:
+        CLOCK.resume()
+
+
+event.register("numba:compile", _Announcing())
+event.register("numba:compiler_lock", _Pausing())
+
+
+def compiled(function: F, **options: str) -> F:
+    """The machine code is kept beside the source, or else in the user's cache, or else not at all."""
+    jit = partial(numba.njit, nogil=True, error_model="numpy", **options)
+    try:
+        return cast(F, jit(cache=True)(function))
+    except RuntimeError:
+        return cast(F, jit()(function))
 
 
 def inlined(function: F) -> F:
     """For a small function in a hot loop, where a call would count references to its arrays."""
-    return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy", inline="always")(function))
+    return compiled(function, inline="always")
 
 
 def thread_count() -> int:

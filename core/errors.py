@@ -12,6 +12,10 @@ class InfeasibleError(ValueError):
     """The input is well formed, but no flow satisfies it."""
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def some(items: Iterable[object], count: int, most: int = 10) -> str:
     """Name the first few of `count` items, for a message."""
     named = ", ".join(str(item) for item in islice(items, most))

@@ -14,6 +14,37 @@ log = logging.getLogger("wardrop")
 FlowsT = TypeVar("FlowsT")
 
 
+class _Clock:
+    """Seconds, which stand still while any thread has paused them."""
+
+    def __init__(self) -> None:
+        self._lock, self._pauses, self._since, self._lost = threading.Lock(), 0, 0.0, 0.0
+
+    def now(self) -> float:
+        return (self._since if self._pauses else time.perf_counter()) - self._lost
+
+    def pause(self) -> None:
+        with self._lock:
+            self._since = self._since if self._pauses else time.perf_counter()
+            self._pauses += 1
+
+    def resume(self) -> None:
+        with self._lock:
+            self._lost += time.perf_counter() - self._since if self._pauses == 1 else 0.0
+            self._pauses -= 1
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        self.pause()
+        try:
+            yield
+        finally:
+            self.resume()
+
+
+CLOCK = _Clock()
+
+
 class Step(NamedTuple):
     """One row of a method's history."""
 
@@ -42,11 +73,11 @@ class Run:
     seed: int = 0
     history: list[Step] = field(default_factory=list)
     interrupted: bool = False
-    started: float = field(default_factory=time.perf_counter)
+    started: float = field(default_factory=CLOCK.now)
 
     @property
     def seconds(self) -> float:
-        return time.perf_counter() - self.started
+        return CLOCK.now() - self.started
 
     @property
     def stopped(self) -> str | None:

@@ -13,11 +13,13 @@ from wardrop.core.dynamic.control import Control, advance
 from wardrop.core.dynamic.flows import Flows
 from wardrop.core.dynamic.legs import Legs
 from wardrop.core.frozen import Floats, Ints
-from wardrop.core.network.graph import Graph, make_graph
+from wardrop.core.network.graph import Graph
 from wardrop.core.network.shortest_paths import grow_tree
 from wardrop.core.run import Outcome, Run
 from wardrop.core.settings import flag, whole
 from wardrop.core.static.costs import time_and_slope
+
+_IDLE = 1e-3  # a share this small, on its way to zero, is let go at once
 
 
 def unfit(instance: Control) -> str | None:
@@ -31,7 +33,7 @@ def solve(
 ) -> Outcome[Flows]:
     """`gap` is for the lengths of the used routes in each step. `feedback` adds the costates' last change to them."""
     legs, feedback, sweeps = instance.legs, flag("feedback", feedback), whole("sweeps", sweeps)
-    backwards = make_graph(legs.head, legs.tail, np.ones(legs.slots + 1, dtype=bool))
+    backwards = legs.backwards
     curves, service, step = instance.curves[None, legs.arc], instance.service[legs.arc], instance.clock.step
     shares, state = instance.free_flow_shares[0].copy(), np.zeros((3, len(legs.arc)))
     state[2], states, gaps = instance.initial[legs.arc], [], []
@@ -59,7 +61,8 @@ def _control(
     _, _, tail, head, _, _ = legs
     length, rise, passing = np.empty(len(head)), np.empty(len(head)), np.empty(len(head))
     distance, parent, stiffness = np.empty(len(supply)), np.empty(len(supply), np.int32), np.zeros(len(supply))
-    order, damping, last, sweep = np.arange(len(supply) - 1), 1.0, np.inf, 0
+    longest, damping, last, sweep = np.zeros(len(supply)), 1.0, np.inf, 0
+    order = _upstream_first(legs, np.arange(len(supply) - 1), shares, np.ones(len(head)), longest)
     while True:
         advance(legs, order, service, interval, before, supply, shares, state)  # step 6
         for leg in range(len(head)):  # steps 1 and 4, with h = c′ − g″ / (u g′²)
@@ -78,14 +81,30 @@ def _control(
         if (excess <= gap * total and sweep) or sweep == sweeps:
             return excess / total if total else 0.0, sweep
         damping = min(1.25 * damping, 1.0) if excess < last else max(0.5 * damping, 0.02)
-        order, last, sweep = np.argsort(-distance)[:-1].copy(), excess, sweep + 1
-        _split(legs, order, length, rise, passing, state[0], distance, stiffness, shares, damping)
+        order, last, sweep = _upstream_first(legs, order, shares, length, longest), excess, sweep + 1
+        _split(legs, order, length, rise, passing, state[0], longest, distance, stiffness, shares, damping)
+
+
+@compiled
+def _upstream_first(legs: Legs, order: Ints, shares: Floats, length: Floats, longest: Floats) -> Ints:
+    """The slots by their `longest` used route. Flow only goes down that order, so none goes round a cycle."""
+    longest[:] = 0.0
+    for _ in order:
+        is_settled = True
+        for slot in order[::-1]:
+            for leg in range(legs.first[slot], legs.first[slot + 1]):
+                through = max(longest[legs.head[leg]] * (1 + 1e-12), longest[legs.head[leg]] + length[leg])
+                if shares[leg] > 0 and through > longest[slot]:
+                    longest[slot], is_settled = through, False
+        if is_settled:
+            break
+    return np.argsort(-longest)[:-1].copy()
 
 
 @compiled
 def _split(
-    legs: Legs, order: Ints, length: Floats, rise: Floats, passing: Floats, inflow: Floats, distance: Floats,
-    stiffness: Floats, shares: Floats, damping: float,
+    legs: Legs, order: Ints, length: Floats, rise: Floats, passing: Floats, inflow: Floats, longest: Floats,
+    distance: Floats, stiffness: Floats, shares: Floats, damping: float,
 ) -> None:  # fmt: skip
     """Step 5: (30)-(31) at each node, from the destination upstream. A link whose share would be negative gets none.
 
@@ -98,8 +117,9 @@ def _split(
         for leg in out:
             give[leg] = 1 / (rise[leg] + passing[leg] ** 2 * stiffness[head[leg]])
             empty[leg] = length[leg] + distance[head[leg]] - inflow[leg] / give[leg]
+            empty[leg] = empty[leg] if longest[head[leg]] < longest[slot] else 1e300
             total, least = total + inflow[leg], min(least, empty[leg])
-        level, total = np.inf, max(total, 1e-100)
+        level, total = 1e299, max(total, 1e-100)
         for _ in out:  # the level above the least, to which the links that are below it fill
             volume, width = total, 0.0
             for leg in out:
@@ -110,5 +130,10 @@ def _split(
         for leg in out:
             give[leg] *= max(level - (empty[leg] - least), 0.0)
             volume += give[leg]
+        kept = 0.0
         for leg in out:
             shares[leg] += (damping if total > 1e-100 else 1.0) * (give[leg] / volume - shares[leg])
+            shares[leg] *= give[leg] > 0 or shares[leg] > _IDLE
+            kept += shares[leg]
+        for leg in out:
+            shares[leg] /= kept

@@ -19,7 +19,7 @@ from wardrop.cli.options import (
     literal,
     with_case_options,
 )
-from wardrop.core.errors import InputError
+from wardrop.core.errors import InputError, counted
 
 app = Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -62,7 +62,7 @@ def check(case: CaseName, as_json: Json = False, *, changes: dict[str, Any]) -> 
     findings = wardrop.check(case, **changes)
     print(json_text(findings.to_dict("records")).rstrip() if as_json else findings_text(findings))
     if errors := findings.text[findings.kind == "error"].tolist():
-        raise InputError(f"{case} has {len(errors)} problem(s). The first: {errors[0]}")
+        raise InputError(f"{case} has {counted(len(errors), 'problem')}. The first: {errors[0]}")
     raise Exit(3 * findings.kind.eq("infeasible").any().item())
 
 

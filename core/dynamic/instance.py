@@ -10,7 +10,7 @@ import numpy as np
 from wardrop.core.dynamic.clock import Clock
 from wardrop.core.dynamic.legs import Legs, by_destination
 from wardrop.core.errors import InfeasibleError, some
-from wardrop.core.frozen import Flags, Floats
+from wardrop.core.frozen import Flags, Floats, Ints
 from wardrop.core.network.graph import Pairs
 from wardrop.core.network.named import Network
 from wardrop.core.network.shortest_paths import least_costs, tree_from
@@ -58,7 +58,7 @@ class Instance(Network):
     def describe(self) -> str:
         clock = self.clock
         return (
-            f"{len(self.node_ids):,} nodes, {len(self.link_ids):,} links, {len(self.pairs.origin):,} pairs, "
+            f"{self.size_in_words(self.pairs)}, "
             f"{clock.steps:,} steps of {clock.step:g} {clock.unit}{'s' * (clock.step != 1)}"
         ) + f" with {clock.stages} Radau points each" * (clock.stages > 1)
 
@@ -99,13 +99,17 @@ class Instance(Network):
     @cached_property
     def free_flow_shares(self) -> Floats:
         """Everyone on the shortest way to their destination in the empty network."""
-        legs, backwards = self.legs, self.graph.reversed()
-        parents = {node: tree_from(backwards, self.free_flow, node)[1] for node in np.unique(legs.owner).tolist()}
-        on_tree = [
-            parents[node][self.graph.tail[arc]] == arc
-            for node, arc in zip(legs.owner.tolist(), legs.arc.tolist(), strict=True)
-        ]
-        return legs.shares(np.tile(np.array(on_tree, dtype=float), (self.clock.points, 1)))
+        parent, legs = self._free_flow_tree[1], self.legs
+        return np.tile(1.0 * (parent[legs.tail] == np.arange(len(legs.arc))), (self.clock.points, 1))
+
+    @property
+    def free_flow_distances(self) -> Floats:
+        """From each slot to its destination."""
+        return self._free_flow_tree[0]
+
+    @cached_property
+    def _free_flow_tree(self) -> tuple[Floats, Ints]:
+        return tree_from(self.legs.backwards, self.free_flow[self.legs.arc], self.legs.slots)
 
     def link_times(self, totals: Totals) -> Floats:
         return costs.time(self.curves, np.maximum(totals.vehicles, 0.0))

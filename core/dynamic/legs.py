@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wardrop.core.frozen import Flags, Floats, Ints
-from wardrop.core.network.graph import Graph, Pairs, offsets, owners, reached
+from wardrop.core.network.graph import Graph, Pairs, make_graph, offsets, owners, reached
 from wardrop.core.network.paths import Paths
 
 
@@ -28,6 +28,11 @@ class Legs(NamedTuple):
     @property
     def slots(self) -> int:
         return len(self.first) - 1
+
+    @property
+    def backwards(self) -> Graph:
+        """The slots as nodes, with each leg as an arc from its head to its tail."""
+        return make_graph(self.head, self.tail, np.ones(self.slots + 1, dtype=bool))
 
     def leaving(self, values: Floats) -> Floats:
         """Sums over the legs out of each slot, for each row of time."""

@@ -24,9 +24,6 @@ class Graph(NamedTuple):
     def arcs(self) -> int:
         return len(self.tail)
 
-    def reversed(self) -> "Graph":
-        return make_graph(self.head, self.tail, self.through)
-
 
 def make_graph(tail: Ints, head: Ints, through: Flags) -> Graph:
     first = offsets(np.bincount(tail, minlength=len(through))).astype(np.int32)

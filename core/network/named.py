@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wardrop.core.errors import InputError
+from wardrop.core.errors import InputError, counted
 from wardrop.core.files.table import Table, typed
 from wardrop.core.frozen import Flags, Ints
 from wardrop.core.network.graph import Graph, Pairs, make_graph, offsets
@@ -37,6 +37,9 @@ class Network:
     def ids(self, kind: str) -> pd.Index:
         known = {"node": self.node_ids, "link": self.link_ids, "zone": self.zone_ids}
         return known.get(kind, pd.Index([], dtype=object))
+
+    def size_in_words(self, pairs: Pairs) -> str:
+        return ", ".join(map(counted, map(len, (self.node_ids, self.link_ids, pairs.origin)), ("node", "link", "pair")))
 
     def zones_at(self, nodes: Ints) -> pd.Index:
         return self.zone_ids[pd.Index(self.zone_nodes).get_indexer(nodes)]

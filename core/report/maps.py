@@ -102,7 +102,9 @@ def _arrows(
                 + (0.49 * bends[link] + 0.03 * has_opposite[link]) * (end - start)[::-1] * [1, -1]
             )
             text = f"{values[link]:.3g}" if abs(values[link]) > 1e-6 * scale.norm.vmax else "0"
-            panel.text(*place, text, ha="center", va="center", size=9, bbox={"fc": "w", "ec": "none", "pad": 1})
+            panel.text(
+                *place, text, ha="center", va="center", size=9, bbox={"fc": "w", "ec": "none", "pad": 1.5}, zorder=2.5
+            )
     panel.scatter(*points.T, s=(1.8 * size) ** 2, c="white", edgecolors="#555555", zorder=3)
     for node, point in zip(instance.node_ids, points, strict=True):
         if np.isfinite(point).all():

@@ -83,7 +83,7 @@ def _against_exact(tables: Tables) -> Sheet:
     figure, axes = sheet("Flows against the exact ones", caption, len(tables), 3, 2.9, sharex=True)
     for place, (panel, (name, links)) in enumerate(zip(axes, tables.items(), strict=True), 1):
         panel.axhline(0, color=colour(0), linewidth=0.8)
-        size = 22 if len(links) < 100 else 6
+        size = 20 if len(links) < 1000 else 6
         panel.scatter(
             links["exact_flow"],
             links["flow_error"],
@@ -102,7 +102,7 @@ def _against_exact(tables: Tables) -> Sheet:
 
 
 def _gaps(histories: Tables) -> Sheet:
-    caption = f"Gaps below {_FLOOR:g} are drawn there. A ring marks a round of the Pyomo model; the line before it is the warm start."
+    caption = f"Gaps below {_FLOOR:g} are drawn there. A ring marks a round of the Pyomo model, after its warm start."
     figure, (panel,) = sheet("Gap against time", caption, 1, 1, 3.9)
     for place, (name, history) in enumerate(histories.items()):
         seconds, gaps = history["seconds"], history["relative_gap"].abs().clip(lower=_FLOOR)
@@ -112,7 +112,10 @@ def _gaps(histories: Tables) -> Sheet:
         is_exact = history["stage"] == "exact"
         panel.scatter(seconds[is_exact], gaps[is_exact], 70, "none", edgecolors=colour(place), zorder=3)
     panel.set(xlabel="seconds", ylabel="relative gap")
-    panel.tick_params(axis="x", which="minor", labelsize=7)
+    if (ends := panel.get_xlim())[1] < 30 * ends[0]:
+        panel.set_xscale("linear")
+        panel.set_xlim(0, ends[1])
+    panel.xaxis.set_major_formatter("{x:g}")
     panel.grid(alpha=0.25)
     _legend(figure, panel)
     return figure
@@ -127,9 +130,8 @@ def _over_time(problem: Problem, tables: Tables) -> Sheet:
         getattr(instance, "signals", ())
     )
     figure, axes = sheet("Flows over time", caption, 2 * len(chosen), 2, 1.35, sharex=True)
-    moving = np.flatnonzero(
-        sum(_layers(problem, links, "vehicles")[chosen].sum(axis=0) for links in tables.values()) > 1e-4 * volume.max()
-    )
+    passing = [_layers(problem, links, column)[chosen].max(axis=0) for links in tables.values() for column in shades]
+    moving = np.flatnonzero(np.max(passing, axis=0) > 1e-4 * np.max(passing))
     times = clock.step * np.arange(clock.steps + 1)
     for panel, (link, column) in zip(axes, ((link, column) for link in chosen for column in shades), strict=True):
         for place, (name, links) in enumerate(tables.items()):

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from wardrop.core.certificate import Certificate
+from wardrop.core.errors import counted
 
 Rows = list[tuple[str, str]]
 
@@ -48,10 +49,11 @@ def solution_rows(solution: Any) -> Rows:
         ("relative gap", f"{solution.relative_gap:.2e}"),
         *mode_rows(certificate),
         *[
-            (name.replace("_", " "), f"{value:.10g}")
+            (name.replace("_", " "), f"{value:.{3 if abs(value) < 0.1 else 10}g}")
             for name, value in certificate.measures.items()
             if _is_shown(name, value)
         ],
+        *[(name.replace("_", " "), f"{count:.6g}") for name, count in details.get("defects", {}).items()],
         *[("not feasible", failure) for failure in certificate.failures],
     ]
     if "price_of_anarchy" in details:
@@ -60,7 +62,9 @@ def solution_rows(solution: Any) -> Rows:
         effort = f"{start['iterations']} iterations and {start['seconds']:.2f} s"
         rows.append(("warm start", f"{start['method']} reached gap {start['relative_gap']:.2e} in {effort}"))
     if solver := details.get("solver"):
-        effort = f"{solver['iterations']} iterations over {solver['rounds']} round(s) and {solver['seconds']:.2f} s"
+        effort = (
+            f"{solver['iterations']} iterations over {counted(solver['rounds'], 'round')} and {solver['seconds']:.2f} s"
+        )
         rows.append((solver["name"], f"reached gap {solution.relative_gap:.2e} in {effort}"))
     return [*rows, *[("note", note) for note in details.get("notes", ())], ("time", f"{solution.seconds:.2f} s")]
 

@@ -75,7 +75,7 @@ class Instance(Network):
         return self.modes.ids if kind == "mode" else super().ids(kind)
 
     def describe(self) -> str:
-        text = f"{len(self.node_ids):,} nodes, {len(self.link_ids):,} links, {len(self.trips):,} pairs"
+        text = self.size_in_words(self.pairs)
         nodes = len(np.union1d(self.graph.tail, self.graph.head))
         expanded = f"; {nodes:,} nodes and {self.graph.arcs:,} arcs with its junctions expanded"
         return text + f", {len(self.modes.ids)} modes" * self.has_modes + expanded * (len(self.turns.before) > 0)

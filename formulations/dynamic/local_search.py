@@ -4,7 +4,6 @@ Each round lets vehicles enter a leg only in the steps in which it is in use or 
 cheaper. Most nodes then have no choice, and so no bound for the barrier to work against.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -15,7 +14,6 @@ from wardrop.core.dynamic.certificate import certify
 from wardrop.core.dynamic.flows import Flows
 from wardrop.core.frozen import Flags
 from wardrop.core.run import Outcome
-from wardrop.formulations.dynamic.program import Program
 from wardrop.formulations.request import Request
 
 _ROUNDS, _PATIENCE = 20, 3
@@ -24,17 +22,24 @@ _NEARLY = 1e-3  # of the least price
 
 
 def cold_start(instance: Any) -> Flows:
-    return instance.replay(instance.legs.shares(instance.free_flow_shares + 0.01 * (instance.clock.stages == 1)))
+    """Each node shares its traffic among the links that lead nearer to the destination, so that few are overloaded."""
+    if instance.clock.stages > 1:
+        return instance.replay(instance.free_flow_shares)
+    legs, size = instance.legs, getattr(instance, "service", np.ones(instance.graph.arcs))
+    distance = instance.free_flow_distances
+    is_nearer = (distance[legs.head] < distance[legs.tail]) | (instance.free_flow_shares > 0)
+    return instance.replay(legs.shares((is_nearer + 0.01) * size[legs.arc]))
 
 
 def everywhere(instance: Any) -> Flags:
     return np.ones(instance.free_flow_shares.shape, dtype=bool)
 
 
-def search(
-    kind: Callable[[Flows, Flags, bool], Program], instance: Any, start: Flows | None, request: Request
-) -> Outcome[Flows]:
-    """The result is never worse than its start: a round that climbs is repeated, nearer to where it began."""
+def search(kind: Any, instance: Any, start: Flows | None, request: Request) -> Outcome[Flows]:
+    """`kind` is a `Program` that takes the start, the legs kept, and whether it can be edited.
+
+    The result is never worse than its start: a round that climbs is repeated, nearer to where it began.
+    """
     run, is_euler = request.run, instance.clock.stages == 1
     is_cold = is_euler and (start is None or request.is_edited)
     flows = best = cold_start(instance) if start is None else _feasible(start)
@@ -44,6 +49,7 @@ def search(
     rounds = best_round = 0
     while not run.stopped and rounds < _ROUNDS and rounds - best_round < _PATIENCE:
         kept = _worth_keeping(flows, kept & is_euler)  # under collocation, a bound on an idle choice forbids undershoot
+        flows = kind.first_guess(flows) if start is None and not rounds else flows
         solved = (request.built or kind(flows, kept, request.is_edited)).solve(request, barrier)
         solved = solved if request.is_edited else _feasible(solved)
         certificate, rounds = certify(solved), rounds + 1

@@ -31,11 +31,13 @@ from wardrop.core.frozen import Flags, Ints
 from wardrop.core.run import Outcome
 from wardrop.core.settings import flag
 from wardrop.core.static import costs
+from wardrop.formulations.bridge import ipopt
 from wardrop.formulations.dynamic import blocks, local_search
 from wardrop.formulations.dynamic.program import Program, check_size
 from wardrop.formulations.request import Request
 
 FORMULATIONS = ("dae",)
+_LIGHT = 3.0  # vehicles, at which a link passes three quarters of its capacity
 
 
 def state(instance: Control, arcs: Ints, relaxed: bool) -> Any:
@@ -88,7 +90,7 @@ class OptimalControl(Program):
     """The model in which only `kept[point, leg]` may be entered. Where no vehicle can be, it is fixed at zero."""
 
     formulation = "dae"
-    options = {"mu_strategy": "adaptive", "mu_oracle": "probing", "mumps_permuting_scaling": 0, "mumps_scaling": 0}  # noqa: RUF012
+    options = {"mu_strategy": "adaptive", "mu_oracle": "probing", **ipopt.DAMPED_PIVOTING}  # noqa: RUF012
 
     def __init__(self, start: Flows, kept: Flags, editable: bool, relaxed: bool = False) -> None:
         instance, legs, clock = start.instance, start.legs, start.instance.clock
@@ -110,6 +112,13 @@ class OptimalControl(Program):
             self.model.growth[link, t].set_value(inflow.value - self.model.outflow[link, t].value)
         blocks.add_conservation(self.model, legs, instance.supply, *self.grids[:2])  # (3)-(4)
         super().__init__(start, editable)
+
+    @staticmethod
+    def first_guess(flows: Flows) -> Flows:
+        """On an overloaded link g is flat, and Ipopt takes hundreds of steps to get off it."""
+        x = np.minimum(flows.vehicles, _LIGHT)
+        passing = np.minimum(flows.outflow, flows.instance.service[flows.legs.arc] * x / (1 + x))
+        return replace(flows, inflow=passing, outflow=passing, vehicles=x)
 
     def handles(self, name: str) -> list[Any]:
         return [variable for (_, t), variable in self.model.component(name).items() if t > 0]
@@ -133,7 +142,9 @@ def build(instance: Control) -> OptimalControl:
     if instance.clock.stages > 1:
         raise InputError("Under collocation the model is built anew for each round of choices. Give an edit instead.")
     check_size(len(instance.legs.arc), instance.clock.points)
-    return OptimalControl(local_search.cold_start(instance), local_search.everywhere(instance), True)
+    return OptimalControl(
+        OptimalControl.first_guess(local_search.cold_start(instance)), local_search.everywhere(instance), True
+    )
 
 
 def solve(instance: Control, start: Flows | None, request: Request, *, relax: bool = True) -> Outcome[Flows]:

@@ -33,6 +33,11 @@ class Program:
             Original(self.model, {name: self.handles(name) for name in Totals._fields}, False) if editable else None
         )
 
+    @staticmethod
+    def first_guess(flows: Flows) -> Flows:
+        """Where Ipopt starts when these flows are only a cold start."""
+        return flows
+
     def handles(self, name: str) -> list[Any]:
         return list(self.model.component(name).values())
 

@@ -9,7 +9,7 @@ def test_what_was_read_and_assumed(cli, tmp_path):
     links = "A,B,fftt,capacity,lanes,colour\n1,2,3,10,2,red\n"
     result = cli("check", write(tmp_path, links_csv=links, trips_csv="o,d,volume\n1,2,5\n2,2,1\n"))
     assert result.status == 0
-    for words in ("2 nodes, 1 links", "5 trips to assign, 1 intrazonal", "A as from_node", "Not read: lanes, colour"):
+    for words in ("2 nodes, 1 link", "5 trips to assign, 1 intrazonal", "A as from_node", "Not read: lanes, colour"):
         assert words in result.out
     assert "power = 4 on every link" in result.out
     assert "that of the whole link" in result.out
