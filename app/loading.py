@@ -13,6 +13,7 @@ from wardrop.core.errors import InputError
 from wardrop.core.files import case_folder, formats, tntp
 from wardrop.core.files.tables import read_tables
 from wardrop.core.problem import Problem
+from wardrop.core.run import without_collecting
 
 Case = Problem | str | PathLike[str]
 
@@ -27,6 +28,7 @@ def cases() -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["name", "description", "source"])
 
 
+@without_collecting()
 def load(case: Case, **changes: Any) -> Problem:
     """Read a case: a bundled name, `tntp:NAME`, a folder, or a network or case file.
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from wardrop.core.certificate import Certificate
 from wardrop.core.errors import InputError
-from wardrop.core.run import CLOCK
+from wardrop.core.run import CLOCK, without_collecting
 from wardrop.core.settings import unknown
 
 EXACT = "exact"
@@ -14,7 +14,7 @@ EXACT = "exact"
 
 def _find(place: str) -> Any:
     module, _, name = place.partition(":")
-    with CLOCK.paused():
+    with CLOCK.paused(), without_collecting():
         found = import_module(f"wardrop.{module}")
     return getattr(found, name) if name else found
 

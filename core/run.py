@@ -1,5 +1,6 @@
 """What every method shares while it runs: the target, the clock, Ctrl-C and the history."""
 
+import gc
 import logging
 import math
 import signal
@@ -43,6 +44,18 @@ class _Clock:
 
 
 CLOCK = _Clock()
+
+
+@contextmanager
+def without_collecting() -> Iterator[None]:
+    """For work that makes many objects and keeps them. The garbage collector would only walk them again and again."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 class Step(NamedTuple):

@@ -39,25 +39,22 @@ def _descend(instance: Instance, paths: Paths, run: Run, gap: float, iterations:
     state = arc_state(instance)
     trip_cost = instance.trips @ paths.costs(instance.pairs, instance.curves[..., 0]) / instance.trips.sum()
     state[0, :, STIFFNESS] = _STIFFNESS * (trip_cost or 1.0) / instance.limit
-    best, least_error, best_round = Flows.on_paths(instance, paths), np.inf, 0
+    least_error, best_round = np.inf, 0
     for round_ in range(iterations + 1):
         flows = Flows.on_paths(instance, paths, state[0, :, DELAY].copy())
-        found = paths.cheaper(instance.graph, instance.pairs, instance.barred(flows.prices))
-        now = optimality(flows, found.cost)
+        now = optimality(flows, flows.least_prices)
         run.record(NAME, round_, now.gap, instance.objective(flows.arcs, flows.served))
-        if now.error < least_error:
+        if now.error < least_error or not round_:
             best, least_error, best_round = flows, now.error, round_
         if least_error <= gap or run.stopped or round_ == iterations or round_ - best_round >= _PATIENCE:
             break
         if round_ % 4 == 3:
             refuse_impossible_limits(flows)
-        paths = paths.merged((paths.flow > 0) | (flows.trips == 0)[paths.pair], found)
+        paths = paths.merged((paths.flow > 0) | (flows.trips == 0)[paths.pair], flows.cheaper)
         state[..., FLOW] = flows.arcs
         enough = max(0.01 * now.excess.sum(), 0.1 * gap * now.total[now.total > 0].min(initial=np.inf))
         paths = _equilibrate(instance, paths, flows.trips.copy(), state, enough)
-    assert best.paths is not None
-    used = best.paths.keeping((best.paths.flow > 0) | (best.trips == 0)[best.paths.pair])
-    return Outcome(Flows.on_paths(instance, used, best.delays), round_, least_error <= gap)
+    return Outcome(best, round_, least_error <= gap)
 
 
 def _equilibrate(instance: Instance, paths: Paths, trips: Floats, state: Floats, enough: float) -> Paths:

@@ -1,5 +1,7 @@
 """The compiled sweeps of the gradient projection: over the choices of route, and over elastic demands."""
 
+from typing import Any
+
 import numpy as np
 
 from wardrop.core.compiled import compiled
@@ -10,7 +12,7 @@ from wardrop.heuristics.arc_state import CROSS, PRICE, SLOPE, add_flow
 
 
 @compiled
-def refresh(state: Floats, mode: int) -> None:
+def refresh(state: Floats, mode: Any) -> None:
     for arc in range(state.shape[1]):
         add_flow(state, mode, arc, 0.0)
 
@@ -19,15 +21,20 @@ def refresh(state: Floats, mode: int) -> None:
 def shift_routes(options: Paths, modes: Ints, state: Floats, sweeps: int, enough: float) -> float:
     """Sweep over the bundles until their excess cost is down to `enough`, and return that excess."""
     first, start, arcs, flow = options
-    side = np.zeros(state.shape[1], np.int8)
-    moved, signs = np.empty(state.shape[1], np.int32), np.empty(state.shape[1])
+    moved, signs, side = (
+        np.empty(state.shape[1], np.int32),
+        np.empty(state.shape[1]),
+        np.empty(state.shape[1], np.int32),
+    )
+    for arc in range(len(side)):
+        side[arc] = 0
     excess = 0.0
     for _ in range(sweeps):
         excess = 0.0
         for w in range(len(modes)):
             mode, best, least = modes[w], -1, np.inf
             if state[0, 0, CROSS] and (w == 0 or mode != modes[w - 1]):
-                refresh(state, int(mode))
+                refresh(state, np.int64(mode))
             paid = trips = 0.0
             for p in range(first[w], first[w + 1]):
                 cost = 0.0
@@ -89,7 +96,7 @@ def shift_demand(common: Paths, options: Paths, bundles: Ints, modes: Ints, dema
             continue
         mode, q, shared, shared_slope = modes[w], served[w], 0.0, 0.0
         if state[0, 0, CROSS] and (w == 0 or mode != modes[w - 1]):
-            refresh(state, int(mode))
+            refresh(state, np.int64(mode))
         for k in range(start[w], start[w + 1]):
             shared += state[mode, arcs[k], PRICE]
             shared_slope += state[mode, arcs[k], SLOPE]

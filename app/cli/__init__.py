@@ -1,5 +1,6 @@
 """The `wardrop` command. Results go to standard output, and progress, warnings and errors to standard error."""
 
+import gc
 import os
 import sys
 
@@ -13,6 +14,9 @@ def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
+    gc.set_threshold(
+        100_000
+    )  # the libraries make a million objects as they load, and the collector would walk them all
     try:
         with reporting():
             app(arguments, prog_name="wardrop")

@@ -7,9 +7,11 @@ face the very same choice, such as two ways round one block. Those form a bundle
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from wardrop.core.compiled import compiled
 from wardrop.core.frozen import Floats, Ints
+from wardrop.core.network.graph import offsets
 from wardrop.core.network.paths import Paths
 
 
@@ -28,81 +30,99 @@ class Choices(NamedTuple):
     def spread(self, flow: Floats, trips: Floats) -> Paths:
         """The paths that put `flow` on the options. As few pairs as possible are split between paths."""
         wanted = self.options.with_flow(flow).scaled_to(self.by_bundle(trips)).flow
-        return self.paths.with_flow(_spread(self, wanted, np.argsort(trips, kind="stable"), trips)).scaled_to(trips)
+        choosing = np.flatnonzero(self.bundle_of_pair >= 0)
+        order = choosing[np.argsort(trips[choosing], kind="stable")]
+        flow = np.where(self.option_of_path < 0, 1.0, 0.0)
+        _spread(self, wanted, order, trips, np.zeros(len(self.mode), np.int64), flow)
+        return self.paths._replace(flow=flow).scaled_to(trips)
 
     def common(self, arcs: int) -> Paths:
         """One path per pair: the arcs that it uses whatever it chooses."""
-        start, shared = _common(self.paths, arcs)
-        return Paths(np.arange(len(start)), start, shared, np.zeros(len(start) - 1))
+        start, shared = np.zeros(len(self.paths.first), np.int64), np.empty(len(self.paths.arcs), np.int32)
+        _common(self.paths, np.zeros(arcs, np.int32), start, shared)
+        return Paths(np.arange(len(start)), start, shared[: start[-1]], np.zeros(len(start) - 1))
 
 
 def choices_in(paths: Paths, mode: Ints, arcs: int) -> Choices:
     """Bundles are told apart by 64-bit fingerprints of their arcs."""
     prints = np.random.default_rng(0).integers(0, 2**64, arcs, dtype=np.uint64)
-    *options, leaders, bundle_of_pair, option_of_path = _bundle(paths, mode, prints)
-    return Choices(paths, Paths(*options), mode[leaders], bundle_of_pair, option_of_path)
+    key, path_print, uses = (
+        np.zeros(len(mode), np.uint64),
+        np.zeros(len(paths.flow), np.uint64),
+        np.zeros(arcs, np.int32),
+    )
+    _fingerprint(paths, mode, prints, uses, key, path_print)
+    choosing, bundle_of_pair = np.flatnonzero(paths.per_pair > 1), np.full(len(mode), -1)
+    bundle_of_pair[choosing] = pd.factorize(key[choosing])[0]
+    leaders = choosing[np.unique(bundle_of_pair[choosing], return_index=True)[1]]
+    first, length = (
+        offsets(paths.per_pair[leaders]),
+        (paths.start[paths.first[leaders + 1]] - paths.start[paths.first[leaders]]).sum(),
+    )
+    options = Paths(first, np.zeros(first[-1] + 1, np.int64), np.empty(length, np.int32), np.zeros(first[-1]))
+    choices = Choices(paths, options, mode[leaders], bundle_of_pair, np.full(len(paths.flow), -1))
+    _fill(choices, leaders, path_print, uses)
+    return choices._replace(options=options._replace(arcs=options.arcs[: options.start[-1]]))
 
 
 @compiled
-def _bundle(paths: Paths, mode: Ints, prints: Ints) -> tuple[Ints, Ints, Ints, Floats, Ints, Ints, Ints]:
-    count = len(paths.flow)
-    first, start, flow = np.zeros(len(mode) + 1, np.int64), np.zeros(count + 1, np.int64), np.zeros(count)
-    arcs, leaders = np.empty(len(paths.arcs), np.int32), np.empty(len(mode), np.int64)
-    bundle_of_pair, option_of_path = np.full(len(mode), -1), np.full(count, -1)
-    path_print, option_print = np.zeros(count, np.uint64), np.zeros(count, np.uint64)
-    uses, known = np.zeros(len(prints), np.int32), {np.uint64(0): 0}
-    known.clear()
-    bundles = options = used = 0
+def _count(paths: Paths, w: int, uses: Ints, amount: np.int64) -> None:
+    for k in range(paths.start[paths.first[w]], paths.start[paths.first[w + 1]]):
+        uses[paths.arcs[k]] += amount
+
+
+@compiled
+def _fingerprint(paths: Paths, mode: Ints, prints: Ints, uses: Ints, key: Ints, path_print: Ints) -> None:
+    """Of the arcs in which each path differs from its pair's others, and of all those of a pair."""
+    first, start, arcs, _ = paths
     for w in range(len(mode)):
-        low, high = paths.first[w], paths.first[w + 1]
-        if high - low < 2:
-            continue
-        for k in range(paths.start[low], paths.start[high]):
-            uses[paths.arcs[k]] += 1
-        key = np.uint64(mode[w])
-        for p in range(low, high):
-            for k in range(paths.start[p], paths.start[p + 1]):
-                if uses[paths.arcs[k]] < high - low:
-                    path_print[p] += prints[paths.arcs[k]]
-            key += (path_print[p] ^ (path_print[p] >> np.uint64(31))) * np.uint64(0x9E3779B97F4A7C15)
-        if key not in known:
-            known[key], leaders[bundles] = bundles, w
-            for p in range(low, high):
-                for k in range(paths.start[p], paths.start[p + 1]):
-                    if uses[paths.arcs[k]] < high - low:
-                        arcs[used] = paths.arcs[k]
-                        used += 1
-                option_print[options] = path_print[p]
-                options += 1
-                start[options] = used
-            bundles += 1
-            first[bundles] = options
-        bundle = bundle_of_pair[w] = known[key]
-        for p in range(low, high):
-            for option in range(first[bundle], first[bundle + 1]):
-                if option_print[option] == path_print[p]:
-                    option_of_path[p] = option
-            flow[option_of_path[p]] += paths.flow[p]
-        for k in range(paths.start[low], paths.start[high]):
-            uses[paths.arcs[k]] = 0
-    return (
-        first[: bundles + 1], start[: options + 1], arcs[:used], flow[:options],
-        leaders[:bundles], bundle_of_pair, option_of_path,
-    )  # fmt: skip
+        count = first[w + 1] - first[w]
+        if count > 1:
+            _count(paths, w, uses, np.int64(1))
+            key[w] = mode[w]
+            for p in range(first[w], first[w + 1]):
+                for k in range(start[p], start[p + 1]):
+                    if uses[arcs[k]] < count:
+                        path_print[p] += prints[arcs[k]]
+                key[w] += (path_print[p] ^ (path_print[p] >> np.uint64(31))) * np.uint64(0x9E3779B97F4A7C15)
+            _count(paths, w, uses, np.int64(-1))
 
 
 @compiled
-def _spread(choices: Choices, wanted: Floats, order: Ints, trips: Floats) -> Floats:
+def _fill(choices: Choices, leaders: Ints, path_print: Ints, uses: Ints) -> None:
+    """The options take their arcs from the first pair of their bundle, and their flows from all its pairs."""
+    paths, options, _, bundle_of_pair, option_of_path = choices
+    first, start, arcs, flow = paths
+    used = 0
+    for w in range(len(bundle_of_pair)):
+        bundle = bundle_of_pair[w]
+        if bundle < 0:
+            continue
+        count, lead = first[w + 1] - first[w], first[leaders[bundle]]
+        if w == leaders[bundle]:
+            _count(paths, w, uses, np.int64(1))
+            for i in range(count):
+                for k in range(start[lead + i], start[lead + i + 1]):
+                    if uses[arcs[k]] < count:
+                        options.arcs[used] = arcs[k]
+                        used += 1
+                options.start[options.first[bundle] + i + 1] = used
+            _count(paths, w, uses, np.int64(-1))
+        for p in range(first[w], first[w + 1]):
+            for i in range(count):
+                if path_print[lead + i] == path_print[p]:
+                    option_of_path[p] = options.first[bundle] + i
+            options.flow[option_of_path[p]] += flow[p]
+
+
+@compiled
+def _spread(choices: Choices, wanted: Floats, order: Ints, trips: Floats, last: Ints, flow: Floats) -> None:
     """Small pairs first, each into the option with most room. The largest pair takes what is left of every option."""
     first, option = choices.paths.first, choices.option_of_path
-    flow, last = np.ones(len(option)), np.zeros(len(choices.mode) + 1, np.int64)
     for w in order:
         last[choices.bundle_of_pair[w]] = w
     for w in order:
-        if choices.bundle_of_pair[w] < 0:
-            continue
         left = np.inf if last[choices.bundle_of_pair[w]] == w else trips[w]
-        flow[first[w] : first[w + 1]] = 0.0
         while left > 0:
             best = first[w]
             for p in range(first[w], first[w + 1]):
@@ -114,21 +134,17 @@ def _spread(choices: Choices, wanted: Floats, order: Ints, trips: Floats) -> Flo
             flow[best] += taken
             wanted[option[best]] -= taken
             left -= taken
-    return flow
 
 
 @compiled
-def _common(paths: Paths, arc_count: int) -> tuple[Ints, Ints]:
-    start, arcs = np.zeros(len(paths.first), np.int64), np.empty(len(paths.arcs), np.int32)
-    uses, used = np.zeros(arc_count, np.int32), 0
+def _common(paths: Paths, uses: Ints, start: Ints, arcs: Ints) -> None:
+    used = 0
     for w in range(len(start) - 1):
         low, high = paths.first[w], paths.first[w + 1]
-        for k in range(paths.start[low], paths.start[high]):
-            uses[paths.arcs[k]] += 1
+        _count(paths, w, uses, np.int64(1))
         for k in range(paths.start[low], paths.start[high]):
             if uses[paths.arcs[k]] == high - low:
                 arcs[used] = paths.arcs[k]
                 used += 1
             uses[paths.arcs[k]] = 0
         start[w + 1] = used
-    return start, arcs[:used]

@@ -23,16 +23,16 @@ def grow_tree(graph: Graph, price: Floats, origin: np.int32, distance: Floats, p
     _, head, first, out, through = graph
     heap = np.empty(len(through), np.int32)
     keys = np.empty(len(through))
-    place = np.full(len(through), -1, np.int32)
-    distance[:] = np.inf
-    parent[:] = -1
+    place = np.empty(len(through), np.int32)
+    for i in range(len(through)):
+        distance[i], parent[i], place[i] = np.inf, -1, -1
     distance[origin] = 0.0
     node, size = origin, 0
     while True:
         reached = distance[node]
         for k in range(first[node], first[node + 1]):
-            arc = out[k]
-            to = head[arc]
+            arc = np.uint32(out[np.uint32(k)])  # an unsigned index needs no test for counting from the end
+            to = np.uint32(head[arc])
             key = reached + price[arc]
             if key < distance[to] and to != origin:
                 distance[to] = key
@@ -81,7 +81,9 @@ def _search(
             cost[w] = distance[node]
             if cost[w] < below[w]:
                 if used + len(parent) > len(arcs):
-                    arcs = np.concatenate((arcs, np.empty(len(arcs), np.int32)))
+                    full, arcs = arcs, np.empty(2 * len(arcs), np.int32)
+                    for k in range(used):
+                        arcs[k] = full[k]
                 begin = used
                 while node != origin:
                     arcs[used] = parent[node]

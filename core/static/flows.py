@@ -9,7 +9,7 @@ import pandas as pd
 from wardrop.core.edit import Edit
 from wardrop.core.frozen import Floats, Ints
 from wardrop.core.network.paths import Paths
-from wardrop.core.network.shortest_paths import least_costs, negative_cycle
+from wardrop.core.network.shortest_paths import Found, negative_cycle, shortest_paths
 from wardrop.core.static import result_tables
 from wardrop.core.static.instance import Instance
 
@@ -78,8 +78,16 @@ class Flows:
         return self.instance.barred(np.maximum(self.prices, 0.0) if len(self.negative_cycle) else self.prices)
 
     @cached_property
+    def cheaper(self) -> Found:
+        """Each pair's least price, with its shortest path wherever that beats all the flows' own by more than round-off."""
+        pairs, paths, bar = self.instance.pairs, self.paths, -np.inf
+        if paths is not None:
+            bar = (best := paths.least(paths.costs(pairs, self.search_prices))) * (1 - 1e-14 * np.sign(best))
+        return shortest_paths(self.instance.graph, pairs, self.search_prices, bar)
+
+    @property
     def least_prices(self) -> Floats:
-        return least_costs(self.instance.graph, self.instance.pairs, self.search_prices)
+        return self.cheaper.cost
 
     def table_names(self) -> list[str]:
         optional = {"turns": len(self.instance.turns.before) > 0, "paths": self.paths is not None}

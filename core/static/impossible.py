@@ -3,14 +3,12 @@
 import math
 
 import numpy as np
-from scipy import sparse
 
 from wardrop.core.errors import InfeasibleError, some
 from wardrop.core.frozen import Floats
 from wardrop.core.network.shortest_paths import least_costs, negative_cycle
 from wardrop.core.static.flows import Flows
 from wardrop.core.static.instance import Instance
-from wardrop.core.static.packing import pack
 
 _SECONDS = 60.0  # spent on the least factor
 
@@ -35,6 +33,10 @@ def refuse_impossible_limits(flows: Flows) -> None:
     least, most = _least_paid(instance, np.outer(instance.modes.pce, flows.queues)) / (prices @ room), math.inf
     if least <= 1 + 1e-10:
         return
+    from scipy import sparse
+
+    from wardrop.core.static.packing import pack
+
     usage = sparse.kron(instance.modes.pce[None], sparse.eye_array(len(instance.limit), format="csr")[limited], "csr")
     for packing in pack(instance, trips, flows.paths or instance.free_flow_paths, usage, room, True, _SECONDS):
         most = float((packing.use / room).max())

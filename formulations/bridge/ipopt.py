@@ -14,6 +14,7 @@ from threadpoolctl import ThreadpoolController
 
 from wardrop.core.errors import InputError
 from wardrop.core.frozen import Floats, Ints
+from wardrop.core.run import without_collecting
 from wardrop.formulations.bridge.program import Program
 
 # Ipopt's default relaxes every bound a little, which is enough to give a negative gap.
@@ -51,6 +52,7 @@ def warm_options(barrier: float, push: float) -> dict[str, Any]:
     return {"mu_init": barrier, "bound_mult_init_method": "mu-based", **dict.fromkeys(pushes, min(push, 0.1))}
 
 
+@without_collecting()
 def solve(
     model: Any,
     options: Mapping[str, Any] | None = None,

@@ -13,7 +13,7 @@ from wardrop.core.certificate import Certificate
 from wardrop.core.dynamic.certificate import certify
 from wardrop.core.dynamic.flows import Flows
 from wardrop.core.frozen import Flags
-from wardrop.core.run import Outcome
+from wardrop.core.run import Outcome, without_collecting
 from wardrop.formulations.request import Request
 
 _ROUNDS, _PATIENCE = 20, 3
@@ -50,7 +50,8 @@ def search(kind: Any, instance: Any, start: Flows | None, request: Request) -> O
     while not run.stopped and rounds < _ROUNDS and rounds - best_round < _PATIENCE:
         kept = _worth_keeping(flows, kept & is_euler)  # under collocation, a bound on an idle choice forbids undershoot
         flows = kind.first_guess(flows) if start is None and not rounds else flows
-        solved = (request.built or kind(flows, kept, request.is_edited)).solve(request, barrier)
+        with without_collecting():
+            solved = (request.built or kind(flows, kept, request.is_edited)).solve(request, barrier)
         solved = solved if request.is_edited else _feasible(solved)
         certificate, rounds = certify(solved), rounds + 1
         run.record("exact", rounds, certificate.relative_gap, certificate.objective)

@@ -16,7 +16,7 @@ from wardrop.core.dynamic.user_optimum import UserOptimum
 from wardrop.core.errors import InputError
 from wardrop.core.frozen import Flags, Floats
 from wardrop.core.network.paths import Paths
-from wardrop.core.run import Outcome
+from wardrop.core.run import Outcome, without_collecting
 from wardrop.core.settings import whole
 from wardrop.formulations.curves import cost
 from wardrop.formulations.dynamic import blocks
@@ -126,7 +126,8 @@ def solve(instance: UserOptimum, start: Flows | None, request: Request, *, round
         begin = instance.all_or_nothing(routes, times, flows.slopes if flows else None)
         if run.stopped:
             return Outcome(best or begin, round_ - 1, False)
-        flows = DynamicUserOptimum(begin, request.is_edited).solve(request, 1e-3)
+        with without_collecting():
+            flows = DynamicUserOptimum(begin, request.is_edited).solve(request, 1e-3)
         certificate = certify(flows)
         run.record("exact", round_, certificate.relative_gap, certificate.objective)
         if certificate.error <= least_error or certificate.meets(request.gap):

@@ -7,7 +7,7 @@ import numpy as np
 from wardrop.core.certificate import Certificate
 from wardrop.core.errors import InputError, some
 from wardrop.core.network.shortest_paths import shortest_paths
-from wardrop.core.run import Outcome
+from wardrop.core.run import Outcome, without_collecting
 from wardrop.core.static.certificate import certify
 from wardrop.core.static.flows import Flows
 from wardrop.core.static.impossible import refuse_impossible_edit, refuse_impossible_limits
@@ -89,8 +89,9 @@ def _generate(kind: type[Restricted], flows: Flows, request: Request) -> Outcome
             if penalty >= _LAST_PENALTY:
                 break
             penalty, best_round = 10 * penalty, rounds
-        restricted = request.built or kind(extended, request.formulation, request.is_edited, penalty)
-        flows = restricted.solve(request, distance, penalty)
+        with without_collecting():
+            restricted = request.built or kind(extended, request.formulation, request.is_edited, penalty)
+            flows = restricted.solve(request, distance, penalty)
         refuse_impossible_limits(flows)
         refuse_impossible_edit(flows)
         certificate, rounds = certify(flows), rounds + 1
@@ -109,7 +110,7 @@ def _with_cheaper_paths(flows: Flows, gap: float) -> tuple[Flows, bool]:
     """Add each pair's shortest path, and drop the paths that are both dear and as good as empty."""
     instance, paths = flows.instance, flows.paths
     assert paths is not None
-    found = paths.cheaper(instance.graph, instance.pairs, flows.search_prices, 1e-14)
+    found = flows.cheaper
     least = found.cost[paths.pair]
     excess = (paths.costs(instance.pairs, flows.search_prices) - least) / np.maximum(np.abs(least), 1e-100)
     share = paths.flow / np.maximum(flows.trips[paths.pair], 1e-300)
