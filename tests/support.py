@@ -78,3 +78,12 @@ def write(folder, **files):
     for name, text in files.items():
         (folder / ".".join(name.rsplit("_", 1))).write_text(text, encoding="utf-8")
     return folder
+
+
+ODD_IDS = ["007", "NA", "1e3", "=1+1", "@x", "-cmd|'a'!A0", "'=q", "<b>&", 'a "b", c', "# 5", "$x_$", "-12#0", "true"]
+
+
+def odd_problem():
+    links = pd.DataFrame({"link": ODD_IDS[1:], "from_node": ODD_IDS[:-1], "to_node": ODD_IDS[1:], "a0": 1.0, "a1": 0.1})
+    nodes = pd.DataFrame({"node": ODD_IDS, "x": range(len(ODD_IDS)), "y": np.arange(len(ODD_IDS)) % 2})
+    return wardrop.Problem(links, trips(("007", "true", 3), ("=1+1", "# 5", 1)), nodes=nodes, name='<script>"""\n$a_$')

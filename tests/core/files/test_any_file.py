@@ -11,7 +11,7 @@ import pytest
 import wardrop
 from wardrop.loading import bundled
 
-from support import random_problem, trips, two_modes, write
+from support import ODD_IDS, odd_problem, random_problem, two_modes, write
 
 LINKS = "from_node,to_node,free_flow_time,capacity\n{0},B,1.5,10\n{0},B,2.25,20\n"
 DRESSES = {
@@ -40,15 +40,6 @@ def test_a_file_in_any_dress_is_the_clean_one(tmp_path, dress, name):
         file.write_bytes(DRESSES[dress](file.read_text("utf-8")))
     assert wardrop.load(tmp_path)._hash() == clean._hash()
     assert wardrop.verify(clean, tmp_path / "flows.csv", reference=False).relative_gap == gap
-
-
-ODD_IDS = ["007", "NA", "1e3", "=1+1", "@x", "-cmd|'a'!A0", "'=q", "<b>&", 'a "b", c', "# 5", "$x_$", "-12#0", "true"]
-
-
-def odd_problem():
-    links = pd.DataFrame({"link": ODD_IDS[1:], "from_node": ODD_IDS[:-1], "to_node": ODD_IDS[1:], "a0": 1.0, "a1": 0.1})
-    nodes = pd.DataFrame({"node": ODD_IDS, "x": range(len(ODD_IDS)), "y": np.arange(len(ODD_IDS)) % 2})
-    return wardrop.Problem(links, trips(("007", "true", 3), ("=1+1", "# 5", 1)), nodes=nodes, name='<script>"""\n$a_$')
 
 
 @pytest.mark.parametrize("case", [*range(12), *bundled(), "odd"])
