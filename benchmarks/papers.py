@@ -58,7 +58,7 @@ def huang_table():
 
 def huang_loads():
     """His claim that the heuristic is exact under very light and very heavy load."""
-    for scale in (0.01, 0.1, 0.5, 1, 1.2, 1.5, 2, 4):
+    for scale in (0.01, 0.1, 0.5, 1, 1.2, 1.5, 2, 4, 20):
         problem = wardrop.load("two-peaks", demand_scale=scale)
         exact = wardrop.solve(problem)
         row = {"demand ×": scale}

@@ -46,8 +46,8 @@ def _geojson(problem: Problem, links: pd.DataFrame) -> str:
     layers = len(links) // len(lines)
     columns = {name: links[name].iloc[::layers].astype(str).tolist() for name in _KEYS}
     for name, cells in links.drop(columns=[*_KEYS, "mode", "step"], errors="ignore").items():
-        values = cells.to_numpy().reshape(len(lines), layers)
-        values = values if np.isfinite(values).all() else np.where(np.isfinite(values), values, None)  # type: ignore[call-overload]
+        values = cells.to_numpy(dtype=object, copy=True).reshape(len(lines), layers)
+        values[~np.isfinite(cells.to_numpy()).reshape(values.shape)] = None
         if "mode" in links:
             columns |= {f"{name}_{mode}": values[:, k].tolist() for k, mode in enumerate(instance.modes.ids)}
         else:

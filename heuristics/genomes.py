@@ -9,7 +9,7 @@ from wardrop.core.compiled import compiled
 from wardrop.core.dynamic.conservation import choice_gap
 from wardrop.core.dynamic.flows import Flows as DynamicFlows
 from wardrop.core.dynamic.legs import Legs
-from wardrop.core.dynamic.system_optimum import SystemOptimum, simulate
+from wardrop.core.dynamic.system_optimum.instance import SystemOptimum, simulate
 from wardrop.core.frozen import Floats, Ints
 from wardrop.core.network.paths import Paths, varied_paths
 from wardrop.core.static.certificate import optimality

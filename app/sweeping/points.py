@@ -109,14 +109,10 @@ def solved(point: Point, start: Paths | None, hands_on: bool) -> tuple[Row, Path
     assert point.base is not None
     options = {name.removeprefix(_OPTION): value for name, value in point.arguments.items() if name.startswith(_OPTION)}
     arguments = {name: value for name, value in point.arguments.items() if not name.startswith(_OPTION)}
+    arguments |= {"warm_start": start} if start else {}
     try:
         with _ONE_AT_A_TIME:
-            solution = solve(
-                point.base.replace(**point.settings),
-                options=options,
-                **arguments,
-                **({"warm_start": start} if start else {}),
-            )
+            solution = solve(point.base.replace(**point.settings), options=options, **arguments)
     except Exception as error:
         return failure(error), None
     if solution.details.get("stopped") == "interrupted":

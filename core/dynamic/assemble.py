@@ -7,11 +7,11 @@ import numpy as np
 
 from wardrop.core.dynamic import demand
 from wardrop.core.dynamic.clock import Clock, clock_of
-from wardrop.core.dynamic.control import Control
+from wardrop.core.dynamic.control.instance import Control
 from wardrop.core.dynamic.instance import Instance
-from wardrop.core.dynamic.signal_plans import open_steps, signals_of
-from wardrop.core.dynamic.system_optimum import SystemOptimum
-from wardrop.core.dynamic.user_optimum import UserOptimum
+from wardrop.core.dynamic.system_optimum.instance import SystemOptimum
+from wardrop.core.dynamic.user_optimum.instance import UserOptimum
+from wardrop.core.dynamic.user_optimum.signal_plans import open_steps, signals_of
 from wardrop.core.errors import InfeasibleError, InputError, some
 from wardrop.core.files.table import Table
 from wardrop.core.frozen import Floats

@@ -12,7 +12,7 @@ from wardrop.core.dynamic.certificate import certify
 from wardrop.core.dynamic.flows import Flows
 from wardrop.core.dynamic.instance import Instance
 from wardrop.core.dynamic.legs import Legs, by_route
-from wardrop.core.dynamic.user_optimum import UserOptimum
+from wardrop.core.dynamic.user_optimum.instance import UserOptimum
 from wardrop.core.errors import InputError
 from wardrop.core.files import flow_file
 from wardrop.core.files.flow_file import LINK_KEYS, rounding_of

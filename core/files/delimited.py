@@ -66,7 +66,8 @@ def _refuse_swallowed_rows(path: Path, rows: list[tuple[int, list[str]]], delimi
 
 def headed_columns(text: str, schema: Schema) -> set[str]:
     """The columns of the schema that the file's header names."""
-    return set(max(_headers(text, schema).values(), key=len))
+    best = max(_headers(text, schema).values(), key=len)
+    return set(best)
 
 
 def _headers(text: str, schema: Schema) -> dict[tuple[int, str], Mapping[str, list[int]]]:
@@ -101,9 +102,9 @@ def read_decimal_commas(table: Table, schema: Schema, delimiter: str) -> None:
     if not commas:
         points = [(row, cell) for row, _, cell in cells if "." in cell]
         if delimiter == ";" and points and all(_THOUSANDS.fullmatch(cell.replace(".", ",")) for _, cell in points):
-            place, cell = table.where(points[0][0]), points[0][1]
+            where, cell = table.where(points[0][0]), points[0][1]
             log.warning(
-                "%s: the point in '%s' is taken to mark decimals. If it marks thousands, remove it.", place, cell
+                "%s: the point in '%s' is taken to mark decimals. If it marks thousands, remove it.", where, cell
             )
         return
     row, cell = commas[0]

@@ -45,7 +45,7 @@ def read_case(file: Path, given: Mapping[str, Any]) -> dict[str, Any]:
     if demand is None:
         raise_all([f"{file}: no trips are beside it, such as demand.csv. Name their file with --demand."])
         demand = Table(str(file), pd.DataFrame(columns=["origin", "destination", "trips"]), is_derived=True)
-    case = {"name": file.resolve().parent.name, "demand": demand, "nodes": _beside(file, "nodes")}
+    case: dict[str, Any] = {"name": file.resolve().parent.name, "demand": demand, "nodes": _beside(file, "nodes")}
     if "from_node_id" in columns and (len(columns) > 2 or file.name.lower() == "link.csv"):
         return case | gmns.read_case(file, case["nodes"], case["demand"])
     for name, other in files_in(file.parent, ".csv").items():

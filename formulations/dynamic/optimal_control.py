@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from pyomo.core import (
     ConcreteModel,
-    Constraint,
     Expression,
     NonNegativeReals,
     Objective,
@@ -22,8 +21,8 @@ from pyomo.dae.plugins import colloc, finitedifference  # noqa: F401  (they regi
 
 from wardrop.core.dynamic.certificate import certify
 from wardrop.core.dynamic.conservation import CLOSED
-from wardrop.core.dynamic.control import FLOOR, Control, moment_terms
-from wardrop.core.dynamic.control_certificate import CONVEX_POWER
+from wardrop.core.dynamic.control.certificate import CONVEX_POWER
+from wardrop.core.dynamic.control.instance import FLOOR, Control, moment_terms
 from wardrop.core.dynamic.flows import Flows
 from wardrop.core.dynamic.instance import Totals
 from wardrop.core.errors import InputError
@@ -40,7 +39,7 @@ FORMULATIONS = ("dae",)
 _LIGHT = 3.0  # vehicles, at which a link passes three quarters of its capacity
 
 
-def state(instance: Control, arcs: Ints, relaxed: bool) -> Any:
+def model_of(instance: Control, arcs: Ints, relaxed: bool) -> Any:
     """min ∫ Σ_a (x + F(x)) dt, where dx/dt = w − u g(x). With the outflow only at most u g(x), it is convex."""
     model, clock = ConcreteModel("optimal control"), instance.clock
     arc = dict(zip(instance.link_ids[arcs].tolist(), arcs.tolist(), strict=True))
@@ -52,9 +51,10 @@ def state(instance: Control, arcs: Ints, relaxed: bool) -> Any:
     model.outflow = v = Var(model.links, model.points, bounds=(0 if relaxed else None, None))
     for a in arc:
         x[a, 0].fix(float(instance.initial[arc[a]]))  # (2)
-    model.state = Constraint(
-        model.links, model.points, rule=lambda _, a, t: model.growth[a, t] == w[a, t] - v[a, t]
-    )  # (1)
+
+    @model.Constraint(model.links, model.points)
+    def state(_: Any, a: Any, t: float) -> Any:  # (1)
+        return model.growth[a, t] == w[a, t] - v[a, t]
 
     @model.Constraint(model.links, model.points)
     def exit_function(_: Any, a: Any, t: float) -> Any:  # (38)
@@ -64,16 +64,11 @@ def state(instance: Control, arcs: Ints, relaxed: bool) -> Any:
     def running_cost(a: Any, t: float) -> Any:  # (5) with (36), whose first term ĉ u g(x) is ĉ v
         curve, service = instance.curves[arc[a]].tolist(), float(instance.service[arc[a]])
         crowding = [(c / s**p, p) for c, s, p in costs.terms(curve) if c and p and (p >= CONVEX_POWER or not relaxed)]
-        return (
-            clock.step * x[a, t]
-            + curve[0] * v[a, t]
-            + sum(service * c * sum(moment_terms(p, x[a, t], log)) for c, p in crowding)
-        )
+        rising = sum(service * c * sum(moment_terms(p, x[a, t], log)) for c, p in crowding)
+        return clock.step * x[a, t] + curve[0] * v[a, t] + rising
 
-    quadrature = list(zip(model.points, clock.weights.ravel().tolist(), strict=True))
-    model.base_objective = Expression(
-        expr=quicksum(weight * running_cost(a, t) for a in arc for t, weight in quadrature)
-    )
+    rule = list(zip(model.points, clock.weights.ravel().tolist(), strict=True))
+    model.base_objective = Expression(expr=quicksum(weight * running_cost(a, t) for a in arc for t, weight in rule))
     model.objective = Objective(expr=model.base_objective)
     return model
 
@@ -97,7 +92,7 @@ class OptimalControl(Program):
         spread = instance.replay(legs.shares(1.0 * kept))
         self.kept = spread.vehicles.any(axis=0) | relaxed | editable
         self.arcs, self.grids = legs.arc[self.kept], []
-        self.model = state(instance, self.arcs, relaxed)
+        self.model = model_of(instance, self.arcs, relaxed)
         places, has_choice = np.argwhere(np.broadcast_to(self.kept, kept.shape).T).tolist(), legs.has_choice(kept)
         for name in Totals._fields:
             live = (clock.by_step(getattr(spread, name)) > 0).repeat(clock.stages, axis=0) | relaxed

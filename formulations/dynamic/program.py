@@ -1,5 +1,6 @@
 """One dynamic model on its way through the solver: edited, solved and read back as flows."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -24,7 +25,7 @@ class Program:
     model: Any
     arcs: Ints
     formulation: str
-    options: dict[str, Any]
+    options: Mapping[str, Any] = {"mu_strategy": "monotone"}
 
     def __init__(self, start: Flows, editable: bool) -> None:
         self.start, self.instance = start, start.instance

@@ -1,7 +1,7 @@
 """Ran, Boyce and LeBlanc's route-based dynamic user optimum with signals, and the outer loop over its link times."""
 
 from collections import Counter
-from itertools import groupby
+from itertools import groupby, product
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,8 @@ from wardrop.core.dynamic.certificate import certify
 from wardrop.core.dynamic.flows import Flows
 from wardrop.core.dynamic.instance import Totals
 from wardrop.core.dynamic.legs import by_route
-from wardrop.core.dynamic.propagation import Schedule, cheapest_ways
-from wardrop.core.dynamic.user_optimum import UserOptimum
+from wardrop.core.dynamic.user_optimum.instance import UserOptimum
+from wardrop.core.dynamic.user_optimum.propagation import Schedule, cheapest_ways
 from wardrop.core.errors import InputError
 from wardrop.core.frozen import Flags, Floats
 from wardrop.core.network.paths import Paths
@@ -27,46 +27,41 @@ FORMULATIONS = ("route",)
 _REPEATS = 5  # of one program, which only a cycle brings about
 
 
-class DynamicUserOptimum(Program):
-    """The model at fixed link times. The signals (8)-(9) hold by leaving out the flows that they make zero."""
+def model_of(start: Flows) -> tuple[Any, blocks.Grid, blocks.Grid]:
+    """min Σ_k Σ_a Δt (∫₀ᵘ g1 + ∫₀ᵛ g2), over the inflows u and outflows v of each route, link and step.
 
+    The link times are fixed. The signals (8)-(9) hold by leaving out the flows that they make zero.
+    """
+    model, instance, legs = ConcreteModel("dynamic user optimum"), start.instance, start.legs
+    schedule = instance.schedule(start.times)
+    may_enter, may_leave = _where_vehicles_can_pass(start, schedule)
+    u = blocks.add_leg_variables(model, "leg_inflow", may_enter, start.inflow, legs.has_choice(may_enter))  # (6), (8)
+    v = blocks.add_leg_variables(model, "leg_outflow", may_leave, start.outflow, True)  # (6), (9)
+    blocks.add_conservation(model, legs, legs.supply(instance.entering), u, v)  # (3)-(5)
+    _add_propagation(model, start, schedule, u, v)  # (13)
+
+    inflow = blocks.add_link_totals(model, start, "inflow", u)
+    outflow = blocks.add_link_totals(model, start, "outflow", v)
+    x = blocks.add_link_totals(model, start, "vehicles", None)
+    curves, alpha, beta = instance.curves.tolist(), instance.inflow_factor.tolist(), instance.outflow_factor.tolist()
+    model.state, terms = ConstraintList(), []
+    for a, k in product(range(instance.graph.arcs), range(instance.clock.steps)):
+        before = x[k - 1][a] if k else 0.0
+        model.state.add(x[k][a] == before + inflow[k][a] - outflow[k][a])  # (1), (10)
+        terms.append((inflow[k][a] + outflow[k][a]) / 2 * cost(curves[a], before))
+        terms += [alpha[a] / 3 * inflow[k][a] ** 3, beta[a] / 3 * outflow[k][a] ** 3]
+
+    model.base_objective = Expression(expr=quicksum(terms))  # (14)
+    model.objective = Objective(expr=model.base_objective)
+    return model, u, v
+
+
+class DynamicUserOptimum(Program):
     formulation = "route"
-    options = {"mu_strategy": "monotone"}  # noqa: RUF012
 
     def __init__(self, start: Flows, editable: bool) -> None:
-        """min Σ_k Σ_a Δt (∫₀ᵘ g1 + ∫₀ᵛ g2), over the inflows and outflows of each route, link and step."""
-        model, instance, legs = ConcreteModel("dynamic user optimum"), start.instance, start.legs
-        schedule = instance.schedule(start.times)
-        may_enter, may_leave = _where_vehicles_can_pass(start, schedule)
-        u = blocks.add_leg_variables(
-            model, "leg_inflow", may_enter, start.inflow, legs.has_choice(may_enter)
-        )  # (6) and (8)
-        v = blocks.add_leg_variables(model, "leg_outflow", may_leave, start.outflow, True)  # (6) and (9)
-        blocks.add_conservation(model, legs, legs.supply(instance.entering), u, v)  # (3)-(5)
-        _add_propagation(model, start, schedule, u, v)
-        totals = [
-            blocks.add_link_totals(model, start, name, parts)
-            for name, parts in zip(Totals._fields, (u, v, None), strict=True)
-        ]
-        model.state, terms = ConstraintList(), []
-        for a, (curve, alpha, beta) in enumerate(
-            zip(
-                *(part.tolist() for part in (instance.curves, instance.inflow_factor, instance.outflow_factor)),
-                strict=True,
-            )
-        ):
-            before: Any = 0.0
-            for inflow, outflow, vehicles in ((row[a] for row in rows) for rows in zip(*totals, strict=True)):
-                model.state.add(vehicles == before + inflow - outflow)  # (1) and (10)
-                terms += [
-                    (inflow + outflow) / 2 * cost(curve, before),
-                    alpha / 3 * inflow**3,
-                    beta / 3 * outflow**3,
-                ]  # (14)
-                before = vehicles
-        model.base_objective = Expression(expr=quicksum(terms))
-        model.objective = Objective(expr=model.base_objective)
-        self.model, self.arcs, self.grids = model, np.arange(instance.graph.arcs), (u, v)
+        self.model, *self.grids = model_of(start)
+        self.arcs = np.arange(start.instance.graph.arcs)
         super().__init__(start, editable)
 
     def read(self) -> Flows:
@@ -74,7 +69,7 @@ class DynamicUserOptimum(Program):
 
 
 def _add_propagation(model: Any, start: Flows, schedule: Schedule, u: blocks.Grid, v: blocks.Grid) -> None:
-    """(13): each cohort leaves whole, after the one before it. No vehicle of it leaves before its free-flow time."""
+    """Each cohort leaves whole, after the one before it. No vehicle of it leaves before its free-flow time."""
     model.propagation, model.free_flow = ConstraintList(), ConstraintList()
     for leg, a in enumerate(start.legs.arc.tolist()):
         earliest, latest = schedule.earliest[:, a].tolist(), schedule.latest[:, a].tolist()

@@ -38,7 +38,7 @@ def as_turns(table: Table, roads: Table, nodes: Table | None, users: Users, allo
         every = every[~every["node_id"].isin(nodes.frame["node"][~nodes.frame["through"]])]
     listed = listed.assign(free_flow_time=table.numbers("penalty", 0.0)[listed["row"]] / 60)
     parts = []
-    for mode, may in zip(users.modes or [None], users.allowed(table), strict=True):
+    for mode, may in zip(users.modes or [""], users.allowed(table), strict=True):
         times = listed[may[listed["row"]]].groupby(_TURN, as_index=False)["free_flow_time"].min()
         parts.append(every.merge(times, how="left", on=_TURN).assign(mode=mode))
     turns = pd.concat(parts, ignore_index=True)

@@ -39,7 +39,7 @@ class Users:
         cells = table.frame["allowed_uses"].astype(object) if "allowed_uses" in table else [None] * len(table)
         codes, lists = pd.factorize(np.array(cells, dtype=object))
         allows = np.array([[bool(({"all"} | names) & self.members(cell)) for cell in lists] + [True] for names in own])
-        if shut := [f"'{cell}'" for cell, is_open in zip(lists, allows.any(axis=0), strict=False) if not is_open]:
+        if shut := [f"'{cell}'" for k, cell in enumerate(lists) if not allows[:, k].any()]:
             who = " or ".join(self.modes) or "cars"
             fact("assumed", f"In {table.source}, allowed_uses of {', '.join(shut)} let no {who} pass.")
         return allows[:, codes]

@@ -5,7 +5,7 @@ import numpy as np
 from wardrop.core.certificate import Certificate
 from wardrop.core.compiled import exact_sum
 from wardrop.core.dynamic.conservation import Checks, choice_gap
-from wardrop.core.dynamic.control import FLOOR, Control
+from wardrop.core.dynamic.control.instance import FLOOR, Control
 from wardrop.core.dynamic.flows import Flows
 from wardrop.core.frozen import Floats
 

@@ -9,8 +9,8 @@ from wardrop.core.compiled import exact_sum
 from wardrop.core.dynamic.flows import Flows
 from wardrop.core.dynamic.instance import Instance, Prices, Totals
 from wardrop.core.dynamic.legs import Legs, by_route
-from wardrop.core.dynamic.propagation import Schedule, Ways, cheapest_ways, load, schedule_of
-from wardrop.core.dynamic.signal_plans import Signal, open_steps
+from wardrop.core.dynamic.user_optimum.propagation import Schedule, Ways, cheapest_ways, load, schedule_of
+from wardrop.core.dynamic.user_optimum.signal_plans import Signal, open_steps
 from wardrop.core.errors import InfeasibleError, some
 from wardrop.core.frozen import Flags, Floats, Ints
 from wardrop.core.network.paths import Paths, collect, varied_paths

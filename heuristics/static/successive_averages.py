@@ -5,7 +5,7 @@ from wardrop.core.run import Outcome, Run
 from wardrop.core.settings import whole
 from wardrop.core.static.flows import Flows
 from wardrop.core.static.instance import Instance
-from wardrop.heuristics.all_or_nothing import WARM_GAP, WARM_ITERATIONS, Mixture, unfit
+from wardrop.heuristics.static.all_or_nothing import WARM_GAP, WARM_ITERATIONS, Mixture, unfit
 
 __all__ = ["solve", "unfit", "warm_start"]
 

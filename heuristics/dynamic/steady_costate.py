@@ -9,7 +9,7 @@ import numpy as np
 
 from wardrop.core.compiled import compiled
 from wardrop.core.dynamic.conservation import choice_gap
-from wardrop.core.dynamic.control import Control, advance
+from wardrop.core.dynamic.control.instance import Control, advance
 from wardrop.core.dynamic.flows import Flows
 from wardrop.core.dynamic.legs import Legs
 from wardrop.core.frozen import Floats, Ints

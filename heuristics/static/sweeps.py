@@ -8,7 +8,7 @@ from wardrop.core.compiled import compiled
 from wardrop.core.frozen import Floats, Ints
 from wardrop.core.network.paths import Paths
 from wardrop.core.static.demand import TINY, Demand
-from wardrop.heuristics.arc_state import CROSS, PRICE, SLOPE, add_flow
+from wardrop.heuristics.static.arc_state import CROSS, PRICE, SLOPE, add_flow
 
 
 @compiled

@@ -10,7 +10,7 @@ from wardrop.core.dynamic.conservation import choice_gap
 from wardrop.core.dynamic.flows import Flows
 from wardrop.core.dynamic.instance import Totals
 from wardrop.core.dynamic.legs import Legs
-from wardrop.core.dynamic.system_optimum import SystemOptimum
+from wardrop.core.dynamic.system_optimum.instance import SystemOptimum
 from wardrop.core.frozen import Floats
 from wardrop.core.run import Outcome, Run
 from wardrop.core.settings import whole

@@ -8,7 +8,7 @@ from wardrop.core.dynamic.conservation import Checks
 from wardrop.core.dynamic.flows import Flows
 from wardrop.core.dynamic.instance import Totals
 from wardrop.core.dynamic.legs import Legs
-from wardrop.core.dynamic.propagation import cheapest_ways
+from wardrop.core.dynamic.user_optimum.propagation import cheapest_ways
 from wardrop.core.frozen import Floats
 from wardrop.core.network.graph import owners
 from wardrop.core.network.shortest_paths import least_costs

@@ -10,7 +10,7 @@ from scipy.optimize import linprog
 
 from wardrop.core.dynamic.conservation import choice_gap
 from wardrop.core.dynamic.flows import Flows
-from wardrop.core.dynamic.system_optimum import SystemOptimum
+from wardrop.core.dynamic.system_optimum.instance import SystemOptimum
 from wardrop.core.frozen import Floats, Ints
 from wardrop.core.run import Outcome, Run
 from wardrop.core.settings import whole

@@ -5,7 +5,7 @@ import numpy as np
 from wardrop.core.certificate import Certificate
 from wardrop.core.dynamic.conservation import Checks, choice_gap
 from wardrop.core.dynamic.flows import Flows
-from wardrop.core.dynamic.system_optimum_bound import lower_bound
+from wardrop.core.dynamic.system_optimum.bound import lower_bound
 
 _GRIDLOCK = 0.5  # of a link's greatest outflow
 

@@ -16,8 +16,8 @@ from wardrop.core.static.certificate import optimality
 from wardrop.core.static.flows import Flows
 from wardrop.core.static.impossible import refuse_impossible_limits
 from wardrop.core.static.instance import Instance
-from wardrop.heuristics.arc_state import DELAY, FLOW, MULTIPLIER, STIFFNESS, arc_state
-from wardrop.heuristics.sweeps import refresh, shift_demand, shift_routes
+from wardrop.heuristics.static.arc_state import DELAY, FLOW, MULTIPLIER, STIFFNESS, arc_state
+from wardrop.heuristics.static.sweeps import refresh, shift_demand, shift_routes
 
 NAME = "gradient-projection"
 _PATIENCE = 30  # rounds without a better gap before giving up

@@ -14,7 +14,7 @@ from wardrop.core.certificate import ratio
 from wardrop.core.dynamic.conservation import imbalance
 from wardrop.core.dynamic.flows import Flows
 from wardrop.core.dynamic.instance import Totals
-from wardrop.core.dynamic.user_optimum import UserOptimum
+from wardrop.core.dynamic.user_optimum.instance import UserOptimum
 from wardrop.core.frozen import Floats
 from wardrop.core.run import Outcome, Run
 from wardrop.core.settings import whole

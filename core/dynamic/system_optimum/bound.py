@@ -11,7 +11,7 @@ import numpy as np
 
 from wardrop.core.compiled import compiled
 from wardrop.core.dynamic.legs import Legs
-from wardrop.core.dynamic.system_optimum import SystemOptimum
+from wardrop.core.dynamic.system_optimum.instance import SystemOptimum
 from wardrop.core.frozen import Floats
 
 _TOUCHING = np.linspace(0.3, 1.0, 8)  # where the tangents touch, as shares of the peak

@@ -1,0 +1,1 @@
+"""Huang's optimal control model."""

@@ -1,0 +1,1 @@
+"""Duan, Chu and Shi's dynamic system optimum."""

@@ -1,0 +1,1 @@
+"""The dynamic user optimum with signals."""

@@ -1,0 +1,48 @@
+"""Every sample in the manual runs, and every link in it leads somewhere."""
+
+import os
+import re
+import shlex
+import shutil
+
+import pytest
+
+from support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r'^```(\w+)(?: title="(.*)")?\n((?s:.*?))^```', re.MULTILINE)
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if "```" in page.read_text("utf-8")], ids=lambda page: page.name
+)
+def test_the_samples_run(page, cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("WARDROP_CACHE", str(tmp_path))
+    networks, ran = os.environ.get("WARDROP_NETWORKS"), 0
+    for language, file, text in BLOCK.findall(page.read_text("utf-8")):
+        if "tntp:" in text and not networks:
+            continue
+        for name in re.findall(r"tntp:([\w-]+)", text):
+            shutil.copytree(ROOT / networks / "tntp" / name, tmp_path / "tntp" / name, dirs_exist_ok=True)
+        if file:
+            (tmp_path / file).parent.mkdir(exist_ok=True)
+            (tmp_path / file).write_text(text, "utf-8")
+        elif language == "python":
+            exec(text, {})
+            ran += 1
+        else:
+            assert language == "sh"
+            for command in re.findall(r"(?:^|bin/)wardrop (.*)", text, re.MULTILINE):
+                result = cli(*shlex.split(command, comments=True))
+                assert result.status == 0, result.err
+                ran += 1
+    assert ran
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_links_lead_somewhere(page):
+    for text, target in re.findall(r"\[([^]]*)\]\((?!http)([^)#]+)", page.read_text("utf-8")):
+        assert (page.parent / target).exists(), target
+        if target.endswith(".py") and text.startswith("`") and ".py" not in text:
+            assert f"def {text.strip('`').split('.')[-1]}(" in (page.parent / target).read_text("utf-8")
