@@ -29,7 +29,7 @@ def peak_megabytes():
 def _timed(task, repeats):
     logging.disable(logging.WARNING)
     times = []
-    while len(times) <= repeats and (not times or times[0] < 30):
+    while len(times) <= repeats and (not times or times[0] < 30) and sum(times[1:]) < 15:
         started = time.perf_counter()
         result = task()
         times.append(time.perf_counter() - started)
@@ -37,7 +37,7 @@ def _timed(task, repeats):
 
 
 def measure(task, repeats=3):
-    """Run `task` in a new process: once to warm it, then for the median. A task of over 30 s runs only once."""
+    """Run `task` in a new process: once to warm it, then up to 15 s for the median. One of over 30 s runs only once."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(_timed, task, repeats).result()
 

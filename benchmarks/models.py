@@ -52,9 +52,14 @@ def signals():
 
 
 ROWS = {
-    **{name: partial(on, name) for name in ("SiouxFalls", "Anaheim", "Winnipeg", "Chicago-Sketch", "Berlin-Center")},
+    **{
+        f"{name}, plain": partial(on, name)
+        for name in ("SiouxFalls", "Anaheim", "Winnipeg", "Chicago-Sketch", "Berlin-Center")
+    },
     "Chicago-Sketch, doubled": partial(on, "Chicago-Sketch", demand_scale=2),
-    **{f"{name}, cold": partial(on, name, warm_start="none") for name in ("SiouxFalls", "Anaheim", "Winnipeg")},
+    **{
+        f"{name}, no warm start": partial(on, name, warm_start="none") for name in ("SiouxFalls", "Anaheim", "Winnipeg")
+    },
     "Chicago-Sketch, cordon": partial(cordon, "Chicago-Sketch", 0.9),
     "Anaheim, two modes with no potential": partial(on, "Anaheim", **CARS_AND_TRUCKS),
     **{f"{name}, limits and elastic demand": partial(on, name, **LIMITED) for name in ("Anaheim", "Chicago-Sketch")},
@@ -64,7 +69,11 @@ ROWS = {
             ("SiouxFalls", {"destinations": [10], "step": 15, "horizon": 1440}),
             ("Anaheim", {"destinations": [2], "step": 30, "horizon": 1440}),
         )
-        for label, how in (("", {}), (", cold", {"warm_start": "none"}), (", heuristic", {"method": "steady-costate"}))
+        for label, how in (
+            ("", {}),
+            (", cold", {"warm_start": "none", "time_limit": 300}),
+            (", heuristic", {"method": "steady-costate"}),
+        )
     },
     "SiouxFalls, dynamic optimum, 4 destinations": partial(on, "SiouxFalls", **OPTIMUM, destinations=[10, 11, 16, 22]),
     "SiouxFalls, dynamic optimum, 24 destinations": partial(on, "SiouxFalls", **OPTIMUM),

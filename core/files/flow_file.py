@@ -10,7 +10,7 @@ import pandas as pd
 
 from wardrop.core.errors import InputError, some
 from wardrop.core.files import tntp
-from wardrop.core.files.delimited import read_csv
+from wardrop.core.files.delimited import headed_columns, read_csv
 from wardrop.core.files.schema import FROM_NODE, LINK, TO_NODE
 from wardrop.core.files.table import Column, Schema, Table, conform, match_headers, plain
 from wardrop.core.files.text import read_text
@@ -76,7 +76,7 @@ def _is_tntp(text: str, schema: Schema) -> bool:
     """Whether the values stand between white space, in the order tail, head, flow."""
     lines = [line for line in text.split("\n", 40)[:40] if line.strip()]
     if any(line.lstrip().startswith(("<", "~", "(")) for line in lines):
-        return True
+        return len(headed_columns(text, schema)) < 2 or not lines[0].count(",")
     headed = [list(found.items()) for line in lines if len(found := match_headers(line.split(), schema)) >= 3]
     return [("from_node", [0]), ("to_node", [1]), ("flow", [2])] in headed and not any("," in line for line in lines)
 

@@ -13,7 +13,7 @@ from wardrop.core.files.survey import each
 from wardrop.core.files.table import Table, conform
 from wardrop.core.files.text import read_text
 
-_TNTP_TRIPS = re.compile(r"^\s*(<[^>\n]*>|origin[ \t]+\d+\s*$)", re.IGNORECASE | re.MULTILINE)
+_TNTP_TRIPS = re.compile(r"\s*(<[\w ]+>[ \t]+\d|~|origin[ \t]+\d+\s)", re.IGNORECASE)
 
 
 def read_tables(parts: Mapping[str, Any]) -> dict[str, Any]:
@@ -28,7 +28,7 @@ def _read(name: str, file: Path) -> Table:
     if omx.is_omx(file):
         return omx.read_omx(file)
     text = read_text(file)
-    if file.suffix.lower() == ".tntp" or _TNTP_TRIPS.search(text, 0, 2000):
+    if file.suffix.lower() == ".tntp" or _TNTP_TRIPS.match(text):
         return tntp.read_trips(file, text)
     is_long = {"origin", "destination"} <= headed_columns(text, SCHEMAS[name])
     square = None if is_long else matrix.read_matrix(file, text)

@@ -46,8 +46,8 @@ class Paths(NamedTuple):
         _load(self, mode, flows)
         return flows
 
-    def costs(self, pairs: Pairs, prices: Floats) -> Floats:
-        return _costs(self, pairs.mode, np.array(prices, dtype=float, order="C"))
+    def costs(self, mode: Ints, prices: Floats) -> Floats:
+        return _costs(self, mode, np.array(prices, dtype=float, order="C"))
 
     def least(self, values: Floats) -> Floats:
         """Each pair's least value over its paths."""
@@ -86,7 +86,7 @@ def varied_paths(graph: Graph, pairs: Pairs, prices: Floats, most: int, rng: np.
     for spread in np.linspace(0.1, 1.5, 8 * most):
         found = shortest_paths(graph, pairs, (prices + floor) * rng.lognormal(0.0, spread, prices.shape))
         paths = paths.merged(paths.flow == 0, found)
-    rank = np.argsort(np.lexsort((paths.costs(pairs, prices), paths.pair))) - paths.first[paths.pair]
+    rank = np.argsort(np.lexsort((paths.costs(pairs.mode, prices), paths.pair))) - paths.first[paths.pair]
     return paths.keeping(rank < most)
 
 

@@ -82,7 +82,7 @@ class Flows:
         """Each pair's least price, with its shortest path wherever that beats all the flows' own by more than round-off."""
         pairs, paths, bar = self.instance.pairs, self.paths, np.array(-np.inf)
         if paths is not None:
-            bar = (best := paths.least(paths.costs(pairs, self.search_prices))) * (1 - 1e-14 * np.sign(best))
+            bar = (best := paths.least(paths.costs(pairs.mode, self.search_prices))) * (1 - 1e-14 * np.sign(best))
         return shortest_paths(self.instance.graph, pairs, self.search_prices, bar)
 
     @property

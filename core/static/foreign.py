@@ -89,7 +89,7 @@ def read_paths(instance: Instance, source: Any, trips: Floats) -> Paths:
 
 
 def usable(instance: Instance, paths: Paths, trips: Floats) -> Paths:
-    is_open = np.isfinite(paths.costs(instance.pairs, instance.barred(np.zeros(instance.shape))))
+    is_open = np.isfinite(paths.costs(instance.pairs.mode, instance.barred(np.zeros(instance.shape))))
     free = instance.free_flow_paths
     kept = is_open & ~paths.broken(instance.graph, instance.pairs)
     paths = paths.merged(kept, Found(free.flow, free.start, free.arcs)).scaled_to(instance.trips)

@@ -38,7 +38,9 @@ def refuse_impossible_limits(flows: Flows) -> None:
     from wardrop.core.static.packing import pack
 
     usage = sparse.kron(instance.modes.pce[None], sparse.eye_array(len(instance.limit), format="csr")[limited], "csr")
-    for packing in pack(instance, trips, flows.paths or instance.free_flow_paths, usage, room, True, _SECONDS):
+    for packing in pack(
+        instance, trips, flows.paths or instance.free_flow_paths, usage, room, True, flows.prices, _SECONDS
+    ):
         most = float((packing.use / room).max())
         if (bound := packing.least_paid / (packing.prices @ room)) >= least * (1 - 1e-9):
             least, prices = bound, packing.prices

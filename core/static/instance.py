@@ -161,7 +161,7 @@ class Instance(Network):
 
     @cached_property
     def demand(self) -> Demand:
-        free_flow = self.free_flow_paths.costs(self.pairs, self.curves[..., 0])
+        free_flow = self.free_flow_paths.costs(self.pairs.mode, self.curves[..., 0])
         if len(free := np.flatnonzero((free_flow == 0) & (self.elasticity > 0))):
             names = some(map(self.name_pair, free), len(free), 3)
             log.warning("Exponential demand needs a free-flow cost above 0, so the trips of %s stay fixed.", names)

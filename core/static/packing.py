@@ -12,12 +12,14 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from wardrop.core.frozen import Floats
+from wardrop.core.frozen import Flags, Floats
 from wardrop.core.network.choices import choices_in
 from wardrop.core.network.graph import owners
-from wardrop.core.network.paths import Paths
+from wardrop.core.network.paths import Paths, single_paths
 from wardrop.core.network.shortest_paths import least_costs, shortest_paths
 from wardrop.core.static.instance import Instance
+
+_DETOURS = (1e7, 1e4, 1e2, 1.0, 1e-2, 1e-10)  # the weight of a path's length beside its price
 
 
 class Packing(NamedTuple):
@@ -36,16 +38,17 @@ def pack(
     usage: sparse.csr_array,
     room: Floats,
     stretch: bool,
+    lengths: Floats,
     seconds: float,
 ) -> Iterator[Packing]:
     """Ever better packings, until no path helps or time is up. `usage` maps the flattened flows to the rooms.
 
     It minimises the sum of the overflows, or with `stretch` the one factor by which all the rooms must grow.
+    New paths are kept short by `lengths`.
     """
     graph, pairs, deadline = instance.graph, instance.pairs, time.perf_counter() + seconds
     unit = trips.max() / 1e3  # HiGHS' tolerances are absolute
     overflow = sparse.csr_array(room[:, None] / room.max()) if stretch else sparse.eye_array(len(room))
-    lengths = instance.link_costs(instance.load(paths))
     while (left := deadline - time.perf_counter()) > 0:
         choices = choices_in(paths, pairs.mode, graph.arcs)
         options, count = choices.options, len(choices.options.flow)
@@ -67,11 +70,26 @@ def pack(
         on_arcs = (usage.T @ prices).reshape(instance.shape)
         least = least_costs(graph, pairs, instance.barred(on_arcs))
         yield Packing(paths, usage @ instance.load(paths).ravel(), prices, float(trips @ least))
-        helps = least < paths.least(paths.costs(pairs, on_arcs)) - 1e-9 * prices.max()
-        if not helps.any():
+        bar = paths.least(paths.costs(pairs.mode, on_arcs)) - 1e-9 * prices.max()
+        if not (wanted := least < bar).any():
             return
-        ties_broken = on_arcs + lengths * 1e-10 * prices.max() / (lengths.sum() or 1.0) * graph.arcs**0.5
-        found = shortest_paths(graph, pairs, instance.barred(ties_broken), np.where(helps, np.inf, -np.inf))
-        before, paths = len(paths.flow), paths.merged(np.ones(len(paths.flow), dtype=bool), found)
-        if len(paths.flow) == before:
+        count, paths = (
+            len(paths.flow),
+            _with_helpful(instance, paths, on_arcs, bar, wanted, lengths * prices.max() / (lengths.mean() or 1.0)),
+        )
+        if len(paths.flow) == count:
             return
+
+
+def _with_helpful(
+    instance: Instance, paths: Paths, prices: Floats, bar: Floats, wanted: Flags, lengths: Floats
+) -> Paths:
+    """For each wanted pair, the shortest detour that costs under its bar. The cheapest at these prices alone wander."""
+    for weight in _DETOURS:
+        searched = instance.barred(prices + weight * lengths)
+        found = shortest_paths(instance.graph, instance.pairs, searched, np.where(wanted, np.inf, -np.inf))
+        helps = wanted & (single_paths(found, bar).costs(instance.pairs.mode, prices) < bar)
+        found = shortest_paths(instance.graph, instance.pairs, searched, np.where(helps, np.inf, -np.inf))
+        if helps.any():
+            return paths.merged(np.ones(len(paths.flow), dtype=bool), found)
+    return paths

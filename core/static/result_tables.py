@@ -63,7 +63,7 @@ def _od(flows: "Flows") -> pd.DataFrame:
 def _paths(flows: "Flows") -> pd.DataFrame:
     assert flows.paths is not None
     instance, paths = flows.instance, flows.paths.keeping(flows.paths.flow > 0)
-    values = {"flow": paths.flow, "cost": paths.costs(instance.pairs, flows.prices)}
+    values = {"flow": paths.flow, "cost": paths.costs(instance.pairs.mode, flows.prices)}
     return pd.DataFrame({**_pair_keys(instance, paths.pair), **values, "links": instance.spell(paths)})
 
 

@@ -142,7 +142,9 @@ def _fit(flows: Flows, tables: dict[str, Any], reference: Flows | None) -> tuple
     most, noise = (np.maximum(flows.arcs, 0.0) + room).ravel(), 0.1 * room.min()
     if (instance.load(paths).ravel() <= most + noise).all():
         return paths, "routed", ""
-    for packing in pack(instance, flows.trips, paths, sparse.eye_array(len(most), format="csr"), most, False, _SECONDS):
+    for packing in pack(
+        instance, flows.trips, paths, sparse.eye_array(len(most), format="csr"), most, False, flows.prices, _SECONDS
+    ):
         paths = packing.paths
         if (packing.use <= most + noise).all():
             return paths, "routed", ""

@@ -28,7 +28,7 @@ def build(routing: PathRouting, penalty: float) -> Any:
             model.link_cost.add(model.cost[j, a] == time + float(instance.delay_weights[j]) * delay.get(a, 0.0))
         return quicksum(model.cost[j, a] for a in arcs.tolist())
 
-    bundle, now = options.pair.tolist(), options.costs(instance.pairs._replace(mode=routing.choices.mode), start.prices)
+    bundle, now = options.pair.tolist(), options.costs(routing.choices.mode, start.prices)
     model.least = Var(model.bundles, initialize=dict(enumerate(least := options.least(now))))  # μ
     model.extra = Var(model.paths, within=NonNegativeReals, initialize=dict(enumerate(now - least[bundle])))  # (11)
     model.path_cost = Constraint(

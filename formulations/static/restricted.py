@@ -62,7 +62,7 @@ class Restricted:
         """The duals that the start's prices stand for."""
         model, start, choices, links = self.model, self.routing.start, self.routing.choices, len(self.model.links)
         prices = np.asarray(self.instance.scale)[:, None] * start.prices
-        least = choices.options.least(choices.options.costs(self.instance.pairs._replace(mode=choices.mode), prices))
+        least = choices.options.least(choices.options.costs(choices.mode, prices))
         model.dual = Suffix(direction=Suffix.IMPORT_EXPORT)
         for rows, values in (
             (model.link_flow, prices[:, :links]),

@@ -38,7 +38,7 @@ def solve(instance: Instance, run: Run, gap: float = 1e-12, *, iterations: int =
 def _descend(instance: Instance, paths: Paths, run: Run, gap: float, iterations: int) -> Outcome[Flows]:
     state = arc_state(instance)
     trip_cost = np.average(
-        instance.free_flow_paths.costs(instance.pairs, instance.curves[..., 0]), weights=instance.trips
+        instance.free_flow_paths.costs(instance.pairs.mode, instance.curves[..., 0]), weights=instance.trips
     )
     state[0, :, STIFFNESS] = _STIFFNESS * (trip_cost or 1.0) / instance.limit
     least_error, best_round = np.inf, 0

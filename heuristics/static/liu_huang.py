@@ -54,7 +54,7 @@ def solve(
         if k % 100 == 99:
             refuse_impossible_limits(flows)
         travels = found.cost <= demand.inverse(flows.trips)
-        initial = single_paths(found, most).costs(pairs, instance.curves[..., 0])
+        initial = single_paths(found, most).costs(pairs.mode, instance.curves[..., 0])
         weight = np.exp(-theta * np.where(travels, initial - demand.free_flow, 0.0))
         chosen += weight
         floor = epsilon / (3 * len(most) * (paths.per_pair + demand.is_elastic) * instance.trips)  # ζ

@@ -25,9 +25,7 @@ def test_shortest_paths_match_scipy(seed):
 def test_bundling_and_spreading_keep_the_link_flows(seed):
     flows = wardrop.solve(random_problem(seed, nodes=30), method="gradient-projection", gap=1e-2)._flows
     instance, arcs = flows.instance, flows.instance.graph.arcs
-    paths = flows.paths.merged(
-        flows.paths.flow > 0, flows.paths.cheaper(instance.graph, instance.pairs, flows.prices**2)
-    )
+    paths = flows.paths.merged(flows.paths.flow > 0, shortest_paths(instance.graph, instance.pairs, flows.prices**2))
     choices = choices_in(paths, instance.pairs.mode, arcs)
     shared = instance.load(choices.common(arcs).with_flow(instance.trips))
     assert len(choices.mode) < (paths.per_pair > 1).sum()

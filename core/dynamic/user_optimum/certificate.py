@@ -81,7 +81,7 @@ def _instantaneous_gap(flows: Flows) -> float:
     instance, routes = flows.instance, flows.routes
     assert routes is not None
     times = np.where(instance.closed, np.inf, instance.link_times(flows.totals))
-    paid = exact_sum(_departures(flows) * np.array([routes.costs(instance.pairs, now[None]) for now in times]))
+    paid = exact_sum(_departures(flows) * np.array([routes.costs(instance.pairs.mode, now[None]) for now in times]))
     least = np.array([least_costs(instance.graph, instance.pairs, now[None]) for now in times])
     return ratio(paid - _paid(flows, least), paid)
 
