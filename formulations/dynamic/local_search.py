@@ -55,6 +55,8 @@ def search(kind: Any, instance: Any, start: Flows | None, request: Request) -> O
         solved = solved if request.is_edited else _feasible(solved)
         certificate, rounds = certify(solved), rounds + 1
         run.record("exact", rounds, certificate.relative_gap, certificate.objective)
+        if rounds == 1 and not request.is_edited:
+            kept = kept & (not is_cold)  # what a cold round leaves unused is no longer needed
         is_comparable = found.feasible and not request.is_edited and (start is not None or rounds > 1)
         if is_comparable and certificate.objective > found.objective * (1 + 1e-9):
             barrier /= 100

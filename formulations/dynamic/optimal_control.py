@@ -85,7 +85,7 @@ class OptimalControl(Program):
     """The model in which only `kept[point, leg]` may be entered. Where no vehicle can be, it is fixed at zero."""
 
     formulation = "dae"
-    options = {"mu_strategy": "adaptive", "mu_oracle": "probing", **ipopt.DAMPED_PIVOTING}  # noqa: RUF012
+    options = {"mu_strategy": "adaptive", "mu_oracle": "probing", "max_iter": 70, **ipopt.DAMPED_PIVOTING}  # noqa: RUF012
 
     def __init__(self, start: Flows, kept: Flags, editable: bool, relaxed: bool = False) -> None:
         instance, legs, clock = start.instance, start.legs, start.instance.clock

@@ -114,7 +114,7 @@ def _with_cheaper_paths(flows: Flows, gap: float) -> tuple[Flows, bool]:
     least = found.cost[paths.pair]
     excess = (paths.costs(instance.pairs.mode, flows.search_prices) - least) / np.maximum(np.abs(least), 1e-100)
     share = paths.flow / np.maximum(flows.trips[paths.pair], 1e-300)
-    dear = max(gap, _SPARE if instance.has_limits or flows.edit else 1e-12)
+    dear = max(gap, _SPARE if (instance.has_limits or flows.edit) and gap < 1e-4 else 1e-12)
     keep = share >= np.minimum(excess - dear, 1e-3 * gap + 1e-15)
     paths = paths.merged(keep, found).scaled_to(flows.trips)
     return replace(flows, arcs=instance.load(paths), paths=paths), len(found.arcs) > 0

@@ -120,10 +120,10 @@ def _least_costates(
         onward, rate = chosen[stage, legs.head[leg]], speed * leaves
         rows = np.concatenate((backwards.row, own, stage * speed.shape[1] + leg))
         columns = np.concatenate((backwards.col, own, stage * speed.shape[1] + onward))
-        matrix = sparse.csc_array((np.concatenate((backwards.data, rate.ravel(), -rate[stage, leg])), (rows, columns)))
+        entries = np.concatenate((backwards.data, rate.ravel(), -rate[stage, leg]))
         right = known + rate * exit_
         right[stage, leg] += rate[stage, leg] * entry[stage, onward]
-        costates = np.reshape(spsolve(matrix, right.ravel()), speed.shape)
+        costates = _solution(entries, rows, columns, right.ravel()).reshape(speed.shape)
         prices = costates + entry
         now, least = np.take_along_axis(prices, chosen, axis=1), legs.least(prices)
         is_worse = now - least[:, :-1] > 1e-14 * np.abs(now)
@@ -134,6 +134,12 @@ def _least_costates(
             break
         chosen, leaves = np.where(is_worse, legs.best(prices), chosen), leaves ^ turns
     return costates, chosen
+
+
+def _solution(entries: Floats, rows: Ints, columns: Ints, right: Floats) -> Floats:
+    if (size := len(right)) > 90:  # below this, setting up a sparse matrix takes longer than a dense solve
+        return spsolve(sparse.csc_array((entries, (rows, columns))), right)
+    return np.linalg.solve(np.bincount(rows * size + columns, entries, size**2).reshape(size, size), right)
 
 
 @inlined
