@@ -30,7 +30,6 @@ from wardrop.core.frozen import Flags, Ints
 from wardrop.core.run import Outcome
 from wardrop.core.settings import flag
 from wardrop.core.static import costs
-from wardrop.formulations.bridge import ipopt
 from wardrop.formulations.dynamic import blocks, local_search
 from wardrop.formulations.dynamic.program import Program, check_size
 from wardrop.formulations.request import Request
@@ -85,7 +84,7 @@ class OptimalControl(Program):
     """The model in which only `kept[point, leg]` may be entered. Where no vehicle can be, it is fixed at zero."""
 
     formulation = "dae"
-    options = {"mu_strategy": "adaptive", "mu_oracle": "probing", "max_iter": 70, **ipopt.DAMPED_PIVOTING}  # noqa: RUF012
+    options = {"mu_strategy": "adaptive", "mu_oracle": "probing", "max_iter": 70}  # noqa: RUF012
 
     def __init__(self, start: Flows, kept: Flags, editable: bool, relaxed: bool = False) -> None:
         instance, legs, clock = start.instance, start.legs, start.instance.clock

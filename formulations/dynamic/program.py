@@ -50,7 +50,12 @@ class Program:
         changes = self._original and self._original.edited_by(request.edit)
         price = self._total / (self.instance.trips + self.instance.initial.sum())
         flow = float((self.start.inflow**2).sum() / self.start.inflow.sum()) / 10
-        options = {**ipopt.warm_options(barrier, barrier**0.5 * 1e-2), **_PRECISION, **self.options}
+        options = {
+            **ipopt.warm_options(barrier, barrier**0.5 * 1e-2),
+            **ipopt.DAMPED_PIVOTING,
+            **_PRECISION,
+            **self.options,
+        }
         added, sizes = (changes.constraints, changes.sizes().tolist()) if changes else ([], [])
         with softened(self.model, added, sizes, _PENALTY * price):
             request.solver.solve(self.model, options, units=(flow, flow * price), damping=1e-8)

@@ -18,6 +18,13 @@ from wardrop.core.settings import whole
 _TRIAL = 150  # iterations given to each start, before the best goes on alone
 
 
+def warm_start(instance: SystemOptimum, run: Run, gap: float) -> Outcome[Flows]:
+    """On a large case, one step of Ipopt costs as much as thousands of these."""
+    return solve(
+        instance, run, 1e-7, iterations=int(np.clip(instance.free_flow_shares.size**2 / 100_000, 2000, 30_000))
+    )
+
+
 def solve(
     instance: SystemOptimum, run: Run, gap: float = 1e-6, *, iterations: int = 2000, starts: int = 4
 ) -> Outcome[Flows]:
