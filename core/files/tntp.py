@@ -136,7 +136,8 @@ def _links(file: TntpFile) -> Table:
         lengths != width,
         lambda row: f"{lengths[row]} values stand where a link has {width}. Give {', '.join(names[:width])}.",
     )
-    frame = pd.DataFrame(rows, dtype=object).reindex(columns=range(len(names[:width]))).set_axis(names[:width], axis=1)
+    names = names[:width]  # `check` reads on past a short row, to find the other problems too
+    frame = pd.DataFrame([[*row, *[None] * width][: len(names)] for row in rows], columns=names, dtype=object)
     table = conform(Table(str(file.path), frame, lines), SCHEMAS["links"])
     remedy = "is missing. Fill it in, or remove the link."
     raise_all(
