@@ -1,5 +1,6 @@
 """Duan, Chu and Shi's dynamic system optimum, (8)-(14)."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -15,6 +16,7 @@ from wardrop.core.frozen import Flags
 from wardrop.core.run import Outcome
 from wardrop.core.settings import flag, whole
 from wardrop.formulations import solvers
+from wardrop.formulations.bridge import ipopt
 from wardrop.formulations.curves import cost
 from wardrop.formulations.dynamic import blocks, local_search
 from wardrop.formulations.dynamic.program import Program, check_size
@@ -54,6 +56,7 @@ def model_of(start: Flows, kept: Flags) -> tuple[Any, blocks.Grid, blocks.Grid, 
 
 class DynamicSystemOptimum(Program):
     formulation = "destination"
+    options: Mapping[str, Any] = {**Program.options, **ipopt.UNPIVOTED}
 
     def __init__(self, start: Flows, kept: Flags, editable: bool) -> None:
         self.model, *self.grids = model_of(start, kept)
