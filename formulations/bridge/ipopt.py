@@ -27,7 +27,7 @@ DAMPED_DUALS = {
     "jacobian_regularization_exponent": 0.0,
     "jacobian_regularization_value": 1e-6,
 }
-# With both sides damped, any order of pivots will do. Where the factors are dense, the search for better ones is most of the time.
+# With both sides damped, any pivots will do. Where the factors are dense, the search for better ones is most of the time.
 UNPIVOTED = {**DAMPED_DUALS, "jacobian_regularization_value": 1e-9, "mumps_pivtol": 0.0, "mumps_pivot_order": 2}
 logging.getLogger("cyipopt").setLevel(logging.WARNING)  # below that, it logs every callback
 # The factors here are too sparse for BLAS threads, which only spin, and slow a busy machine several times over.

@@ -1,5 +1,6 @@
 """One static model over the routes known so far: built, edited, solved and read back as flows."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -19,11 +20,14 @@ from wardrop.formulations.static.path_flows import PathRouting
 
 _ROUGH = 1e-5  # above this gap, paths are still missing, and a restricted model is not worth solving exactly
 _NEAR = 1e-7  # below this, the start's prices are good duals to start from
+_ROUND_OFF = 1e-13  # of a link's flow, which may be the sum of many thousands of paths
 _FOR_LIMITS = {**ipopt.DAMPED_DUALS, "acceptable_tol": 1e-10, "acceptable_iter": 2}
 
 
 class Restricted:
     """A program whose objective is the potential. `penalty` prices a vehicle too many, in costs of an average trip."""
+
+    options: Mapping[str, Any] = {}  # Ipopt's, where there are no limits
 
     def __init__(self, start: Flows, formulation: str, editable: bool, penalty: float = 1.0) -> None:
         self.formulation, self.instance = formulation, start.instance
@@ -75,8 +79,11 @@ class Restricted:
     def _run(self, request: Request, distance: float, **arguments: Any) -> None:
         rough = isinstance(self.routing, PathRouting) and request.gap < _ROUGH < distance
         flow, cost = self._flow, self._flow * self._price
-        precision, damping, extra = (1e-14, 1e-6, _FOR_LIMITS) if self.instance.has_limits else (1e-17, 1e-8, {})
-        tuning = _tuning(distance, distance * 1e-2 if rough else precision, flow, cost) | extra
+        precision, damping, extra = (
+            (1e-14, 1e-6, _FOR_LIMITS) if self.instance.has_limits else (1e-17, 1e-8, self.options)
+        )
+        noise = _ROUND_OFF * float(self.routing.start.arcs.max()) / flow
+        tuning = {**_tuning(distance, distance * 1e-2 if rough else precision, flow, cost, noise), **extra}
         request.solver.solve(self.model, tuning, units=(flow, cost), damping=damping, **arguments)
 
     def _read(self, delays: Floats) -> Flows:
@@ -93,6 +100,8 @@ class Restricted:
 
 
 class Complementarity(Restricted):
+    options = ipopt.UNPIVOTED  # the cost conditions of the used paths depend on one another
+
     def _build(self, penalty: float) -> Any:
         return complementarity.build(self.routing, penalty * self._price)
 
@@ -111,8 +120,11 @@ class Diagonalisation(Restricted):
         return self._read(np.empty(0))
 
 
-def _tuning(distance: float, precision: float, flow: float, cost: float) -> dict[str, Any]:
-    """Ipopt's options, in units of an average variable and its cost. It starts as near as the distance deserves."""
+def _tuning(distance: float, precision: float, flow: float, cost: float, noise: float) -> dict[str, Any]:
+    """Ipopt's options, in units of an average variable and its cost.
+
+    It starts as near as the distance deserves, and does not wait for residuals to fall below their `noise`.
+    """
     distance = min(max(distance, 1e-16), 1.0)
     barrier = min(0.1 * distance**0.5, 1e8 * distance**2) + 0.1 * distance
     return {
@@ -123,7 +135,7 @@ def _tuning(distance: float, precision: float, flow: float, cost: float) -> dict
         "mu_min": min(1e-3 * precision, 1e-11),
         "tol": max(precision, 1e-13),
         "compl_inf_tol": precision * cost,
-        "acceptable_tol": 1e-11,
+        "acceptable_tol": max(1e-11, noise),
         "acceptable_compl_inf_tol": 100 * precision * cost,
         "acceptable_iter": 4,
         "max_iter": 200,
