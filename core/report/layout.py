@@ -23,7 +23,8 @@ def positions(problem: Problem) -> Floats:
 
 def laid_out(tail: Ints, head: Ints, nodes: int) -> Floats:
     """Brandes and Pich's pivot scaling, and for a small network some rounds of stress majorisation after it."""
-    graph = sparse.csr_array((np.ones(len(tail)), (tail, head)), (nodes, nodes))
+    ends = tail.astype(np.int32), head.astype(np.int32)  # SciPy 1.13 searches no wider ones
+    graph = sparse.csr_array((np.ones(len(tail)), ends), (nodes, nodes))
     pivots = np.arange(nodes) if nodes <= _SMALL else np.linspace(0, nodes - 1, _PIVOTS).astype(int)
     hops = dijkstra(graph, False, pivots, unweighted=True).T
     hops = np.where(np.isinf(hops), hops[np.isfinite(hops)].max() + 1, hops)
