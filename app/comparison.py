@@ -1,5 +1,6 @@
 """The result of `compare`."""
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from os import PathLike
@@ -113,8 +114,9 @@ class Comparison:
     def _repr_html_(self) -> str:
         exact = [solution for solution in self.solutions.values() if solution.method == EXACT]
         if self._cases:
-            met = sum(solution.status != "not_converged" for solution in exact)
-            title, tone = f"{met} of {len(exact)} exact solutions certified", "good" if met == len(exact) else "bad"
+            counts = Counter(solution.status for solution in exact)
+            title = "The exact solutions: " + ", ".join(f"{n} {status}" for status, n in counts.items())
+            tone = "bad" if "not_converged" in counts else "good"
             return banner(title, "Each heuristic's errors are measured against the exact row above it.", tone) + grid(
                 "", self._brief()
             )

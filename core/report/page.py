@@ -15,12 +15,12 @@ TONES = {"optimal": "good", "local_optimum": "fair", "approximate": "fair", "not
 _COLOURS = {"good": "#1a7f37", "fair": "#b26a00", "bad": "#cf222e"}
 _CELL = "padding:.2em .9em .2em 0;vertical-align:top;text-align:"
 _STYLE = """
-body {font: 15px/1.45 system-ui, sans-serif; color: #1f2328; background: #fff; max-width: 64em; margin: 2em auto; padding: 0 1em}
+body {font: 15px/1.45 system-ui, sans-serif; color: #1f2328; background: #fff; max-width: 76em; margin: 2em auto; padding: 0 1em}
 h1 {font-size: 1.1em; color: #59636e; font-weight: 500}
 h2 {margin-top: 2em; border-bottom: 1px solid #d1d9e0}
 table {border-collapse: collapse; font-variant-numeric: tabular-nums}
 thead {border-bottom: 1px solid #d1d9e0}
-figure {margin: 2em 0}
+figure {margin: 2em 0; max-width: 64em}
 figcaption {color: #59636e}
 img {max-width: 100%}
 """

@@ -131,6 +131,7 @@ def _over_time(problem: Problem, tables: Tables) -> Sheet:
     )
     figure, axes = sheet("Flows over time", caption, 2 * len(chosen), 2, 1.35, sharex=True)
     passing = [_layers(problem, links, column)[chosen].max(axis=0) for links in tables.values() for column in shades]
+    visible = 1e-2 * np.max(passing)  # no panel's scale is finer, or an unused link's round-off would look like traffic
     moving = np.flatnonzero(np.max(passing, axis=0) > 1e-4 * np.max(passing))
     times = clock.step * np.arange(clock.steps + 1)
     for panel, (link, column) in zip(axes, ((link, column) for link in chosen for column in shades), strict=True):
@@ -147,6 +148,7 @@ def _over_time(problem: Problem, tables: Tables) -> Sheet:
                 1.0 * is_red, times, fill=True, color="#e5484d", alpha=0.16, transform=panel.get_xaxis_transform()
             )
         panel.set_title(f"{column} of link {instance.name_link(link)}", fontsize=9, loc="left", **TEXT)
+        panel.set_ylim(top=max(panel.get_ylim()[1], visible))
         panel.set_xlim(0, times[min(moving.max(initial=0) + 3, clock.steps)])
     figure.supxlabel(f"{clock.unit}s", size=10)
     if len(tables) > 1:

@@ -70,6 +70,8 @@ def solve(instance: Instance, start: Flows | None, request: Request) -> Outcome[
     if instance.may_have_several_solutions:
         what = "This system optimum may be nonconvex" if instance.system_optimum else "The costs have no potential"
         notes.append(f"{what}, so the solution may not be unique. Errors are measured against the one found.")
+    if not instance.has_objective:
+        notes.append("With no objective to minimise, the excess cost stands in for one. It is 0 at an equilibrium.")
     return replace(best, details={"notes": notes, **({"form": form} if instance.has_modes else {})})
 
 
