@@ -26,7 +26,8 @@ def test_two_mode_by_substitution(route):
     assert by_mode(solution).to_numpy() == pytest.approx(np.array([[120, 90, 0], [70, 50, 0]]), abs=1e-6)
     assert solution.od.cost.tolist() == pytest.approx([2550, 2640])
     assert solution.details["form"] == route.get("formulation", "complementarity program")
-    assert not solution.details["notes"]
+    (note,) = solution.details["notes"]  # and none that doubts its uniqueness
+    assert "the excess cost stands in" in note
 
 
 @pytest.mark.parametrize("route", FORMS)
