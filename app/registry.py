@@ -62,7 +62,7 @@ FAMILIES = {
     "static": Family(
         "static.certificate",
         "static.verification",
-        "static.column_generation",
+        "static.exact",
         {
             "gradient-projection": "static.gradient_projection",
             "msa": "static.successive_averages",

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+from pyomo.common.modeling import unique_component_name
 from pyomo.core import Block, NonNegativeReals, Objective, Var, quicksum, value
 
 
@@ -15,8 +16,8 @@ def softened(model: Any, constraints: Sequence[Any], sizes: Sequence[float], pen
         return
     objective = next(model.component_data_objects(Objective, active=True))
     originals = [(component, component.expr) for component in (objective, *constraints)]
-    model.softening = Block()
-    slacks = model.softening.slack = Var(range(len(constraints)), (1, -1), within=NonNegativeReals, dense=False)
+    model.add_component(unique_component_name(model, "softening"), block := Block())
+    slacks = block.slack = Var(range(len(constraints)), (1, -1), within=NonNegativeReals, dense=False)
     terms = []
     for k, (constraint, size) in enumerate(zip(constraints, sizes, strict=True)):
         lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
@@ -33,4 +34,4 @@ def softened(model: Any, constraints: Sequence[Any], sizes: Sequence[float], pen
     finally:
         for component, expression in originals:
             component.set_value(expression)
-        model.del_component(model.softening)
+        model.del_component(block)

@@ -1,4 +1,4 @@
-"""The exact solve: a restricted model, then new paths at the prices that it gives, until none is cheaper."""
+"""Column generation: a restricted model, then new paths at the prices that it gives, until none is cheaper."""
 
 from dataclasses import replace
 
@@ -6,76 +6,20 @@ import numpy as np
 
 from wardrop.core.certificate import Certificate
 from wardrop.core.errors import InputError, some
-from wardrop.core.network.shortest_paths import shortest_paths
 from wardrop.core.run import Outcome, without_collecting
 from wardrop.core.static.certificate import certify
 from wardrop.core.static.flows import Flows
 from wardrop.core.static.impossible import refuse_impossible_edit, refuse_impossible_limits
-from wardrop.core.static.instance import Instance
 from wardrop.formulations.request import Request
-from wardrop.formulations.static.origin_flows import check_size
-from wardrop.formulations.static.restricted import Complementarity, Diagonalisation, Restricted
+from wardrop.formulations.static.restricted import Restricted
 
-FORMULATIONS = ("path", "origin", "excess-demand", "complementarity", "diagonalisation")
 _PATIENCE = 8  # rounds without a better certificate before giving up
 _MOST_ROUNDS = 500
-_RESTARTS = 10  # of the complementarity program, which has local optima that are no equilibria
 _FIRST_PENALTY, _LAST_PENALTY = 10.0, 1e7  # for a vehicle too many, in costs of an average trip
 _SPARE = 0.05  # a side constraint's dual need not be unique, and it is the empty paths about this dear that confine it
-_NO_POTENTIAL = "These modes' costs have no potential, so there is no objective"
 
 
-def check(instance: Instance, request: Request) -> None:
-    """Refuse, before any work is done, what this formulation cannot take."""
-    name, weights = request.formulation, "Give each mode one pce in place of the weights"
-    refusals = {
-        f"{_NO_POTENTIAL} to edit. {weights}, or leave the edit out.": request.is_edited and not instance.has_objective,
-        f"{_NO_POTENTIAL} for the {name} formulation. Leave it out.": name in FORMULATIONS[1:3]
-        and not instance.has_objective,
-        f"The {name} formulation takes no edit. Use path or origin.": request.is_edited
-        and name not in FORMULATIONS[:2],
-        f"The {name} formulation needs elastic demand. Add --elasticity.": name == "excess-demand"
-        and not instance.is_elastic,
-        f"The {name} formulation is for equilibria. Use path.": name in FORMULATIONS[3:] and instance.system_optimum,
-        "Diagonalisation cannot share a limit among modes. Use path.": name == "diagonalisation"
-        and instance.has_limits,
-    }
-    for refusal in filter(refusals.get, refusals):
-        raise InputError(refusal)
-    if name == "origin":
-        check_size(instance)
-
-
-def build(instance: Instance) -> Restricted:
-    """The complete model, for a user to change."""
-    if not instance.has_objective:
-        raise InputError(f"{_NO_POTENTIAL} to edit. Give each mode one pce in place of the weights.")
-    check_size(instance)
-    return Restricted(Flows.on_paths(instance, instance.free_flow_paths), "origin", editable=True)
-
-
-def solve(instance: Instance, start: Flows | None, request: Request) -> Outcome[Flows]:
-    kind, form = Restricted, "nonconvex program" if instance.has_cross_marginals else "convex program"
-    if request.formulation == "diagonalisation":
-        kind, form = Diagonalisation, "diagonalisation"
-    elif request.formulation == "complementarity" or not instance.has_objective:
-        kind, form = Complementarity, "complementarity program"
-    best = _generate(kind, start or Flows.on_paths(instance, instance.free_flow_paths), request)
-    rng = np.random.default_rng(request.run.seed)
-    for _ in range(_RESTARTS * (kind is Complementarity)):
-        if not best.converged and not request.run.stopped:
-            again = _generate(kind, _scattered(best.flows, rng), request)
-            best = min(best, again, key=lambda outcome: (not outcome.converged, certify(outcome.flows).error))
-    notes = ["The run ended before the edit was applied."] * (request.is_edited and best.flows.edit is None)
-    if instance.may_have_several_solutions:
-        what = "This system optimum may be nonconvex" if instance.system_optimum else "The costs have no potential"
-        notes.append(f"{what}, so the solution may not be unique. Errors are measured against the one found.")
-    if not instance.has_objective:
-        notes.append("With no objective to minimise, the excess cost stands in for one. It is 0 at an equilibrium.")
-    return replace(best, details={"notes": notes, **({"form": form} if instance.has_modes else {})})
-
-
-def _generate(kind: type[Restricted], flows: Flows, request: Request) -> Outcome[Flows]:
+def generate(kind: type[Restricted], flows: Flows, request: Request) -> Outcome[Flows]:
     run, gap, certificate = request.run, request.gap, certify(flows)
     best, best_error, solved = flows, (True, np.inf) if request.is_edited else certificate.error, False
     distance = max(min(certificate.error[1], 1.0), 0.01 * request.is_edited)
@@ -92,7 +36,7 @@ def _generate(kind: type[Restricted], flows: Flows, request: Request) -> Outcome
                 break
             penalty, best_round = 10 * penalty, rounds
         with without_collecting():
-            restricted = request.built or kind(extended, request.formulation, request.is_edited, penalty)
+            restricted = request.built or kind(extended, request.formulation, penalty)
             flows = restricted.solve(request, distance, penalty)
         refuse_impossible_limits(flows)
         refuse_impossible_edit(flows)
@@ -120,16 +64,6 @@ def _with_cheaper_paths(flows: Flows, gap: float) -> tuple[Flows, bool]:
     keep = share >= np.minimum(excess - dear, 1e-3 * gap + 1e-15)
     paths = paths.merged(keep, found).scaled_to(flows.trips)
     return replace(flows, arcs=instance.load(paths), paths=paths), len(found.arcs) > 0
-
-
-def _scattered(flows: Flows, rng: np.random.Generator) -> Flows:
-    """Another start: random shares of the known paths, and of those that are shortest at random prices."""
-    instance, paths = flows.instance, flows.paths
-    assert paths is not None
-    for _ in range(4):
-        found = shortest_paths(instance.graph, instance.pairs, flows.search_prices * rng.lognormal(size=instance.shape))
-        paths = paths.merged(np.ones(len(paths.flow), dtype=bool), found)
-    return Flows.on_paths(instance, paths.with_flow(rng.exponential(size=len(paths.flow))).scaled_to(flows.trips))
 
 
 def _is_settled(certificate: Certificate, added: bool) -> bool:

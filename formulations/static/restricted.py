@@ -1,4 +1,4 @@
-"""One static model over the routes known so far: built, edited, solved and read back as flows."""
+"""One static model over the routes known so far: built, solved and read back as flows."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -11,7 +11,7 @@ from wardrop.core.frozen import Floats
 from wardrop.core.static.demand import TINY
 from wardrop.core.static.flows import Flows
 from wardrop.formulations.bridge import ipopt
-from wardrop.formulations.editing.changes import Original, duals_of
+from wardrop.formulations.editing.changes import duals_of
 from wardrop.formulations.editing.softening import softened
 from wardrop.formulations.request import Request
 from wardrop.formulations.static import beckmann, blocks, complementarity, diagonalisation, excess_demand
@@ -29,7 +29,7 @@ class Restricted:
 
     options: Mapping[str, Any] = {}  # Ipopt's, where there are no limits
 
-    def __init__(self, start: Flows, formulation: str, editable: bool, penalty: float = 1.0) -> None:
+    def __init__(self, start: Flows, formulation: str, penalty: float = 1.0) -> None:
         self.formulation, self.instance = formulation, start.instance
         self.routing: Any = OriginRouting(start) if formulation == "origin" else PathRouting(start)
         self._elastic = blocks.elastic_pairs(self.instance)
@@ -37,30 +37,19 @@ class Restricted:
         trips = max(float(start.trips.sum()), 1e-6 * float(self.instance.trips.sum()))
         self._price, self._flow = self._total / trips, trips / max(self.routing.size + len(self._elastic), 1)
         self.model = self._build(penalty)
-        self._original = None
-        if editable:
-            flows = [variable for mode in blocks.flow_variables(self.model, self.instance) for variable in mode]
-            handles = {"flow": flows, "demand": list(self.model.demand.values())}
-            self._original = Original(self.model, handles, not self.instance.has_cross_marginals)
 
     def _build(self, penalty: float) -> Any:
         return (excess_demand if self.formulation == "excess-demand" else beckmann).build(self.routing)
 
     def solve(self, request: Request, distance: float, penalty: float) -> Flows:
         """`distance` is the start's relative error."""
-        changes = self._original and self._original.edited_by(request.edit)
         limits = list(self.model.capacity.values())
-        added, sizes = (changes.constraints, changes.sizes().tolist()) if changes else ([], [])
-        with softened(self.model, limits + added, [1.0] * len(limits) + sizes, penalty * self._price):
+        with softened(self.model, limits, [1.0] * len(limits), penalty * self._price):
             is_near = distance < _NEAR and self.formulation == "path"
             if is_near:
                 self._start_duals()
             self._run(request, distance, warm_duals=is_near)
-        flows = self._read(-duals_of(self.model, limits))
-        if not changes:
-            return flows
-        values = {"flow": flows.arcs, "demand": flows.trips[self._elastic]}
-        return replace(flows, edit=changes.evaluated(values, self._total, self._price))
+        return self._read(-duals_of(self.model, limits))
 
     def _start_duals(self) -> None:
         """The duals that the start's prices stand for."""
