@@ -5,6 +5,7 @@ import math
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import cyipopt
@@ -15,6 +16,7 @@ from threadpoolctl import ThreadpoolController
 from wardrop.core.errors import InputError
 from wardrop.core.frozen import Floats, Ints
 from wardrop.core.run import without_collecting
+from wardrop.formulations.bridge.options import typed
 from wardrop.formulations.bridge.program import Program
 
 # Ipopt's default relaxes every bound a little, which is enough to give a negative gap.
@@ -71,8 +73,9 @@ def solve(
     `model.dual[c]` becomes the rate at which the objective changes with the bound of constraint c, and `model.rc[v]`
     the same for the bounds of variable v. `stop` is asked after each iteration. `units` gives the typical size of the
     variables and constraints, and that of the objective, and makes Ipopt's tolerances relative to them. `sizes`
-    gives other sizes to components by name. `damping` is added to the diagonal of the Hessian, in those units. It moves
-    no optimum, and keeps the linear solver fast where the optimum is not unique.
+    gives other sizes to components by name, and a `scaling_factor` Suffix on the model overrides both with one over the
+    size. `damping` is added to the diagonal of the Hessian, in those units. It moves no optimum, and keeps
+    the linear solver fast where the optimum is not unique.
     """
     deadline = time.perf_counter() + time_limit
     program = Program(model)
@@ -86,7 +89,7 @@ def solve(
     if reduced.contradiction:
         report = Report(INFEASIBLE, f"{reduced.contradiction} cannot hold, whatever the variables are.", 0)
     elif len(reduced.free):
-        scales = units and _scales(reduced, units, sizes or {})
+        scales = _scales(model, reduced, units, sizes or {})
         if damping:
             reduced.damping[:] = damping * (scales[1] ** 2 / scales[0] if scales else 1.0)
         report, multipliers[reduced.rows] = _run(model, reduced, {**DEFAULTS, **(options or {})}, scales, warm_duals)
@@ -108,19 +111,33 @@ def solve(
 
 
 def _scales(
-    reduced: "_Reduced", units: tuple[float, float], sizes: Mapping[str, float]
-) -> tuple[float, Floats, Floats]:
-    """The factors on the objective, the variables and the constraints."""
+    model: Any, reduced: "_Reduced", units: tuple[float, float] | None, sizes: Mapping[str, float]
+) -> tuple[float, Floats, Floats] | None:
+    """The factors on the objective, the variables and the constraints, or None to leave the scaling to Ipopt."""
+    given = model.component("scaling_factor")
+    if not isinstance(given, Suffix) or not given.active:
+        given = {}
+    if units is None and not given:
+        return None
+    size, objective_size = units or (1.0, 1.0)
+
+    def factor(component: Any, default: float) -> float:
+        container = component.parent_component()
+        if not given or (component not in given and container not in given):
+            return 1 / sizes.get(container.local_name, default)
+        value = given[component if component in given else container]
+        if not isinstance(value, Real) or not 0 < float(value) < math.inf:
+            raise InputError(f"The scaling_factor of {component.name} is {value!r}. Make it a positive number.")
+        return float(value)
 
     def factors(components: list[Any], chosen: Ints) -> Floats:
-        if not sizes:
-            return np.full(len(chosen), 1 / units[0])
-        return 1 / np.array(
-            [sizes.get(components[k].parent_component()._name, units[0]) for k in chosen.tolist()], dtype=float
-        )
+        if not sizes and not given:
+            return np.full(len(chosen), 1 / size)
+        return np.array([factor(components[k], size) for k in chosen.tolist()], dtype=float)
 
     program = reduced.program
-    return 1 / units[1], factors(program.variables, reduced.free), factors(program.constraints, reduced.rows)
+    on_objective = factor(program.objective, objective_size)
+    return on_objective, factors(program.variables, reduced.free), factors(program.constraints, reduced.rows)
 
 
 def _run(
@@ -151,12 +168,9 @@ def _run(
             program.by_variable(program.lagrangian_terms(reduced.x, multipliers))[free], posinf=0, neginf=0
         )
         start = {"lagrange": duals, "zl": np.maximum(costs, 0.0), "zu": np.maximum(-costs, 0.0)}
-    for name, value in options.items():
-        try:
-            problem.add_option(name, float(value) if isinstance(value, float) else value)
-        except TypeError:
-            raise InputError(f"Ipopt has no option {name} that takes {value!r}. Check its name and type.") from None
     try:
+        for name, value in options.items():
+            problem.add_option(name, typed(name, value))
         with _LIBRARIES.limit(limits=1):
             x, info = problem.solve(reduced.x[free], **start)
     finally:

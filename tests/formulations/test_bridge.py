@@ -151,3 +151,23 @@ def test_a_discrete_variable_is_refused():
     model.x[2].domain = pyo.Integers
     with pytest.raises(InputError, match=r"discrete variable x\[2\]"):
         ipopt.solve(model)
+
+
+@pytest.mark.parametrize("on_container", [True, False])
+def test_a_scaling_factor_gives_a_variable_its_own_units(on_container):
+    model = model_of([0.0], lambda a: (a / 1e12 - 3) ** 2)
+    model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
+    model.scaling_factor.set_value(model.x if on_container else model.x[0], 1e-12, expand=False)
+    assert ipopt.solve(model, units=(1.0, 1.0), damping=1e-8).solved
+    assert model.x[0].value == pytest.approx(3e12)
+    model.scaling_factor[model.x[0]] = 0
+    with pytest.raises(InputError, match=r"scaling_factor of x\[0\] is 0"):
+        ipopt.solve(model)
+
+
+def test_whole_numbers_do_for_real_options_and_whole_floats_for_integer_ones(capfd):
+    assert ipopt.solve(hs71(), {"max_cpu_time": 100, "mu_init": np.int64(1), "max_iter": 2.0}).iterations == 2
+    for options in ({"max_iter": 2.5}, {"tol": -1}, {"no_such_option": 1}, {"mu_strategy": "none"}, {"tol": None}):
+        with pytest.raises(InputError, match="Ipopt has no option"):
+            ipopt.solve(hs71(), options)
+    assert capfd.readouterr() == ("", "")
