@@ -3,11 +3,12 @@
 from typing import Any
 
 import numpy as np
-from pyomo.core import Constraint, LogicalConstraint, Objective, SOSConstraint
+from pyomo.core import Constraint, Objective
 
 from wardrop.core.errors import InputError
 from wardrop.core.frozen import Floats, Ints
 from wardrop.core.network.graph import owners
+from wardrop.formulations.bridge.components import refuse_unstated
 from wardrop.formulations.bridge.derivatives import Terms
 from wardrop.formulations.bridge.terms import Splitter, UnsupportedError
 
@@ -36,10 +37,7 @@ class Program:
         objectives = list(model.component_data_objects(Objective, active=True))
         if len(objectives) != 1:
             raise InputError(f"The model has {len(objectives)} active objectives. Leave exactly one active.")
-        for other in model.component_data_objects((LogicalConstraint, SOSConstraint), active=True):
-            raise InputError(
-                f"Constraint {other.name} is not algebraic, so Ipopt cannot take it. Restate or remove it."
-            )
+        refuse_unstated(model)
         self.objective = objectives[0]
         self.sign = 1.0 if self.objective.is_minimizing() else -1.0
         self.constraints = (
