@@ -8,11 +8,13 @@ import numpy as np
 
 from wardrop.core.dynamic.flows import Flows
 from wardrop.core.dynamic.instance import Totals
+from wardrop.core.edit import Edit
 from wardrop.core.errors import InputError
 from wardrop.core.frozen import Ints
 from wardrop.formulations.bridge import ipopt
 from wardrop.formulations.editing.changes import Original
-from wardrop.formulations.editing.softening import softened
+from wardrop.formulations.editing.evaluation import Point
+from wardrop.formulations.editing.statement import Statement
 from wardrop.formulations.request import Request
 
 MAX_CELLS = 1_000_000  # legs × points; each takes some 10 kB in Pyomo and Ipopt
@@ -47,7 +49,6 @@ class Program:
 
     def solve(self, request: Request, barrier: float) -> Flows:
         """`barrier` says how far Ipopt may first move from the start, in units of an average flow and its cost."""
-        changes = self._original and self._original.edited_by(request.edit)
         price = self._total / (self.instance.trips + self.instance.initial.sum())
         flow = float((self.start.inflow**2).sum() / self.start.inflow.sum()) / 10
         options = {
@@ -56,19 +57,27 @@ class Program:
             **_PRECISION,
             **self.options,
         }
-        added, sizes = (changes.constraints, changes.sizes().tolist()) if changes else ([], [])
-        with softened(self.model, added, sizes, _PENALTY * price):
+        if self._original is None:
             request.solver.solve(self.model, options, units=(flow, flow * price), damping=1e-8)
+            return self.read()
+        self.statement = Statement(self._original.edited_by(request.edit), flow, price, self.start.edit)
+        with self.statement.in_force(_PENALTY * self.statement.steepest):
+            request.solver.solve(self.model, options, units=(flow, flow * self.statement.price), damping=1e-8)
         flows = self.read()
-        if not changes:
-            return flows
-        edit = changes.evaluated(
-            {name: part[:, self.arcs].T for name, part in flows.totals._asdict().items()}, self._total, price
+        return replace(flows, edit=self._edit_at(flows, flow))
+
+    def _edit_at(self, flows: Flows, flow: float) -> Edit:
+        """The model's variables are by link and then by time, and only on `arcs`. Its flows are [point, link]."""
+        totals, slopes = (
+            {name: part[:, self.arcs].T for name, part in parts._asdict().items()}
+            for parts in (flows.totals, self.instance.slopes(flows.totals))
         )
-        prices = {name: np.zeros(flows.totals.inflow.shape) for name in Totals._fields}
-        for name, slopes in prices.items():
-            slopes[:, self.arcs] = edit.prices[name].T
-        return replace(flows, edit=replace(edit, prices=prices))
+        point = Point(totals, self.instance.objective(flows.totals), slopes, flow, flow * self.statement.price)
+        edit = self.statement.evaluated(point)
+        places = {name: np.full(flows.totals.inflow.shape, -1) for name in Totals._fields}
+        for name, columns in places.items():
+            columns[:, self.arcs] = edit.places[name].T
+        return replace(edit, places=places)
 
 
 _PRECISION = {

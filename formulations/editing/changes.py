@@ -1,18 +1,46 @@
-"""Finds what a user changed in a model, and evaluates the optimality conditions of those changes."""
+"""Finds what a user changed in a model. The model itself stays as they wrote it."""
 
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
-from pyomo.core import Constraint, Var
+from pyomo.core import Constraint, Reals, Var, value
+from pyomo.core.expr import identify_variables
 
-from wardrop.core.certificate import RESIDUAL_TOLERANCE
-from wardrop.core.edit import Edit
-from wardrop.core.errors import InputError, some
+from wardrop.core.errors import InputError
 from wardrop.core.frozen import Floats
 from wardrop.formulations.bridge.program import Program
 from wardrop.formulations.editing.curvature import Curvature, curvature
+from wardrop.formulations.editing.expressions import is_number, terms_of
+from wardrop.formulations.editing.kinks import Kinks
+
+Term = tuple[float, Any]  # a weight, and a number, a variable or a nonlinear expression
+
+
+class Row(NamedTuple):
+    """lower ≤ body ≤ upper. Its `owner` is the user's constraint or bounded variable, or None if it is one of ours."""
+
+    name: str
+    lower: float
+    body: Any
+    upper: float
+    owner: Any
+
+
+class _State(NamedTuple):
+    """All that an edit can set on a variable. `value` is None unless it is fixed."""
+
+    bounds: tuple[float | None, float | None]
+    is_continuous: bool
+    value: float | None
+
+    @classmethod
+    def of(cls, variable: Any) -> "_State":
+        if variable.fixed and variable.value is None:
+            raise InputError(f"{variable.name} is fixed, but has no value. Fix it at one.")
+        return cls(variable.bounds, variable.is_continuous(), variable.value if variable.fixed else None)
 
 
 class Original:
@@ -21,7 +49,8 @@ class Original:
     def __init__(self, model: Any, handles: Mapping[str, list[Any]], is_convex: bool) -> None:
         self.model, self.handles, self.is_convex = model, handles, is_convex
         self.constraints = [(c, c.expr) for c in model.component_data_objects(Constraint)]
-        self.variables = [(v, v.bounds, v.fixed) for v in model.component_data_objects(Var)]
+        self.variables = [(v, _State.of(v)) for v in model.component_data_objects(Var)]
+        self.terms = _collected(terms_of(model.objective.expr))
 
     def edited_by(self, edit: Callable[[Any], object] | None) -> "Changes":
         if edit is not None:
@@ -34,141 +63,174 @@ class Original:
         return Changes(self)
 
 
+class _Restated(NamedTuple):
+    """One of the model's own variables that the user bounded or fixed, with what it was before."""
+
+    variable: Any
+    before: _State
+
+
 class Changes:
-    """The constraints and variables that were added, with the objective as it is now."""
+    """What an edit adds to a model: `rows`, `variables`, and terms of the objective.
+
+    `smooth_objective` is the objective as it is to be minimised. It equals `weight` times the model's own, plus `terms`.
+    """
 
     def __init__(self, original: Original) -> None:
-        self.model, self._original = original.model, original
+        self.model, self.handles, self._original = original.model, original.handles, original
         self._handled = {id(v) for handle in original.handles.values() for v in handle}
-        for constraint, expression in original.constraints:
+        self._inner = {id(v) for v, _ in original.variables} - self._handled
+        constraints = self._added_constraints()
+        self._restated = self._restated_variables()
+        program = Program(self.model, constraints)  # refuses what Ipopt cannot take
+        self.objective, self.sign = program.objective, program.sign
+        self.weight, self.terms = self._split(self.sign * self.objective.expr)
+        self.rows = [*map(_row_of, constraints), *(row for r in self._restated if (row := _bound_row(r)))]
+        self.is_convex = self._prove_convex()
+        self.variables = self._added_variables()
+        for variable in self.variables:
+            if variable.value is None:
+                lower, upper = limits_of(variable.bounds)
+                variable.set_value(min(max(0.0, lower), upper), skip_validation=True)
+        self.kinks = Kinks(original.terms, lambda node: self._curvature(node).nonnegative)
+        self._smooth()
+
+    @contextmanager
+    def own_bounds(self) -> Iterator[None]:
+        """Inside, the model's own variables are as they were built, since `rows` states their new bounds."""
+        saved = []
+        for variable, before in self._restated:
+            domain, variable.domain = variable.domain, Reals
+            saved.append((variable, domain, variable.lower, variable.upper, variable.fixed, variable.value))
+            variable.bounds, variable.fixed = before.bounds, before.value is not None
+            if variable.fixed:
+                variable.set_value(before.value, skip_validation=True)
+        try:
+            yield
+        finally:
+            for variable, domain, lower, upper, fixed, number in saved:
+                variable.bounds, variable.domain, variable.fixed = (lower, upper), domain, fixed
+                if fixed:
+                    variable.set_value(number, skip_validation=True)
+
+    def _added_constraints(self) -> list[Any]:
+        for constraint, expression in self._original.constraints:
             if not constraint.active or constraint.expr is not expression or constraint.model() is not self.model:
                 raise InputError(f"{constraint.name} is the model's own constraint. Leave it as it is, and add others.")
-        self._restate_bounds()
-        own = {id(c) for c, _ in original.constraints}
-        self.constraints = [c for c in self.model.component_data_objects(Constraint, active=True) if id(c) not in own]
-        self._program = Program(self.model, self.constraints)
-        inner = {id(v) for v, *_ in original.variables} - self._handled
-        for variable in self._program.variables:
-            if id(variable) in inner:
+        own = {id(c) for c, _ in self._original.constraints}
+        return [c for c in self.model.component_data_objects(Constraint, active=True) if id(c) not in own]
+
+    def _restated_variables(self) -> list[_Restated]:
+        restated = [_Restated(v, before) for v, before in self._original.variables if _State.of(v) != before]
+        for variable, _ in restated:
+            if id(variable) in self._inner:
                 raise self._out_of_reach(variable)
-        self._added = np.array([id(v) not in self._handled for v in self._program.variables], dtype=bool)
-        for variable, start in zip(self._program.variables, self._program.point().tolist(), strict=True):
-            variable.set_value(start, skip_validation=True)
+            if not variable.is_continuous():
+                raise InputError(f"{variable.name} is discrete, which Ipopt cannot take. Leave its domain as it was.")
+        return restated
+
+    def _added_variables(self) -> list[Any]:
+        found = {}
+        for expression in (*(row.body for row in self.rows), *(term for _, term in self.terms)):
+            for variable in identify_variables(expression):
+                if id(variable) in self._inner and not variable.fixed:
+                    raise self._out_of_reach(variable)
+                if id(variable) not in self._handled and not variable.fixed:
+                    found[id(variable)] = variable
+        return list(found.values())
 
     def _out_of_reach(self, variable: Any) -> InputError:
-        names = ", ".join(
-            f"model.{handle[0].parent_component().name}" for handle in self._original.handles.values() if handle
-        )
+        names = ", ".join(f"model.{handle[0].parent_component().name}" for handle in self.handles.values() if handle)
         return InputError(f"An edit cannot use {variable.name}. State it on {names}, or on variables of your own.")
 
-    def _restate_bounds(self) -> None:
-        """Turn the bounds and fixings put on the model's own variables into constraints, which have duals."""
-        for variable, bounds, fixed in self._original.variables:
-            if (variable.bounds, variable.fixed) != (bounds, fixed):
-                if id(variable) not in self._handled:
-                    raise self._out_of_reach(variable)
-                lower, upper = (variable.value,) * 2 if variable.fixed else variable.bounds
-                variable.bounds, variable.fixed = bounds, fixed
-                if lower is not None or upper is not None:
-                    name = f"bound on {variable.name}"
-                    self.model.del_component(name)
-                    self.model.add_component(name, Constraint(expr=(lower, variable, upper)))
+    def _split(self, objective: Any) -> tuple[float, list[Term]]:
+        """How much of the model's own objective is in this one, and the rest.
 
-    def sizes(self) -> Floats:
-        """How much each added constraint changes, at most, per unit of one variable."""
-        program = self._program
-        sizes = np.zeros(len(self.constraints) + 1)
-        np.maximum.at(
-            sizes, program.jacobian_pattern.rows, np.nan_to_num(np.abs(program.jacobian(program.point())), posinf=0.0)
-        )
-        return np.where(sizes > 0, sizes, 1.0)[:-1]
-
-    def is_convex(self) -> bool:
-        def known(node: Any) -> Curvature | None:
-            if node is self.model.base_objective:
-                return Curvature(convex=self._original.is_convex)
-            return Curvature(True, True, True, id(node)) if id(node) in self._handled else None
-
-        program = self._program
-        shapes = [curvature(constraint.body, known) for constraint in self.constraints]
-        return curvature(program.objective.expr, known).times(program.sign).convex and all(
-            (shape.convex or upper == np.inf) and (shape.concave or lower == -np.inf)
-            for shape, lower, upper in zip(shapes, program.lower, program.upper, strict=True)
-        )
-
-    def evaluated(self, values: Mapping[str, Floats], total: float, price: float) -> Edit:
-        """The conditions at these values of the handles, with the model's duals as the multipliers.
-
-        `total` is the size of the objective's changes, and `price` that of a slope.
+        The model's own terms are known by their identity, so it does not matter by which name or operator the user
+        reached them, and a term that was added to `base_objective` is never taken for one of them.
         """
-        program, handles = self._program, self._original.handles
-        for kind, handle in handles.items():
-            for variable, number in zip(handle, values[kind].ravel().tolist(), strict=True):
-                variable.set_value(number, skip_validation=True)
-        x = program.point()
-        multipliers = -program.sign * duals_of(self.model, self.constraints)
-        multipliers = np.clip(
-            multipliers, np.where(np.isinf(program.lower), 0, -np.inf), np.where(np.isinf(program.upper), 0, np.inf)
-        )
-        *_, objective = rows = program.values(x)
-        rows, pattern = rows[:-1], program.jacobian_pattern
-        size = np.bincount(
-            pattern.rows,
-            np.abs(np.nan_to_num(program.jacobian(x), posinf=0.0)) * np.maximum(np.abs(x), 1)[pattern.columns],
-            len(rows) + 1,
-        )
-        excess = np.maximum(np.maximum(program.lower - rows, rows - program.upper), 0.0)
-        violation = excess / np.maximum(size[:-1], 1e-300)
-        bound = np.where(multipliers > 0, program.upper, np.where(multipliers < 0, program.lower, rows))
-        terms, breach_terms = (program.lagrangian_terms(x, np.append(multipliers, weight)) for weight in (1.0, 0.0))
-        slopes, breach_slopes = program.by_variable(terms), program.by_variable(breach_terms)
-        to_bound = self._gain(x, slopes)
-        pulled = self._added & (np.abs(breach_slopes) > 1e-6 * program.by_variable(np.abs(breach_terms)))
-        unbalanced = np.abs(slopes) / np.maximum(program.by_variable(np.abs(terms)), price)
-        at_bound = self._added & (to_bound / total < unbalanced)
-        slack_value = float(np.abs(multipliers * (rows - bound)).sum() + to_bound[at_bound].sum())
-        broken = np.flatnonzero(~(violation <= RESIDUAL_TOLERANCE))
-        names = some((f"{self.constraints[k].name} by {excess[k]:.6g}" for k in broken), len(broken), 5)
-        added = [v for v, is_added in zip(program.variables, self._added, strict=True) if is_added]
-        return Edit(
-            objective=float(program.sign * objective),
-            prices=self._by_handle(slopes, values),
-            residuals={
-                "edit_constraints": float(violation.max(initial=0.0)),
-                "edit_complementarity": slack_value / total,
-                "edit_stationarity": float(unbalanced[self._added & ~at_bound].max(initial=0.0)),
-            },
-            failures=(f"The flows break {names}.",) * bool(len(broken)),
-            slack_value=slack_value,
-            is_convex=self.is_convex(),
-            breach=float(multipliers @ (rows - bound) - self._gain(x, breach_slopes)[pulled].sum()),
-            breach_prices=self._by_handle(breach_slopes, values),
-            minimises=program.sign > 0,
-            tables={
-                "constraints": _named(
-                    "constraint", self.constraints, value=rows, dual=-program.sign * multipliers + 0.0
-                ),
-                "variables": _named("variable", added, value=x[self._added]),
-            },
-        )
+        own, terms = self._original.terms, _collected(terms_of(objective))
+        nonlinear = [key for key, (weight, term) in own.items() if weight and _is_nonlinear(term)]
+        shares = [terms.get(key, (0.0, None))[0] / own[key][0] for key in nonlinear]
+        share = min(shares, key=abs, default=1.0)
+        for key, (weight, term) in own.items():
+            left = terms.get(key, (0.0, term))[0] - share * weight
+            terms[key] = (0.0 if abs(left) <= 1e-15 * abs(share * weight) else left, term)
+        return share, [(weight, term) for weight, term in terms.values() if weight]
 
-    def _gain(self, x: Floats, slopes: Floats) -> Floats:
-        """What each variable would take off a function with these slopes, if it moved downhill to its bound."""
-        with np.errstate(invalid="ignore"):
-            gain = np.abs(slopes * (x - np.where(slopes > 0, self._program.least, self._program.most)))
-        return np.where(slopes == 0, 0.0, gain)
+    def _curvature(self, node: Any) -> Curvature:
+        def known(variable: Any) -> Curvature | None:
+            return Curvature(True, True, True, id(variable)) if id(variable) in self._handled else None
 
-    def _by_handle(self, slopes: Floats, like: Mapping[str, Floats]) -> dict[str, Floats]:
-        slope_of = dict(zip(map(id, self._program.variables), slopes.tolist(), strict=True))
-        return {
-            kind: np.reshape([slope_of.get(id(v), 0.0) for v in handle], like[kind].shape)
-            for kind, handle in self._original.handles.items()
-        }
+        return curvature(node, known)
+
+    def _prove_convex(self) -> bool:
+        own_is_linear = not any(_is_nonlinear(term) for _, term in self._original.terms.values())
+        if self.weight and not (self._original.is_convex and (self.weight > 0 or own_is_linear)):
+            return False
+        if not all(self._curvature(term).times(weight).convex for weight, term in self.terms):
+            return False
+        for row in self.rows:
+            shape = self._curvature(row.body)
+            if (row.upper < math.inf and not shape.convex) or (row.lower > -math.inf and not shape.concave):
+                return False
+        return True
+
+    def _smooth(self) -> None:
+        """Restate each abs that could hold the optimum at its kink."""
+        self.smooth_objective = self.kinks.smoothed(self.sign * self.objective.expr, 1)
+        if self.kinks.has_changed:
+            self.weight, self.terms = self._split(self.smooth_objective)
+        self.rows = [
+            row._replace(body=self.kinks.smoothed(row.body, (row.upper < math.inf) - (row.lower > -math.inf)))
+            for row in self.rows
+        ]
+        self.rows += [Row("the argument of abs", 0.0, body, 0.0, None) for body in self.kinks.equations]
+        self.variables += self.kinks.block.part.values()
+        self.kinks.settle()
+
+
+def limits_of(bounds: tuple[float | None, float | None]) -> tuple[float, float]:
+    lower, upper = bounds
+    return -math.inf if lower is None else float(lower), math.inf if upper is None else float(upper)
 
 
 def duals_of(model: Any, constraints: Iterable[Any]) -> Floats:
     return np.array([model.dual.get(constraint, 0.0) for constraint in constraints], dtype=float)
 
 
-def _named(kind: str, components: list[Any], **columns: Floats) -> pd.DataFrame:
-    return pd.DataFrame({kind: pd.Series([c.name.strip("'") for c in components], dtype=object), **columns})
+def _collected(terms: Iterable[Term]) -> dict[int, Term]:
+    """Each term once, by its id. The numbers are added up, as the weight of the number 1."""
+    collected: dict[int, Term] = {}
+    for weight, term in terms:
+        key = id(term)
+        if is_number(term):
+            key, weight, term = 0, weight * value(term), 1.0
+        collected[key] = (weight + collected[key][0] if key in collected else weight, term)
+    return collected
+
+
+def _is_nonlinear(term: Any) -> bool:
+    return not (is_number(term) or term.is_variable_type())
+
+
+def _row_of(constraint: Any) -> Row:
+    lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
+    lower, upper = limits_of((lower, upper))
+    return Row(constraint.name.strip("'"), lower, body, upper, constraint)
+
+
+def _bound_row(restated: _Restated) -> Row | None:
+    """The bounds or the fixing as a constraint, which has a dual and can be softened. None if nothing is left of them."""
+    variable = restated.variable
+    lower, upper = limits_of(variable.bounds)
+    own_lower, own_upper = limits_of(restated.before.bounds)
+    if variable.fixed and variable.value != restated.before.value:
+        if not (lower <= variable.value <= upper):
+            raise InputError(f"{variable.name} is fixed at {variable.value:g}, outside its bounds. Change one of them.")
+        lower = upper = float(variable.value)
+    else:
+        lower, upper = lower if lower > own_lower else -math.inf, upper if upper < own_upper else math.inf
+    if (lower, upper) == (-math.inf, math.inf):
+        return None
+    return Row(f"bound on {variable.name}", lower, variable, upper, variable)

@@ -2,12 +2,17 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from wardrop.core.static.flows import Flows
 from wardrop.formulations.editing.changes import Original
-from wardrop.formulations.editing.softening import softened
+from wardrop.formulations.editing.evaluation import Point
+from wardrop.formulations.editing.statement import Statement
 from wardrop.formulations.request import Request
 from wardrop.formulations.static import blocks
 from wardrop.formulations.static.restricted import Restricted
+
+_SMALL = 0.1  # the quantile of the pairs by whose trips and cost an edit's errors are measured
 
 
 class Edited(Restricted):
@@ -16,10 +21,27 @@ class Edited(Restricted):
         flows = [variable for mode in blocks.flow_variables(self.model, self.instance) for variable in mode]
         handles = {"flow": flows, "demand": list(self.model.demand.values())}
         self._original = Original(self.model, handles, not self.instance.has_cross_marginals)
+        self._own_price, self._earlier = self._price, start.edit
 
     def solve(self, request: Request, distance: float, penalty: float) -> Flows:
         changes = self._original.edited_by(request.edit)
-        with softened(self.model, changes.constraints, changes.sizes().tolist(), penalty * self._price):
-            flows = super().solve(request, distance, penalty)
-        values = {"flow": flows.arcs, "demand": flows.trips[self._elastic]}
-        return replace(flows, edit=changes.evaluated(values, self._total, self._price))
+        self.statement = Statement(changes, self._flow, self._own_price, self._earlier)
+        self._price, penalty = self.statement.price, penalty * self.statement.steepest
+        with self.statement.in_force(penalty):
+            flows = super().solve(request, distance, penalty / self._price)
+        return replace(flows, edit=self.statement.evaluated(self._point(flows)))
+
+    def _point(self, flows: Flows) -> Point:
+        instance, elastic = self.instance, self._elastic
+        scale = np.asarray(instance.scale)
+        worth = scale[instance.pairs.mode[elastic]] * instance.demand.inverse(flows.trips)[elastic] if elastic else []
+        free_flow = instance.free_flow_paths.costs(instance.pairs.mode, instance.curves[..., 0])
+        costs = (instance.trips * free_flow)[free_flow > 0] / self._own_price
+        flow = float(np.quantile(instance.trips, _SMALL, method="lower"))
+        return Point(
+            values={"flow": flows.arcs, "demand": flows.trips[elastic]},
+            objective=instance.objective(flows.arcs, flows.served),
+            slopes={"flow": scale[:, None] * flows.own_prices, "demand": -np.asarray(worth)},
+            flow=flow,
+            cost=self._price * (float(np.quantile(costs, _SMALL, method="lower")) if len(costs) else flow),
+        )
