@@ -9,6 +9,7 @@ from wardrop.core.compiled import exact_sum
 from wardrop.core.frozen import Floats
 from wardrop.core.static.feasibility import breaches
 from wardrop.core.static.flows import Flows
+from wardrop.core.static.pair_gaps import pair_gaps
 
 
 class Optimality(NamedTuple):
@@ -21,11 +22,12 @@ class Optimality(NamedTuple):
     @property
     def gap(self) -> float:
         """The relative gap of the worst mode."""
-        return max(map(ratio, self.excess, self.total), key=abs)
+        gaps = np.array(list(map(ratio, self.excess, self.total)))
+        return float(gaps[np.abs(gaps).argmax()])  # unlike max, argmax never passes over a NaN
 
     @property
     def error(self) -> float:
-        return max([self.gap, *self.residuals.values()])
+        return float(np.max([self.gap, *self.residuals.values()]))
 
 
 def optimality(flows: Flows, least: Floats) -> Optimality:
@@ -40,9 +42,14 @@ def optimality(flows: Flows, least: Floats) -> Optimality:
         residuals["limits"] = max(float((over / instance.limit[instance.limited]).max()), 0.0)
         residuals["complementarity"] = ratio(_idle_delay(flows), instance.modes.pce / instance.delay_weights @ total)
     if instance.is_elastic:
-        wanted = instance.demand.at(least + _trip_charges(flows))
-        residuals["demand_curve"] = float((np.abs(flows.trips - wanted) / instance.trips).max())
+        residuals["demand_curve"] = float(off_demand_curves(flows, least).max())
     return Optimality(total, excess, residuals)
+
+
+def off_demand_curves(flows: Flows, least: Floats) -> Floats:
+    """How far each pair's trips are from those wanted at its `least` price, as a share of its trips in the table."""
+    wanted = flows.instance.demand.at(least + _trip_charges(flows))
+    return np.abs(flows.trips - wanted) / flows.instance.trips
 
 
 def certify(flows: Flows, rounding: Floats | float = 0.0) -> Certificate:
@@ -61,7 +68,7 @@ def certify(flows: Flows, rounding: Floats | float = 0.0) -> Certificate:
         lower_bound=_lower_bound(flows, objective, found),
         is_global=not instance.has_cross_marginals,
         failures=tuple(failures),
-        residuals={**found.residuals, **residuals},
+        residuals={**found.residuals, **residuals, **_one_by_one(flows, found, rounding)},
         measures={
             "absolute_gap": excess,
             "gap_over_least_cost": ratio(excess, abs(exact_sum(flows.trips * flows.least_prices))),
@@ -73,6 +80,32 @@ def certify(flows: Flows, rounding: Floats | float = 0.0) -> Certificate:
         },
     )
     return flows.edit.applied_to(certificate) if flows.edit else certificate
+
+
+def _one_by_one(flows: Flows, found: Optimality, rounding: Floats | float) -> dict[str, float]:
+    """The conditions of the worst pair and of the worst limit, each on its own scale, since totals can swamp them."""
+    instance, residuals = flows.instance, {}
+    if flows.paths is not None:
+        residuals["pair_gap"] = float(pair_gaps(flows).gap.max())
+    if instance.has_limits:
+        room = instance.modes.pce @ np.broadcast_to(rounding, instance.shape)
+        each = idle_delays(flows, room)
+        residuals["complementarity"] = float(np.max(each, initial=found.residuals["complementarity"]))
+    return residuals
+
+
+def idle_delays(flows: Flows, room: Floats | float = 0.0) -> Floats:
+    """For each limited link, the share of it that is unused, times the share of its price that is delay.
+
+    A link that costs less than the cheapest trip is taken to cost that much, so that round-off is no delay.
+    """
+    instance, limited = flows.instance, flows.instance.limited
+    unused = np.maximum(instance.limit - flows.volume - room, 0.0)[limited] / instance.limit[limited]
+    trip_costs = flows.least_prices[flows.least_prices > 0]
+    cheapest_trip = trip_costs.min() if len(trip_costs) else 0.0
+    price = (np.maximum(flows.own_prices, cheapest_trip) / instance.delay_weights[:, None]).min(axis=0)[limited]
+    delay = np.abs(flows.queues[limited])
+    return unused * np.divide(delay, delay + price, out=np.zeros(len(delay)), where=delay != 0)
 
 
 def _lower_bound(flows: Flows, objective: float, found: Optimality) -> float | None:

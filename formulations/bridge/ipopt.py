@@ -16,6 +16,7 @@ from threadpoolctl import ThreadpoolController
 from wardrop.core.errors import InputError
 from wardrop.core.frozen import Floats, Ints
 from wardrop.core.run import without_collecting
+from wardrop.formulations.bridge import interior
 from wardrop.formulations.bridge.options import typed
 from wardrop.formulations.bridge.program import Program
 
@@ -144,13 +145,12 @@ def _run(
     model: Any, reduced: "_Reduced", options: dict[str, Any], scales: Any, warm_duals: bool
 ) -> tuple[Report, Floats]:
     program, free, rows = reduced.program, reduced.free, reduced.rows
-    bounds = (
-        program.least[free],
-        program.most[free],
-        program.lower[rows] - reduced.shift,
-        program.upper[rows] - reduced.shift,
-    )
-    problem = cyipopt.Problem(len(free), len(rows), reduced, *bounds)
+    _, on_variables, on_rows = scales or (1.0, 1.0, 1.0)
+    least, lower = program.least[free], program.lower[rows] - reduced.shift
+    most = interior.closed_if_narrow(least, program.most[free], on_variables)
+    upper = interior.closed_if_narrow(lower, program.upper[rows] - reduced.shift, on_rows)
+    fraction = max(interior.least_fraction(least, most, on_variables), interior.least_fraction(lower, upper, on_rows))
+    problem = cyipopt.Problem(len(free), len(rows), reduced, least, most, lower, upper)
     if scales:
         problem.set_problem_scaling(*scales)
         options = {"nlp_scaling_method": "user-scaling", **options}
@@ -169,8 +169,9 @@ def _run(
         )
         start = {"lagrange": duals, "zl": np.maximum(costs, 0.0), "zu": np.maximum(-costs, 0.0)}
     try:
-        for name, value in options.items():
-            problem.add_option(name, typed(name, value))
+        options = {name: typed(name, value) for name, value in options.items()}
+        for name, value in interior.with_safe_pushes(options, fraction).items():
+            problem.add_option(name, value)
         with _LIBRARIES.limit(limits=1):
             x, info = problem.solve(reduced.x[free], **start)
     finally:

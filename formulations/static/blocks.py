@@ -25,6 +25,8 @@ def add_link_flows(model: Any, instance: Instance, loads: Variables, start: Floa
     model.links = Set(initialize=links)
     model.turns = Set(initialize=arc_keys(instance)[count:], dimen=2)
     model.modes = Set(initialize=modes)
+    if (instance.curves[..., costs.POWER] < 1).any():  # such a curve is too steep at zero to start from
+        start = np.maximum(start, 1e-12 * start.max())
     by_mode = [model.modes] * instance.has_modes
     for arcs, part, variable, equation in (
         (model.links, slice(count), "mode_flow" if by_mode else "flow", "link_flow"),

@@ -10,23 +10,27 @@ from wardrop.core.run import Outcome, without_collecting
 from wardrop.core.static.certificate import certify
 from wardrop.core.static.flows import Flows
 from wardrop.core.static.impossible import refuse_impossible_edit, refuse_impossible_limits
+from wardrop.core.static.pair_gaps import pair_gaps
 from wardrop.formulations.request import Request
+from wardrop.formulations.static.aim import Aim, focus_of
+from wardrop.formulations.static.residue import without_residue
 from wardrop.formulations.static.restricted import Restricted
 
 _PATIENCE = 8  # rounds without a better certificate before giving up
 _MOST_ROUNDS = 500
 _FIRST_PENALTY, _LAST_PENALTY = 10.0, 1e7  # for a vehicle too many, in costs of an average trip
+_SETTLED = 1e-6  # a gap at which few paths are still missing
 _SPARE = 0.05  # a side constraint's dual need not be unique, and it is the empty paths about this dear that confine it
 
 
 def generate(kind: type[Restricted], flows: Flows, request: Request) -> Outcome[Flows]:
     run, gap, certificate = request.run, request.gap, certify(flows)
     best, best_error, solved = flows, (True, np.inf) if request.is_edited else certificate.error, False
-    distance = max(min(certificate.error[1], 1.0), 0.01 * request.is_edited)
+    distance = max(_distance(certificate), 0.01 * request.is_edited)
     penalty = _FIRST_PENALTY * max(
         1.0, flows.queues.max() * flows.trips.sum() / (certificate.measures["total_cost"] or 1)
     )
-    rounds = best_round = 0
+    rounds = best_round = stalls = 0
     while not run.stopped and rounds - best_round < _PATIENCE and rounds < _MOST_ROUNDS:
         solved_before, (extended, added) = solved, _with_cheaper_paths(flows, distance)
         if solved and not added:
@@ -37,11 +41,14 @@ def generate(kind: type[Restricted], flows: Flows, request: Request) -> Outcome[
             penalty, best_round = 10 * penalty, rounds
         with without_collecting():
             restricted = request.built or kind(extended, request.formulation, penalty)
+            restricted.aim = Aim(added, stalls, focus_of(flows, certificate, gap, added))
             flows = restricted.solve(request, distance, penalty)
         refuse_impossible_limits(flows)
         refuse_impossible_edit(flows)
-        certificate, rounds = certify(flows), rounds + 1
-        distance = min(certificate.error[1], 1.0)
+        error_before = certificate.error[1]
+        (flows, certificate), rounds = _certified(flows, gap), rounds + 1
+        stalls = 0 if added or certificate.error[1] < 0.1 * error_before else stalls + 1
+        distance = _distance(certificate)
         run.record("exact", rounds, certificate.relative_gap, certificate.objective)
         if certificate.error < best_error or (certificate.meets(gap) and not solved):
             best, best_error, best_round, solved = flows, certificate.error, rounds, certificate.meets(gap)
@@ -52,11 +59,28 @@ def generate(kind: type[Restricted], flows: Flows, request: Request) -> Outcome[
     return Outcome(best, rounds, solved)
 
 
+def _distance(certificate: Certificate) -> float:
+    """The relative error of the flows as a whole."""
+    residuals = {name: value for name, value in certificate.residuals.items() if name != "pair_gap"}
+    return min(replace(certificate, residuals=residuals).error[1], 1.0)
+
+
+def _certified(flows: Flows, gap: float) -> tuple[Flows, Certificate]:
+    """Ipopt's flows, without the barrier's residue if they are better so. An edit holds at its own flows only."""
+    certificate = certify(flows)
+    if certificate.meets(gap) or flows.edit or abs(certificate.relative_gap) > _SETTLED:
+        return flows, certificate
+    for cleared in without_residue(flows):
+        if (other := certify(cleared)).error < certificate.error:
+            flows, certificate = cleared, other
+    return flows, certificate
+
+
 def _with_cheaper_paths(flows: Flows, gap: float) -> tuple[Flows, bool]:
     """Add each pair's shortest path, and drop the paths that are both dear and as good as empty."""
     instance, paths = flows.instance, flows.paths
     assert paths is not None
-    found = flows.cheaper
+    found = pair_gaps(flows).cheaper
     least = found.cost[paths.pair]
     excess = (paths.costs(instance.pairs.mode, flows.search_prices) - least) / np.maximum(np.abs(least), 1e-100)
     share = paths.flow / np.maximum(flows.trips[paths.pair], 1e-300)
@@ -68,7 +92,7 @@ def _with_cheaper_paths(flows: Flows, gap: float) -> tuple[Flows, bool]:
 
 def _is_settled(certificate: Certificate, added: bool) -> bool:
     """Whether more paths cannot mend a broken constraint at its present penalty."""
-    return not added or abs(certificate.relative_gap) <= 1e-6
+    return not added or abs(certificate.relative_gap) <= _SETTLED
 
 
 def _refuse_negative_cycle(flows: Flows) -> None:

@@ -16,7 +16,7 @@ def build(routing: PathRouting, penalty: float) -> Any:
     """min Σ_p h_p (C_p − μ), subject to C_p − μ ≥ 0. Its optimum is zero, and every optimum is an equilibrium."""
     model, instance, start = ConcreteModel("complementarity"), routing.instance, routing.start
     q = blocks.add_demand(model, start)
-    x = blocks.add_link_flows(model, instance, routing.add_to(model, q), start.arcs + 1e-12)  # (9), (12), (13)
+    x = blocks.add_link_flows(model, instance, routing.add_to(model, q), start.arcs)  # (9), (12), (13)
     delay, queueing = _add_delays(model, routing, x, penalty)
     options, mode = routing.choices.options, routing.choices.mode.tolist()
     model.cost, model.link_cost = Var(range(len(x)), range(len(x[0])), dense=False), ConstraintList()

@@ -15,12 +15,19 @@ from wardrop.formulations.editing.changes import duals_of
 from wardrop.formulations.editing.softening import softened
 from wardrop.formulations.request import Request
 from wardrop.formulations.static import beckmann, blocks, complementarity, diagonalisation, excess_demand
+from wardrop.formulations.static.aim import Aim
 from wardrop.formulations.static.origin_flows import OriginRouting
 from wardrop.formulations.static.path_flows import PathRouting
 
 _ROUGH = 1e-5  # above this gap, paths are still missing, and a restricted model is not worth solving exactly
 _NEAR = 1e-7  # below this, the start's prices are good duals to start from
 _ROUND_OFF = 1e-13  # of a link's flow, which may be the sum of many thousands of paths
+_PAIR_PRECISION = 1e-12  # of the cost of a pair in focus: a thousand paths' residue stays within its tolerance
+# Damping slows Ipopt wherever a curve is flatter than it, so a round that gains nothing is followed by one with less.
+_DAMPING_AFTER_STALLS = (1.0, 1e-3, 1e-6, 1e-9)
+_FINEST = 1e-30  # a barrier below this moves no flow that floating point can add to the others
+# Ipopt applies these in the user's units. They are turned off, which leaves `tol` to judge the same errors in ours.
+_UNSCALED_TOLERANCES = ("constr_viol_tol", "dual_inf_tol", "acceptable_constr_viol_tol", "acceptable_dual_inf_tol")
 _FOR_LIMITS = {**ipopt.DAMPED_DUALS, "acceptable_tol": 1e-10, "acceptable_iter": 2}
 
 
@@ -36,7 +43,12 @@ class Restricted:
         self._total = float((start.arcs * start.own_prices).sum()) or 1.0
         trips = max(float(start.trips.sum()), 1e-6 * float(self.instance.trips.sum()))
         self._price, self._flow = self._total / trips, trips / max(self.routing.size + len(self._elastic), 1)
+        self.aim = Aim()
         self.model = self._build(penalty)
+
+    @property
+    def _unit_price(self) -> float:
+        return min(self._price, self.aim.focus.price) if self.aim.focus else self._price
 
     def _build(self, penalty: float) -> Any:
         return (excess_demand if self.formulation == "excess-demand" else beckmann).build(self.routing)
@@ -66,13 +78,17 @@ class Restricted:
             model.dual.update(zip(rows.values(), values.ravel().tolist(), strict=True))
 
     def _run(self, request: Request, distance: float, **arguments: Any) -> None:
-        rough = isinstance(self.routing, PathRouting) and request.gap < _ROUGH < distance
-        flow, cost = self._flow, self._flow * self._price
+        rough = isinstance(self.routing, PathRouting) and self.aim.lacks_paths and request.gap < _ROUGH < distance
+        flow, cost = self._flow, self._flow * self._unit_price
         precision, damping, extra = (
             (1e-14, 1e-6, _FOR_LIMITS) if self.instance.has_limits else (1e-17, 1e-8, self.options)
         )
+        if self.aim.focus:
+            rough, distance = False, self.aim.focus.excess / cost
+            precision = max(min(precision, _PAIR_PRECISION * self.aim.focus.cost / cost), _FINEST)
+        damping *= _DAMPING_AFTER_STALLS[self.aim.stalls % len(_DAMPING_AFTER_STALLS)]
         noise = _ROUND_OFF * float(self.routing.start.arcs.max()) / flow
-        tuning = {**_tuning(distance, distance * 1e-2 if rough else precision, flow, cost, noise), **extra}
+        tuning = {**_tuning(distance, distance * 1e-2 if rough else precision, cost, noise), **extra}
         request.solver.solve(self.model, tuning, units=(flow, cost), damping=damping, **arguments)
 
     def _read(self, delays: Floats) -> Flows:
@@ -84,7 +100,7 @@ class Restricted:
         )
         flows = Flows.on_paths(instance, self.routing.read(self.model, trips))
         queues = np.zeros(instance.graph.arcs)
-        queues[instance.limited] = np.where(delays > 1e-13 * self._price, delays, 0.0)  # less is the barrier's
+        queues[instance.limited] = np.where(delays > 1e-13 * self._unit_price, delays, 0.0)  # less is the barrier's
         return replace(flows, delays=queues)
 
 
@@ -95,7 +111,7 @@ class Complementarity(Restricted):
         return complementarity.build(self.routing, penalty * self._price)
 
     def solve(self, request: Request, distance: float, penalty: float) -> Flows:
-        self._run(request, distance, sizes=dict.fromkeys(complementarity.IN_COST_UNITS, self._price))
+        self._run(request, distance, sizes=dict.fromkeys(complementarity.IN_COST_UNITS, self._unit_price))
         return self._read(complementarity.delays_in(self.model))
 
 
@@ -109,7 +125,7 @@ class Diagonalisation(Restricted):
         return self._read(np.empty(0))
 
 
-def _tuning(distance: float, precision: float, flow: float, cost: float, noise: float) -> dict[str, Any]:
+def _tuning(distance: float, precision: float, cost: float, noise: float) -> dict[str, Any]:
     """Ipopt's options, in units of an average variable and its cost.
 
     It starts as near as the distance deserves, and does not wait for residuals to fall below their `noise`.
@@ -117,7 +133,7 @@ def _tuning(distance: float, precision: float, flow: float, cost: float, noise: 
     distance = min(max(distance, 1e-16), 1.0)
     barrier = min(0.1 * distance**0.5, 1e8 * distance**2) + 0.1 * distance
     return {
-        **ipopt.warm_options(barrier, push=0.01 * distance**0.5 * flow),
+        **ipopt.warm_options(barrier, push=distance**0.5),
         **ipopt.DAMPED_PIVOTING,
         "mu_strategy": "adaptive",
         "mu_oracle": "probing",
@@ -127,5 +143,6 @@ def _tuning(distance: float, precision: float, flow: float, cost: float, noise: 
         "acceptable_tol": max(1e-11, noise),
         "acceptable_compl_inf_tol": 100 * precision * cost,
         "acceptable_iter": 4,
+        **dict.fromkeys(_UNSCALED_TOLERANCES, 1e100),
         "max_iter": 200,
     }
