@@ -1,7 +1,7 @@
 """Dynamic flows that come from outside: read, judged, and measured against a reference."""
 
 import csv
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,7 @@ from wardrop.core.files.table import Column, Table
 from wardrop.core.frozen import Floats, Ints
 from wardrop.core.network.named import as_text
 from wardrop.core.network.paths import Paths, collect
+from wardrop.core.rounding import charged_for_rounding
 
 _STEP = Column("step", "amount", True)
 _FLOWS = (
@@ -29,11 +30,18 @@ _FLOWS = (
 )  # fmt: skip
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Given(Flows):
+    """Flows from outside. Those that `may_be_rounded` get room for that."""
+
+    may_be_rounded: bool
+
+
 def start(instance: Instance, tables: dict[str, Any]) -> Flows:
     return read(instance, tables, None)
 
 
-def read(instance: Instance, tables: dict[str, Any], reference: Flows | None) -> Flows:
+def read(instance: Instance, tables: dict[str, Any], reference: Flows | None, may_be_rounded: bool = True) -> Given:
     """From the table `flows`, or else `links`. A row that is left out is empty, and vehicles follow from the flows."""
     clock, links = instance.clock, flow_file.links_of(instance)
     table = flow_file.read_flows(tables.get("flows", tables["links"]), _FLOWS, links)
@@ -54,7 +62,7 @@ def read(instance: Instance, tables: dict[str, Any], reference: Flows | None) ->
     if "vehicles" not in table:
         net = clock.by_step(inflow - outflow)
         vehicles = clock.integral(inflow - outflow, instance.initial[legs.arc] + np.cumsum(net, axis=0) - net)
-    flows = Flows(instance, legs, inflow, outflow, vehicles, routes=routes)
+    flows = Given(instance, legs, inflow, outflow, vehicles, routes=routes, may_be_rounded=may_be_rounded)
     return flows if routes is None else replace(flows, times=_times(flows, tables["links"]))
 
 
@@ -130,10 +138,15 @@ def _times(flows: Flows, source: Any) -> Floats:
     return times
 
 
-def judge(flows: Flows, tables: dict[str, Any], reference: Flows | None) -> tuple[Certificate, dict[str, Any]]:
-    rounding = float(rounding_of(np.stack((flows.inflow, flows.outflow))).max())
+def judge(flows: Given, tables: dict[str, Any], reference: Flows | None) -> tuple[Certificate, dict[str, Any]]:
+    rounding = float(rounding_of(np.stack((flows.inflow, flows.outflow))).max()) if flows.may_be_rounded else 0.0
     flows = replace(flows, bound_prices=reference.bound_prices) if reference else flows
     certificate = certify(flows, rounding)
+    if rounding:
+        measures = certificate.measures
+        vehicles = measures["assigned_trips"] + flows.instance.initial.sum()
+        lost = abs(vehicles - measures["arrived_trips"] - measures["vehicles_left"])
+        certificate = charged_for_rounding(certificate, lost, vehicles)
     return certificate, {"feasibility": "routed" if certificate.feasible else "refuted", "rounding": rounding}
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from wardrop.core.errors import InputError, some
 from wardrop.core.files import flow_file
 from wardrop.core.files.flow_file import FLOW, LINK_KEYS
 from wardrop.core.files.schema import MODE, SCHEMAS, TURN
@@ -18,6 +19,7 @@ from wardrop.core.network.shortest_paths import Found
 from wardrop.core.static.instance import Instance
 
 _PAIR = SCHEMAS["demand"][:2]
+_LARGEST_COST = 1e200  # leaves room for sums and products
 
 
 def _with_mode(instance: Instance, *columns: Column) -> tuple[Column, ...]:
@@ -40,6 +42,15 @@ def read_links(instance: Instance, source: Any) -> tuple[Floats, Floats | None]:
     )
     np.maximum.at(delays, link, table.numbers("delay", 0.0))
     return arcs, delays if "delay" in table else None
+
+
+def check_size(instance: Instance, arcs: Floats) -> None:
+    """Refuses flows so large that their cost is no number."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        paid = np.abs(arcs) * instance.prices(np.maximum(arcs, 0.0))
+    if len(huge := np.flatnonzero(~(paid < _LARGEST_COST).all(axis=0))):
+        names = some(map(instance.name_arc, huge), len(huge))
+        raise InputError(f"The cost of link {names} overflows under these flows. Check them and their units.")
 
 
 def with_turns(instance: Instance, arcs: Floats, source: Any) -> Floats:

@@ -1,8 +1,10 @@
 import json
+import signal
 
 import pytest
 
 import wardrop
+from wardrop.core.run import Run
 
 from support import ROOT, public, random_problem
 
@@ -65,3 +67,49 @@ def test_saved_results_as_the_warm_start(tmp_path):
         assert (solution.status, solution.details["warm_start"]["relative_gap"] < gap) == ("optimal", True)
     other = wardrop.load("nine-node", links=first.problem.links.drop(5), demand_scale=2)
     assert wardrop.solve(other, warm_start=first).objective == pytest.approx(wardrop.solve(other).objective, rel=1e-12)
+
+
+def test_a_function_may_not_lose_trips_as_if_by_rounding():
+    row = wardrop.compare("braess", methods=[], own={"lossy": lambda _: [3, 2, 2, 1, 3]}).table.iloc[1]
+    assert (row.status, row.feasible) == ("not_converged", False)
+
+
+@pytest.fixture
+def ctrl_c_in(monkeypatch):
+    """Press Ctrl-C when a stage records an iteration."""
+
+    def arrange(wanted):
+        record = Run.record
+
+        def pressing(run, stage, *values):
+            record(run, stage, *values)
+            if stage == wanted and not run.interrupted:
+                signal.raise_signal(signal.SIGINT)
+
+        monkeypatch.setattr(Run, "record", pressing)
+
+    return arrange
+
+
+def test_ctrl_c_ends_the_command_which_keeps_what_is_done(ctrl_c_in, cli, tmp_path):
+    ctrl_c_in("msa")
+    result = cli("compare", "nine-node", "--out", tmp_path)
+    methods = json.loads((tmp_path / "summary.json").read_text())["methods"]
+    assert [row["method"] for row in methods] == ["exact", "gradient-projection", "msa"]
+    assert "msa stopped: interrupted" in result.out
+
+
+def test_ctrl_c_ends_the_tour(ctrl_c_in):
+    ctrl_c_in("fwn")
+    assert list(wardrop.compare().solutions) == ["mixed-city/exact", "mixed-city/fwn"]
+
+
+@pytest.mark.parametrize("yields", [0, 2])
+def test_ctrl_c_in_a_function_keeps_its_last_flows(yields):
+    def slow(_):
+        yield from [[6, 0, 0, 6, 6]] * yields
+        signal.raise_signal(signal.SIGINT)
+
+    own = {"slow": slow, "later": lambda _: pytest.fail("This ran after Ctrl-C.")}
+    table = wardrop.compare("braess", methods=[], own=own).table
+    assert table.status.tolist() == (["optimal", "not_converged"] if yields else ["optimal"])
