@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from wardrop.core.files.output import FORMAT, jsonable, write_results
+from wardrop.core.files.output import FORMAT, jsonable
+from wardrop.core.files.result_folder import COMPARISON, REPORT, destination, write_results
 from wardrop.core.frozen import FrozenDict
-from wardrop.core.report.page import REPORT, TONES, banner, chosen_plot, document, facts, figures, grid, heading
-from wardrop.core.report.words import aligned, cells, verdict
+from wardrop.core.report.page import TONES, banner, chosen_plot, document, facts, figures, grid, heading
+from wardrop.core.report.words import aligned, cells, verdict, whose_flows
 from wardrop.core.solution import Solution, provenance
 from wardrop.registry import EXACT
 from wardrop.verifying import errors_against
@@ -44,9 +45,8 @@ class Comparison:
         """The gap and the objective of every method over its iterations."""
         if self._cases:
             return _stacked("case", {name: part.history for name, part in self._cases.items()})
-        return _stacked(
-            "method", {name: solution.history for name, solution in self.solutions.items() if solution._history}
-        )
+        histories = {name: solution.history for name, solution in self.solutions.items() if solution._history}
+        return _stacked("method", histories or {EXACT: self.solutions[EXACT].history})
 
     def summary(self) -> dict[str, Any]:
         """The contents of `summary.json`."""
@@ -65,7 +65,9 @@ class Comparison:
             page = document(
                 f"Heuristics on {self.solutions[EXACT].problem.name}", self._repr_html_(), figures(self._plots())
             )
-        write_results(Path(folder), self.summary(), {"methods": self._table, "history": self.history}, {REPORT: page})
+        inputs = [file for solution in self.solutions.values() for file in solution.problem._inputs | solution._inputs]
+        place = destination(Path(folder), COMPARISON, inputs)
+        write_results(place, self.summary(), {"methods": self._table, "history": self.history}, {REPORT: page})
 
     def plot(self, kind: str | None = None) -> "Figure":
         """A Matplotlib figure: `gap`, `flows`, `error`, `load`, `delay` or `time`. With no case, `case/kind`."""
@@ -109,7 +111,8 @@ class Comparison:
                 )
         stopped = [f"{', '.join(names)} stopped: {why}." for why, names in stops.items() if why]
         bound = [f"The local optimum lies at most {100 * above:.2g}% above the global one."] if above else []
-        return [*bound, *exact.details.get("notes", ()), *stopped, *defects]
+        whose = [f"The flows of {EXACT} are {text}."] if (text := whose_flows(exact)) else []
+        return [*bound, *whose, *exact.details.get("notes", ()), *stopped, *defects]
 
     def _repr_html_(self) -> str:
         exact = [solution for solution in self.solutions.values() if solution.method == EXACT]

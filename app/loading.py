@@ -11,6 +11,7 @@ import wardrop.data
 from wardrop import collection
 from wardrop.core.errors import InputError
 from wardrop.core.files import case_folder, formats, tntp
+from wardrop.core.files.inputs import recording
 from wardrop.core.files.tables import read_tables
 from wardrop.core.problem import Problem
 from wardrop.core.run import without_collecting
@@ -34,7 +35,12 @@ def load(case: Case, **changes: Any) -> Problem:
 
     Keywords replace its settings and tables. A table is a DataFrame or the path of a file.
     """
-    changes = {key: value for key, value in changes.items() if value is not None}
+    with recording() as inputs:
+        problem = _read(case, {key: value for key, value in changes.items() if value is not None})
+    return problem._read_from(inputs) if inputs else problem
+
+
+def _read(case: Case, changes: dict[str, Any]) -> Problem:
     if isinstance(case, Problem):
         return case.replace(**read_tables(changes))
     if not isinstance(case, str | PathLike):

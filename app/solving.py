@@ -6,9 +6,12 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from wardrop import starting
 from wardrop.core.certificate import Certificate
 from wardrop.core.errors import InputError
+from wardrop.core.files.inputs import recording
 from wardrop.core.frozen import FrozenDict
 from wardrop.core.problem import Problem
 from wardrop.core.run import Outcome, Run
@@ -16,6 +19,9 @@ from wardrop.core.settings import positive, unknown, whole
 from wardrop.core.solution import Solution
 from wardrop.loading import Case, load
 from wardrop.registry import EXACT, FAMILIES
+
+# Flows that only passed through a model have the same gap and objective to within these, relative and absolute.
+_SAME, _ROUND_OFF = 1e-9, 1e-15
 
 
 def build(case: Case, **changes: Any) -> Any:
@@ -53,7 +59,7 @@ def solve(
     gap = None if gap is None else positive("gap", gap)
     run = Run(math.inf if time_limit is None else positive("time_limit", time_limit), whole("seed", seed, 0))
     options = dict(options or {})
-    with run.catching_interrupts():
+    with run.catching_interrupts(), recording() as inputs:
         if method == EXACT:
             gap = gap or (max(instance.default_gap, 1e-11) if edit or built else instance.default_gap)
             outcome = _exact(
@@ -72,14 +78,16 @@ def solve(
         if (left := certificate.measures.get("vehicles_left", 0)) > 1e-6 * certificate.measures["assigned_trips"]:
             note = f"{left:.6g} vehicles are still on the road at the horizon. Lengthen --horizon to count their whole trips."
             details["notes"] = [*details.get("notes", ()), note]
+        if method == EXACT:
+            details["flows_from"] = _flows_from(outcome, certificate, run)
         if status == "not_converged":
-            details["stopped"] = run.stopped or details.get("stopped", "no further progress")
+            details["stopped"] = run.stopped or _why_stopped(details)
         elif method == EXACT and problem.settings["system_optimum"] and not (edit or built):
             details |= _price_of_anarchy(problem, certificate, run)
     used = {"gap": gap, "time_limit": time_limit, "seed": seed, "options": options, "edited": bool(edit or built)}
     return Solution(
         problem, status, instance.model, method, run.seconds, certificate, FrozenDict(details),
-        _flows=outcome.flows, _history=tuple(run.history), _options=FrozenDict(used),
+        _flows=outcome.flows, _history=tuple(run.history), _options=FrozenDict(used), _inputs=frozenset(inputs),
     )  # fmt: skip
 
 
@@ -102,6 +110,32 @@ def _status(outcome: Outcome[Any], certificate: Certificate, exact_to: float | N
     if not (outcome.converged and certificate.meets(exact_to)):
         return "not_converged"
     return "optimal" if certificate.is_global else "local_optimum"
+
+
+def _flows_from(outcome: Outcome[Any], certificate: Certificate, run: Run) -> str:
+    """Whose flows an exact solve ended with: "solver", "warm start", or without one, "cold start"."""
+    solver, start = outcome.details["solver"], outcome.details["warm_start"]
+
+    def are_these(gap: float, objective: float) -> bool:
+        found = certificate.relative_gap, certificate.objective
+        return bool(np.allclose((gap, objective), found, rtol=_SAME, atol=_ROUND_OFF, equal_nan=True))
+
+    never_solved = solver["failed_rounds"] == solver["rounds"]
+    if start and never_solved and are_these(start["relative_gap"], start["objective"]):
+        return "warm start"  # a solver that fails may hand back what it was given
+    rounds = [step for step in run.history if step.stage == EXACT]
+    if solver["rounds"] and (outcome.converged or any(are_these(s.relative_gap, s.objective) for s in rounds)):
+        return "solver"
+    return "warm start" if start else "cold start"
+
+
+def _why_stopped(details: Mapping[str, Any]) -> str:
+    solver = details.get("solver")
+    if not solver or not solver["failed_rounds"]:
+        return details.get("stopped", "no further progress")
+    when = "" if solver["failed"] else f" in {solver['failed_rounds']} of {solver['rounds']} rounds"
+    failure = f"{solver['name']} failed{when}: {solver['message'].rstrip('.')}"
+    return f"{details['stopped']}; {failure}" if "stopped" in details else failure
 
 
 def _checked(options: dict[str, Any], function: Callable[..., Any], method: str) -> dict[str, Any]:

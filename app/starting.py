@@ -6,7 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from wardrop.core.files.output import result_files
+from wardrop.core.files.result_folder import result_files
 from wardrop.core.network.paths import Paths
 from wardrop.core.problem import Problem
 from wardrop.core.run import Run
@@ -23,6 +23,11 @@ def tables_of(source: Any) -> dict[str, Any]:
     return dict(source) if isinstance(source, dict) and "links" in source else {"links": source}
 
 
+def names_files(problem: Problem, text: str) -> bool:
+    """Whether this warm start is a file or folder. The name of a heuristic wins over a file of the same name."""
+    return text not in ("auto", "none", *FAMILIES[problem._instance.family].heuristics) and Path(text).exists()
+
+
 def warm_start(problem: Problem, run: Run, gap: float, source: Any) -> tuple[Any, dict[str, Any] | None]:
     """The starting flows, and what they reached."""
     instance = problem._instance
@@ -33,7 +38,7 @@ def warm_start(problem: Problem, run: Run, gap: float, source: Any) -> tuple[Any
     if isinstance(source, Paths):  # those of the same trips under other settings
         outcome = family.find(name := next(iter(family.heuristics))).warm_start(instance, run, gap, source)
         flows, iterations = outcome.flows, outcome.iterations
-    elif isinstance(source, str) and (name == "auto" or name in family.heuristics or not Path(name).exists()):
+    elif isinstance(source, str) and not names_files(problem, source):
         name = next(iter(family.heuristics)) if name == "auto" else name
         is_default = name == next(iter(family.heuristics))
         others = "auto", "none", "the folder of a result"

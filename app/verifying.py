@@ -1,7 +1,7 @@
 """Judging anyone's flows."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,10 +10,12 @@ import pandas as pd
 
 from wardrop.core.certificate import Certificate
 from wardrop.core.errors import InputError
-from wardrop.core.files.output import jsonable, write_results
+from wardrop.core.files.inputs import recording
+from wardrop.core.files.output import jsonable
+from wardrop.core.files.result_folder import REPORT, VERIFICATION, destination, write_results
 from wardrop.core.frozen import FrozenDict
 from wardrop.core.problem import Problem
-from wardrop.core.report.page import REPORT, banner, chosen_plot, document, facts, figures, grid
+from wardrop.core.report.page import banner, chosen_plot, document, facts, figures, grid
 from wardrop.core.report.words import Rows, mode_rows
 from wardrop.core.settings import amount
 from wardrop.core.solution import Solution, provenance
@@ -42,6 +44,7 @@ class Verification:
     reference: Solution | None
     details: Mapping[str, Any]
     _links: pd.DataFrame = field(kw_only=True)
+    _inputs: frozenset[Path] = field(kw_only=True, default=frozenset())  # the files read, besides the problem's
 
     def __repr__(self) -> str:
         return f"<Verification: {'passed' if self.passed else 'failed'}, relative gap {self.relative_gap:.1e}>"
@@ -76,7 +79,8 @@ class Verification:
     def save(self, folder: str | PathLike[str]) -> None:
         """Write `summary.json`, `links.csv` and `report.html`."""
         page = document(f"Verification on {self.problem.name}", self._repr_html_(), figures(self._plots()))
-        write_results(Path(folder), self.summary(), {"links": self._links}, {REPORT: page})
+        place = destination(Path(folder), VERIFICATION, self.problem._inputs | self._inputs)
+        write_results(place, self.summary(), {"links": self._links}, {REPORT: page})
 
     def plot(self, kind: str | None = None) -> "Figure":
         """A Matplotlib figure: `error` or `flows` against the reference, `load`, `delay`, or `time` if it is dynamic."""
@@ -130,7 +134,12 @@ def verify(
     The errors are measured against `reference`: a solution of the same problem, True to solve for one, or False.
     Further keywords alter the case as in `load`.
     """
-    problem, tolerance, tables = load(case, **changes), amount("tolerance", tolerance), tables_of(flows)
+    with recording() as inputs:
+        verification = _judged(load(case, **changes), amount("tolerance", tolerance), tables_of(flows), reference)
+    return replace(verification, _inputs=frozenset(inputs))
+
+
+def _judged(problem: Problem, tolerance: float, tables: dict[str, Any], reference: Solution | bool) -> Verification:
     instance = problem._instance
     verifier = FAMILIES[instance.family].verifier
     given = verifier.read(instance, tables, None)  # so that a bad file is refused before the long solve

@@ -1,7 +1,8 @@
 """The problem as its user stated it: checked tables and settings."""
 
+import copy
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from os import PathLike
 from pathlib import Path
@@ -10,10 +11,12 @@ from typing import Any, NoReturn
 import pandas as pd
 
 from wardrop.core.errors import InputError
-from wardrop.core.files.case_folder import write_case
+from wardrop.core.files.case_folder import read_case, write_case
+from wardrop.core.files.inputs import recording
 from wardrop.core.files.schema import ID_KINDS, SCHEMAS
 from wardrop.core.files.survey import each
 from wardrop.core.files.table import Table, as_table, conform
+from wardrop.core.files.tables import read_tables
 from wardrop.core.frozen import FrozenDict
 from wardrop.core.settings import DYNAMIC, Settings, check_setting, unknown
 from wardrop.core.static import assemble as static
@@ -34,6 +37,7 @@ class Problem:
     _tables: Mapping[str, Table]
     _settings: Settings
     _instance: Any
+    _inputs: frozenset[Path] = frozenset()  # the files that it was read from
 
     def __init__(
         self, links: Any, demand: Any, *, name: str = "", description: str = "", source: str = "", **parts: Any
@@ -88,11 +92,23 @@ class Problem:
 
     def replace(self, **changes: Any) -> "Problem":
         """A copy with other tables or settings. None removes a table, or puts a setting back to its default."""
-        return Problem(**{**self._texts(), **self._tables, **asdict(self._settings), **changes}) if changes else self
+        if not changes:
+            return self
+        changed = Problem(**{**self._texts(), **self._tables, **asdict(self._settings), **changes})
+        return changed._read_from(self._inputs)
 
     def save(self, folder: str | PathLike[str]) -> None:
-        """Write the problem as a case folder."""
-        write_case(Path(folder), self._texts(), self._settings, {name: self.table(name) for name in self._tables})
+        """Write the problem as a case folder. It replaces only a case that `save` wrote, and that is unchanged."""
+        write_case(Path(folder), self._texts(), self._settings, self._frames(), self._inputs, _tables_of_case)
+
+    def _read_from(self, files: Iterable[Path]) -> "Problem":
+        """The same problem, which knows these files among its inputs."""
+        problem = copy.copy(self)
+        vars(problem).update(_inputs=self._inputs.union(files))
+        return problem
+
+    def _frames(self) -> dict[str, pd.DataFrame]:
+        return {name: self.table(name) for name in self._tables}
 
     def _texts(self) -> dict[str, str]:
         return {"name": self.name, "description": self.description, "source": self.source}
@@ -111,6 +127,11 @@ class Problem:
                     cells = cells.cat.codes
                 digest.update(cells.to_numpy(dtype="<f8").tobytes())
         return digest.hexdigest()
+
+
+def _tables_of_case(file: Path) -> dict[str, pd.DataFrame]:
+    with recording(apart=True):
+        return Problem(**read_tables(read_case(file, {})))._frames()
 
 
 def _assemble(tables: Mapping[str, Table], settings: Settings) -> Any:

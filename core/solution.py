@@ -8,13 +8,15 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
 
+import numpy as np
 import pandas as pd
 
 from wardrop.core.certificate import Certificate
-from wardrop.core.exports import exports
-from wardrop.core.files.output import FORMAT, jsonable, write_results
+from wardrop.core.exports import coordinates, exports
+from wardrop.core.files.output import FORMAT, jsonable
+from wardrop.core.files.result_folder import REPORT, SOLUTION, check_results, destination, write_results
 from wardrop.core.problem import Problem
-from wardrop.core.report.page import REPORT, TONES, banner, chosen_plot, document, facts, figures, grid
+from wardrop.core.report.page import TONES, banner, chosen_plot, document, facts, figures, grid
 from wardrop.core.report.words import solution_rows, verdict
 from wardrop.core.run import Step
 from wardrop.core.settings import unknown
@@ -48,6 +50,7 @@ class Solution:
     _flows: Tabular = field(kw_only=True)
     _history: tuple[Step, ...] = field(kw_only=True)
     _options: Mapping[str, Any] = field(kw_only=True)
+    _inputs: frozenset[Path] = field(kw_only=True, default=frozenset())  # the files read, besides the problem's
 
     def __repr__(self) -> str:
         return f"<Solution: {self.status}, objective {self.objective:.15g}, relative gap {self.relative_gap:.1e}>"
@@ -101,7 +104,8 @@ class Solution:
         """Write `summary.json`, a CSV file per table, and `report.html`. On failure, earlier results there stay whole."""
         tables = {name: self.table(name) for name in self.tables}
         page = document(self.problem.name or "Solution", self._repr_html_(), figures(self._plots()))
-        write_results(Path(folder), self.summary(), tables, {**exports(self.problem, tables["links"]), REPORT: page})
+        place = destination(Path(folder), SOLUTION, self.problem._inputs | self._inputs)
+        write_results(place, self.summary(), tables, {**exports(self.problem, tables["links"]), REPORT: page})
 
     def plot(self, kind: str | None = None) -> "Figure":
         """A Matplotlib figure: the network by `load` or `delay`, the `gap` against time, or dynamic flows over `time`."""
@@ -117,6 +121,26 @@ class Solution:
         busiest = self.links.nlargest(5, "inflow" if "step" in self.links else "flow")
         head = banner(*verdict(self), TONES[self.status]) + facts(solution_rows(self))
         return head + grid("Added constraints", added) + grid("The busiest links", busiest)
+
+
+def check_solution_folder(folder: Path, problem: Problem, is_edited: bool) -> None:
+    """Refuse, before solving, a folder that cannot take the files that a solution of this problem may have."""
+    instance, names = problem._instance, ["links.csv", "od.csv", REPORT]
+    if instance.family == "static":
+        names.append("paths.csv")
+        if len(instance.turns.before):
+            names.append("turns.csv")
+        if not instance.has_modes:
+            names.append("flow.tntp")
+    elif instance.family != "optimal-control" or instance.clock.stages > 1:
+        names.append("flows.csv")
+    if instance.family == "dynamic-user-optimum":
+        names.append("paths.csv")
+    if np.isfinite(coordinates(problem)).any():
+        names.append("links.geojson")
+    if is_edited:
+        names += ["constraints.csv", "variables.csv"]
+    check_results(folder, SOLUTION, names, problem._inputs)
 
 
 def provenance(

@@ -2,8 +2,10 @@
 
 import logging
 import math
+import tempfile
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from wardrop.core.errors import InputError
@@ -23,6 +25,9 @@ class Solver:
     rounds: int = 0
     iterations: int = 0
     seconds: float = 0.0
+    failed_rounds: int = 0
+    failed: bool = False  # in the last round
+    message: str | None = None  # the solver's own, on the last round that failed, or else on the last of all
     _other: Any = field(default=None, init=False)
 
     def __post_init__(self) -> None:
@@ -37,18 +42,24 @@ class Solver:
         if self._other is None:
             report = ipopt.solve(model, {**tuning, **self.options}, stop=lambda _: self.run.stopped, **arguments)
             self.iterations += report.iterations
-            solved = report.solved
+            solved, message = report.solved, report.message
         else:
-            solved = self._solve_by_other(model)
+            solved, message = self._solve_by_other(model)
         self.rounds += 1
+        self.failed = not solved and not self.run.stopped
+        self.failed_rounds += self.failed
+        if self.failed or not self.failed_rounds:
+            self.message = message
         self.seconds += self.run.seconds - began
         return solved
 
     def summary(self) -> dict[str, Any]:
         name = "Ipopt" if self.name == DEFAULT else self.name
-        return {"name": name, "rounds": self.rounds, "iterations": self.iterations, "seconds": self.seconds}
+        effort = {"rounds": self.rounds, "iterations": self.iterations, "seconds": self.seconds}
+        ending = {"failed_rounds": self.failed_rounds, "failed": self.failed, "message": self.message}
+        return {"name": name, **effort, **ending}
 
-    def _solve_by_other(self, model: Any) -> bool:
+    def _solve_by_other(self, model: Any) -> tuple[bool, str]:
         from pyomo.environ import Suffix, check_optimal_termination
 
         model.del_component("dual")
@@ -67,7 +78,11 @@ class Solver:
         except Exception as error:
             reason = " ".join(str(error).split())[:200]
             raise InputError(f"Solver {self.name} failed on this model: {reason} Choose another solver.") from error
-        return bool(check_optimal_termination(results))
+        words = [str(results.solver.termination_condition)]
+        for name in ("message", "termination_message"):
+            if isinstance(text := getattr(results.solver, name, None), str) and text.strip():
+                words.append(" ".join(text.split()))
+        return bool(check_optimal_termination(results)), ": ".join(dict.fromkeys(words))
 
 
 def _find(name: str) -> Any:
@@ -97,11 +112,10 @@ def global_bound(model: Any, seconds: float) -> float | None:
     return results.objective_bound if math.isfinite(results.objective_bound) else None
 
 
-def write(model: Any, path: str) -> None:
-    """Write a model as an .nl file, with its names in the .row and .col files beside it."""
+def nl_texts(model: Any) -> dict[str, str]:
+    """A model as the text of an .nl file, and its names as those of the .row and .col files, by their suffixes."""
     import pyomo.environ  # noqa: F401  (registers the writers)
 
-    try:
-        model.write(path, format="nl", io_options={"symbolic_solver_labels": True})
-    except OSError as error:
-        raise InputError(f"{path}: cannot write ({error.strerror}). Choose another place.") from None
+    with tempfile.TemporaryDirectory() as folder:
+        model.write(str(Path(folder) / "model.nl"), format="nl", io_options={"symbolic_solver_labels": True})
+        return {file.suffix: file.read_text("utf-8") for file in Path(folder).iterdir()}

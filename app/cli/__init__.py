@@ -7,6 +7,7 @@ import sys
 from wardrop.cli.commands import app
 from wardrop.cli.progress import reporting
 from wardrop.core.errors import InfeasibleError, InputError
+from wardrop.core.files.inputs import recording
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -18,7 +19,7 @@ def main(arguments: list[str] | None = None) -> None:
         100_000
     )  # the libraries make a million objects as they load, and the collector would walk them all
     try:
-        with reporting():
+        with reporting(), recording():
             app(arguments, prog_name="wardrop")
     except (InputError, InfeasibleError) as error:
         infeasible = isinstance(error, InfeasibleError)

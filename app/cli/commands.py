@@ -19,7 +19,9 @@ from wardrop.cli.options import (
     literal,
     with_case_options,
 )
+from wardrop.cli.streams import printing_aside
 from wardrop.core.errors import InputError, counted
+from wardrop.core.files.inputs import note_input
 
 app = Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -88,13 +90,21 @@ def solve(
 ) -> None:
     """Solve a case, and certify the result."""
     from wardrop.cli.printing import solution_text
+    from wardrop.core.solution import check_solution_folder
+    from wardrop.starting import names_files
 
-    _check(out)
     options = {name: literal(text) for name, text in assignments(option, "--option").items()}
-    solution = wardrop.solve(
-        case, method=method, formulation=formulation, warm_start=warm_start, gap=gap, time_limit=time_limit,
-        edit=function_in(edit) if edit else None, solver=solver, seed=seed, options=options, **changes,
-    )  # fmt: skip
+    with printing_aside(as_json):
+        function = function_in(edit) if edit else None
+        problem = wardrop.load(case, **changes)
+        if names_files(problem, warm_start):
+            _input_tables(Path(warm_start))
+        if out:
+            check_solution_folder(out, problem, is_edited=bool(edit))
+        solution = wardrop.solve(
+            problem, method=method, formulation=formulation, warm_start=warm_start, gap=gap, time_limit=time_limit,
+            edit=function, solver=solver, seed=seed, options=options,
+        )  # fmt: skip
     _finish(solution, solution_text, out, as_json, solution.status != "not_converged")
 
 
@@ -114,11 +124,14 @@ def verify(
 ) -> None:
     """Judge anyone's flows. Exits with 1 unless they are feasible and within the tolerance."""
     from wardrop.cli.printing import verification_text
-    from wardrop.starting import tables_of
+    from wardrop.core.files.result_folder import REPORT, VERIFICATION, check_results
 
-    _check(out)
-    tables = {**tables_of(flows), **{name: file for name, file in {"od": od, "turns": turns}.items() if file}}
-    verification = wardrop.verify(case, tables, tolerance=tolerance, reference=reference, **changes)
+    with printing_aside(as_json):
+        problem = wardrop.load(case, **changes)
+        tables = _input_tables(flows, od=od, turns=turns)
+        if out:
+            check_results(out, VERIFICATION, ["links.csv", REPORT])
+        verification = wardrop.verify(problem, tables, tolerance=tolerance, reference=reference)
     _finish(verification, verification_text, out, as_json, verification.passed)
 
 
@@ -138,14 +151,22 @@ def compare(
 ) -> None:
     """Set every heuristic that fits beside the exact solution."""
     from wardrop.cli.printing import comparison_text
+    from wardrop.core.files.result_folder import COMPARISON, REPORT, check_results
 
-    _check(out)
-    functions = {place.rpartition(":")[2]: function_in(place) for place in own or ()}
-    comparison = wardrop.compare(
-        case, methods=method, own=functions, gap=gap, time_limit=time_limit, seed=seed, **changes
-    )
-    exact = [solution for solution in comparison.solutions.values() if solution.method == "exact"]
-    _finish(comparison, comparison_text, out, as_json, all(s.status != "not_converged" for s in exact))
+    with printing_aside(as_json):
+        functions = {place.rpartition(":")[2]: function_in(place) for place in own or ()}
+        problem = None
+        if case is not None:
+            problem, changes = wardrop.load(case, **changes), {}
+        if out:
+            check_results(out, COMPARISON, ["methods.csv", "history.csv", REPORT])
+        comparison = wardrop.compare(
+            problem, methods=method, own=functions, gap=gap, time_limit=time_limit, seed=seed, **changes
+        )
+    solutions = comparison.solutions.values()
+    was_interrupted = any(solution.details.get("stopped") == "interrupted" for solution in solutions)
+    is_solved = all(solution.status != "not_converged" for solution in solutions if solution.method == "exact")
+    _finish(comparison, comparison_text, out, as_json, is_solved and not was_interrupted)
 
 
 @app.command()
@@ -172,9 +193,10 @@ def sweep(
         name: [literal(value.strip()) for value in text.split(",")]
         for name, text in assignments(vary, "--vary").items()
     }
-    table = wardrop.sweep(
-        cases, grid, out=out, workers=workers, scheduler=scheduler, gap=gap, time_limit=time_limit, **changes
-    )
+    with printing_aside(as_json):
+        table = wardrop.sweep(
+            cases, grid, out=out, workers=workers, scheduler=scheduler, gap=gap, time_limit=time_limit, **changes
+        )
     print(json_text(table.to_dict("records")).rstrip() if as_json else sweep_text(table))
     raise Exit(int(table["status"].isin(["error", "not_converged"]).any()))
 
@@ -188,18 +210,24 @@ def build(
     changes: dict[str, Any],
 ) -> None:
     """Write the complete model as an .nl file, for any other solver."""
-    from wardrop.formulations.solvers import write
+    from wardrop.core.files.model_files import check_model, write_model
+    from wardrop.formulations.solvers import nl_texts
 
     if file.suffix != ".nl":
         raise InputError(f"{file} does not end in .nl. Name it so, such as model.nl.")
-    write(wardrop.build(case, **changes), str(file))
+    problem = wardrop.load(case, **changes)
+    check_model(file, problem._inputs)
+    write_model(file, nl_texts(wardrop.build(problem)), problem._inputs)
 
 
-def _check(out: Path | None) -> None:
-    from wardrop.core.files.output import check_results_folder
+def _input_tables(flows: Path, **others: Path | None) -> dict[str, Path]:
+    """The files of some flows by table. They count as inputs from now on, though they are read later."""
+    from wardrop.starting import tables_of
 
-    if out:
-        check_results_folder(out)
+    tables = tables_of(flows) | {name: file for name, file in others.items() if file}
+    for file in tables.values():
+        note_input(file)
+    return tables
 
 
 def _finish(result: Any, text: Callable[[Any], str], out: Path | None, as_json: bool, succeeded: bool) -> None:

@@ -11,6 +11,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from wardrop.core.errors import InputError
+from wardrop.core.files.inputs import note_input
 
 CaseName = Annotated[
     str, Argument(metavar="CASE", help="A bundled name, tntp:NAME, a folder, or a network or case file.")
@@ -87,6 +88,7 @@ def function_in(place: str) -> Callable[..., Any]:
     file, _, name = place.rpartition(":")
     if not Path(file).is_file():
         raise InputError(f"'{place}' names no Python file. Write it as FILE.py:NAME.")
+    note_input(file)
     function = runpy.run_path(file).get(name)
     if not callable(function):
         raise InputError(f"{file} defines no function '{name}'. Check the name after the colon.")

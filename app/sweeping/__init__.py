@@ -9,6 +9,7 @@ import pandas as pd
 
 from wardrop.core.compiled import thread_count
 from wardrop.core.errors import InputError
+from wardrop.core.files.inputs import recording
 from wardrop.core.problem import Problem
 from wardrop.core.run import log
 from wardrop.core.settings import whole
@@ -29,14 +30,16 @@ def sweep(
     """Solve each case at every combination of the values in `vary`, and give a row for each.
 
     `vary` and the further keywords name settings, the plain arguments of `solve`, or `option.NAME`. The keywords may
-    also replace tables. With `out`, each point is stored as it ends, and a rerun does only what is missing. The points
-    run in `workers` local processes, or on the Dask scheduler at that address.
+    also replace tables. With `out`, each point is stored as it ends, and a rerun does only what is missing or was
+    solved by another version. The points run in `workers` local processes, or on the Dask scheduler at that address.
     """
     if workers is not None and scheduler:
         raise InputError("A scheduler has its own workers. Leave out one of the two.")
     listed = [cases] if isinstance(cases, Problem | str | PathLike) else list(cases)
-    grid = points.grid(listed, vary or {}, {name: value for name, value in fixed.items() if value is not None})
-    store = Store(None if out is None else Path(out))
+    with recording() as inputs:
+        grid = points.grid(listed, vary or {}, {name: value for name, value in fixed.items() if value is not None})
+    inputs.update(*(case._inputs for case in listed if isinstance(case, Problem)))
+    store = Store(None if out is None else Path(out), frozenset(inputs))
     rows = {point.key: row for point in grid if (row := point.refusal or store.get(point.key))}
     chains = points.chains({point.key: point for point in grid if point.key not in rows}.values())
     count = min(thread_count() if workers is None else whole("workers", workers), len(chains))

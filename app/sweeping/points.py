@@ -17,6 +17,7 @@ from wardrop.core.files.schema import SCHEMAS
 from wardrop.core.network.paths import Paths
 from wardrop.core.problem import Problem
 from wardrop.core.settings import Settings, check_setting, unknown
+from wardrop.core.solution import versions
 from wardrop.loading import Case, load
 from wardrop.solving import solve
 
@@ -28,6 +29,7 @@ _OPTION = "option."
 _GRADUAL = ("demand_scale", "toll_factor", "distance_factor")  # these leave the pairs and the open links as they are
 _CHAIN = 4  # points. It is fixed, so that no result depends on the number of workers.
 _COLUMNS = ("status", "objective", "relative_gap", "lower_bound", "iterations", "seconds")
+_LAST = ("error", "version")
 _ONE_AT_A_TIME = threading.Lock()  # a Dask worker has several threads, and Ipopt's linear solver is for one
 
 
@@ -124,6 +126,7 @@ def solved(point: Point, start: Paths | None, hands_on: bool) -> tuple[Row, Path
         "model": solution.model,
         **numbers,
         "input_hash": summary["input_hash"],
+        "version": summary["versions"]["wardrop"],
     }
     helps = hands_on and solution.status == "optimal" and solution.model in ("user-equilibrium", "system-optimum")
     return row, solution._flows.paths if helps else None  # type: ignore[attr-defined]
@@ -136,6 +139,7 @@ def failure(error: BaseException) -> Row:
         "status": "error",
         "error": str(error) if is_lasting else f"{type(error).__name__}: {error}",
         "retry": not is_lasting,
+        "version": versions()["wardrop"],
     }
 
 
@@ -144,4 +148,4 @@ def table(points: list[Point], rows: Mapping[str, Row]) -> pd.DataFrame:
         columns="retry", errors="ignore"
     )
     first = [*points[0].labels, *_COLUMNS]
-    return found.reindex(columns=[*first, *sorted(set(found) - {*first, "error"}), "error"])
+    return found.reindex(columns=[*first, *sorted(set(found) - {*first, *_LAST}), *_LAST])

@@ -7,7 +7,9 @@ from pathlib import Path
 import pandas as pd
 
 from wardrop.core.errors import InputError
-from wardrop.core.files.output import FORMAT, check_results_folder, json_text, replace_files, write_results
+from wardrop.core.files.output import FORMAT, json_text, replace_files
+from wardrop.core.files.ownership import check_writable
+from wardrop.core.files.result_folder import SWEEP, check_results, destination, write_results
 from wardrop.core.run import log
 from wardrop.core.solution import versions
 from wardrop.sweeping.points import Row
@@ -18,12 +20,15 @@ class Store:
     """With no folder, it keeps nothing."""
 
     folder: Path | None
+    inputs: frozenset[Path]
 
     def __post_init__(self) -> None:
         if self.folder:
-            check_results_folder(self.folder)
+            check_results(self.folder, SWEEP, ["sweep.csv"], self.inputs)
+            check_writable(self.folder / "points")
 
     def get(self, key: str) -> Row | None:
+        """The stored row, unless its point is to be solved again."""
         if not self.folder or not (file := self.folder / "points" / f"{key}.json").is_file():
             return None
         try:
@@ -34,7 +39,7 @@ class Store:
             return None
         if is_newer:
             raise InputError(f"{file}: format {stored['format']} is newer than this version reads. Upgrade wardrop.")
-        return None if row.get("retry") else row
+        return None if row.get("retry") or row.get("version") != versions()["wardrop"] else row
 
     def put(self, key: str, row: Row) -> None:
         if self.folder:
@@ -43,4 +48,4 @@ class Store:
     def finish(self, table: pd.DataFrame) -> None:
         if self.folder:
             summary = {"format": FORMAT, "points": table["status"].value_counts().to_dict(), "versions": versions()}
-            write_results(self.folder, summary, {"sweep": table}, {})
+            write_results(destination(self.folder, SWEEP, self.inputs), summary, {"sweep": table}, {})

@@ -1,8 +1,10 @@
 """Our own format: a folder with `case.toml` and one CSV file per table."""
 
 import difflib
+import os
+import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -10,8 +12,10 @@ from typing import Any
 import pandas as pd
 import tomli_w
 
-from wardrop.core.errors import InputError
-from wardrop.core.files.output import csv_text, replace_files
+from wardrop.core.errors import InfeasibleError, InputError
+from wardrop.core.files.output import csv_text
+from wardrop.core.files.ownership import Destination, Earlier, content_of, digest
+from wardrop.core.files.result_folder import earlier_results
 from wardrop.core.files.schema import SCHEMAS
 from wardrop.core.files.text import files_in, read_text
 from wardrop.core.run import log
@@ -20,6 +24,10 @@ from wardrop.core.settings import Settings, check_setting
 FORMAT = 1
 CASE_FILE = "case.toml"
 _TEXTS = ("name", "description", "source")
+_KIND = "case"
+_MARK = re.compile(rb"^# wardrop wrote (\w+\.\w+) as ([0-9a-f]+)\n", re.MULTILINE)
+
+Tables = Mapping[str, pd.DataFrame]
 
 
 def read_header(path: Path) -> dict[str, Any]:
@@ -69,10 +77,42 @@ def read_case(path: Path, given: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def write_case(folder: Path, texts: Mapping[str, str], settings: Settings, tables: Mapping[str, pd.DataFrame]) -> None:
-    if (folder / "summary.json").exists():
-        raise InputError(f"{folder} holds results, whose links.csv a case would overwrite. Choose another folder.")
+def write_case(
+    folder: Path,
+    texts: Mapping[str, str],
+    settings: Settings,
+    tables: Tables,
+    inputs: Collection[Path],
+    read: Callable[[Path], Tables],
+) -> None:
+    """Comments at the end of `case.toml` hold the files' digests. `read` gives the tables of a case that has none."""
     changed = {f.name: value for f in fields(settings) if (value := getattr(settings, f.name)) != f.default}
     header = {"format": FORMAT, **{key: text for key, text in texts.items() if text}, **changed}
-    files = {f"{name}.csv": csv_text(table) for name, table in tables.items()}
-    replace_files(folder, {**files, CASE_FILE: tomli_w.dumps(header)}, stale=[f"{name}.csv" for name in SCHEMAS])
+    files = {f"{name}.csv": csv_text(table) for name, table in tables.items()} | {CASE_FILE: tomli_w.dumps(header)}
+    files[CASE_FILE] += "".join(f"# wardrop wrote {name} as {digest(text)}\n" for name, text in files.items())
+    if Path(os.path.realpath(folder / CASE_FILE)) in inputs:
+        inputs = ()  # a case is being saved back, which the rest of the rule allows only if it is ours and unchanged
+    place = Destination(folder, _KIND, _earlier(folder, read), frozenset(inputs))
+    # Any other table there would be read as a part of this case, so it may not stay.
+    present = files_in(folder, ".csv") if folder.is_dir() else {}
+    place.check([*files, *(file.name for name, file in present.items() if name.removesuffix(".csv") in SCHEMAS)])
+    place.write(files)
+
+
+def _earlier(folder: Path, read: Callable[[Path], Tables]) -> Earlier:
+    header = content_of(folder / CASE_FILE)
+    if not header:
+        return earlier_results(folder)
+    digests = {name.decode(): written.decode() for name, written in _MARK.findall(header)}
+    contents = {f"{name}.csv": content_of(folder / f"{name}.csv") for name in SCHEMAS}
+    contents[CASE_FILE] = _MARK.sub(b"", header)
+    if digests:
+        return Earlier(_KIND, {name: digest(contents[name]) == digests[name] for name in contents if name in digests})
+    # Version 0.1.0 wrote no digests. Its files are those that reading and writing again gives back byte for byte.
+    try:
+        again = {f"{name}.csv": csv_text(table) for name, table in read(folder / CASE_FILE).items()}
+        again[CASE_FILE] = tomli_w.dumps(tomllib.loads(header.decode()))
+    except (InputError, InfeasibleError, ValueError):
+        return Earlier()
+    is_intact = {name: True for name, text in again.items() if text.encode() == contents[name]}
+    return Earlier(_KIND, is_intact) if {CASE_FILE, "links.csv", "demand.csv"} <= set(is_intact) else Earlier()

@@ -11,6 +11,7 @@ from wardrop.core.errors import InputError
 from wardrop.core.files import case_folder, tntp
 from wardrop.core.files.delimited import headed_columns
 from wardrop.core.files.gmns import folder as gmns
+from wardrop.core.files.result_folder import earlier_results
 from wardrop.core.files.schema import SCHEMAS
 from wardrop.core.files.survey import raise_all
 from wardrop.core.files.table import Column, Table
@@ -55,8 +56,14 @@ def read_case(file: Path, given: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _named(folder: Path, table: str) -> list[Path]:
+    """The files that may hold the table. Results that were saved beside a case are not taken for a part of it."""
+    files = list(files_in(folder, ".csv", *[".omx"] * (table == "demand")).values())
+    is_result = earlier_results(folder).is_intact
+    return _named_among([file for file in files if not is_result.get(file.name)], table) or _named_among(files, table)
+
+
+def _named_among(files: list[Path], table: str) -> list[Path]:
     """The files that are called after the table, or failing those, whose names end so."""
-    files = files_in(folder, ".csv", *[".omx"] * (table == "demand")).values()
     for before in ("", r".*[-_. ]"):
         if found := [file for file in files if re.fullmatch(f"{before}({_WORDS[table]})", file.stem.lower())]:
             return found

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from wardrop.core.errors import InputError
+from wardrop.core.files.inputs import note_input
 from wardrop.core.files.survey import fact
 from wardrop.core.files.table import Table
 from wardrop.core.run import log
@@ -29,6 +30,7 @@ def read_omx(path: Path) -> Table:
     file, matrix, lookup = _NAME.findall(str(path))[0]
     if not Path(file).is_file():
         raise InputError(f"{file}: there is no such file. Check the path.")
+    note_input(file)
     try:
         with h5py.File(file, "r") as content:
             return _demand(file, _arrays(content, "data"), _arrays(content, "lookup"), matrix, lookup)

@@ -13,10 +13,9 @@ import numpy as np
 import pandas as pd
 
 from wardrop.core.errors import InputError
-from wardrop.core.files.text import guarded, read_text
+from wardrop.core.files.text import guarded
 
 FORMAT = 1
-SUMMARY = "summary.json"
 
 
 def csv_text(table: pd.DataFrame) -> str:
@@ -42,42 +41,6 @@ def jsonable(value: Any) -> Any:
 
 def json_text(value: Any) -> str:
     return json.dumps(jsonable(value), indent=2, ensure_ascii=False, allow_nan=False) + "\n"
-
-
-def check_results_folder(folder: Path) -> None:
-    """Refuse, before any work is done, a folder that cannot take results or whose files are not ours to replace."""
-    existing = next(path for path in (folder, *folder.resolve().parents) if path.exists())
-    if not existing.is_dir() or not os.access(existing, os.W_OK):
-        raise InputError(f"{existing} is not a folder that can be written to. Choose another place for the results.")
-    if (folder / "case.toml").exists() or ((folder / "links.csv").exists() and not (folder / SUMMARY).exists()):
-        raise InputError(f"{folder} holds a case or a links.csv that is no result of ours. Choose another folder.")
-
-
-def write_results(
-    folder: Path, summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame], others: Mapping[str, str]
-) -> None:
-    """Replace the folder's results, removing the files that an earlier run wrote and this one does not."""
-    check_results_folder(folder)
-    files = {**{f"{name}.csv": csv_text(table) for name, table in tables.items()}, **others}
-    try:
-        earlier = [Path(name).name for name in json.loads((folder / SUMMARY).read_text("utf-8"))["files"]]
-    except (OSError, ValueError, KeyError, TypeError):
-        earlier = []
-    replace_files(folder, {**files, SUMMARY: json_text({**summary, "files": list(files)})}, stale=earlier)
-
-
-def result_files(folder: Path) -> dict[str, Any]:
-    """The tables in a folder of results, by name."""
-    if not (folder / "links.csv").is_file():
-        raise InputError(f"{folder} has no links.csv. Give the folder of a solve's results, or a file of flows.")
-    if (folder / SUMMARY).is_file():
-        try:
-            number = int(json.loads(read_text(folder / SUMMARY))["format"])
-        except (ValueError, KeyError, TypeError):
-            raise InputError(f"{folder / SUMMARY} is damaged. Solve again, or name the links.csv beside it.") from None
-        if number > FORMAT:
-            raise InputError(f"{folder / SUMMARY}: format {number} is newer than this version reads. Upgrade wardrop.")
-    return {file.stem: file for file in folder.glob("*.csv")}
 
 
 def replace_files(folder: Path, files: Mapping[str, str], stale: Iterable[str] = ()) -> None:

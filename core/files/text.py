@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 from wardrop.core.errors import InputError
+from wardrop.core.files.inputs import note_input
 from wardrop.core.run import log
 
 MAX_FILE_BYTES = 2**30
@@ -32,6 +33,7 @@ def read_text(path: Path) -> str:
         data = path.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+    note_input(path)
     encoding = _encoding(data, path)
     try:
         text = data.decode(encoding)

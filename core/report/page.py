@@ -10,7 +10,6 @@ import pandas as pd
 from wardrop.core.report.words import Rows, cells
 from wardrop.core.settings import unknown
 
-REPORT = "report.html"
 TONES = {"optimal": "good", "local_optimum": "fair", "approximate": "fair", "not_converged": "bad"}
 _COLOURS = {"good": "#1a7f37", "fair": "#b26a00", "bad": "#cf222e"}
 _CELL = "padding:.2em .9em .2em 0;vertical-align:top;text-align:"

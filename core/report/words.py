@@ -21,7 +21,8 @@ _VERDICTS = {
 def verdict(solution: Any) -> tuple[str, str]:
     """A headline, and a sentence on what it means."""
     broken = " They break the model's constraints." * (not solution.certificate.feasible)
-    return solution.status.replace("_", " ").capitalize(), _VERDICTS[solution.status] + broken
+    whose = f" They are {text}." if (text := whose_flows(solution)) else ""
+    return solution.status.replace("_", " ").capitalize(), _VERDICTS[solution.status] + broken + whose
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> str:
@@ -62,11 +63,44 @@ def solution_rows(solution: Any) -> Rows:
         effort = f"{start['iterations']} iterations and {start['seconds']:.2f} s"
         rows.append(("warm start", f"{start['method']} reached gap {start['relative_gap']:.2e} in {effort}"))
     if solver := details.get("solver"):
-        effort = (
-            f"{solver['iterations']} iterations over {counted(solver['rounds'], 'round')} and {solver['seconds']:.2f} s"
-        )
-        rows.append((solver["name"], f"reached gap {solution.relative_gap:.2e} in {effort}"))
+        rows.append((solver["name"], _solver_text(solution)))
+    if whose := whose_flows(solution):
+        rows.append(("flows", whose))
     return [*rows, *[("note", note) for note in details.get("notes", ())], ("time", f"{solution.seconds:.2f} s")]
+
+
+def whose_flows(solution: Any) -> str | None:
+    """Whose flows an exact solve ended with, unless they are simply its solver's solution."""
+    details = solution.details
+    if "flows_from" not in details:
+        return None
+    solver = details["solver"]
+    if details["flows_from"] == "warm start":
+        return f"those of the warm start ({details['warm_start']['method']}), not {solver['name']}'s"
+    if details["flows_from"] == "cold start":
+        return f"those that the solve began with, not {solver['name']}'s"
+    if solver["failed_rounds"] == solver["rounds"]:
+        return f"those at which {solver['name']} gave up"
+    return None
+
+
+def _solver_text(solution: Any) -> str:
+    solver = solution.details["solver"]
+    if not solver["rounds"]:
+        return "was not run"
+    effort = (
+        f"{solver['iterations']} iterations over {counted(solver['rounds'], 'round')} and {solver['seconds']:.2f} s"
+    )
+    are_its_flows = solution.details["flows_from"] == "solver"
+    if are_its_flows and solver["failed_rounds"] < solver["rounds"]:
+        text = f"reached gap {solution.relative_gap:.2e} in {effort}"
+    elif solver["failed"]:
+        text = f"failed after {effort}"
+    else:
+        text = f"found no better flows in {effort}"
+    if solver["failed"] or not are_its_flows or solution.status == "not_converged":
+        return f"{text}. Its message: {solver['message']}"
+    return text
 
 
 def mode_rows(certificate: Certificate) -> Rows:

@@ -3,6 +3,7 @@ import os
 import signal
 import time
 from concurrent.futures import ThreadPoolExecutor
+from importlib import metadata
 
 import pandas as pd
 import pytest
@@ -111,3 +112,18 @@ def test_a_dask_cluster_gives_the_serial_table_though_a_worker_is_killed(serial,
         os.kill(victim, signal.SIGTERM if os.name == "nt" else signal.SIGKILL)
         assert not sweep.done()
         pd.testing.assert_frame_equal(results(sweep.result()), results(serial))
+
+
+def test_points_of_another_version_are_solved_again(tmp_path, calls):
+    def sweep():
+        return wardrop.sweep("braess", {"seed": range(3)}, out=tmp_path, workers=1)
+
+    sweep()
+    for file, stamp in zip(tmp_path.glob("points/*.json"), ({"version": "0.0.9"}, {}), strict=False):
+        stored = json.loads(file.read_text())
+        del stored["row"]["version"]
+        file.write_text(json.dumps({**stored, "row": {**stored["row"], **stamp, "objective": -1}}))
+    table = sweep()
+    assert len(calls) == 5
+    assert table.objective.tolist() == pytest.approx([386] * 3)
+    assert set(table.version) == {metadata.version("wardrop")}

@@ -1,0 +1,40 @@
+"""Keeps standard output for the JSON alone."""
+
+import atexit
+import ctypes
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
+
+_OUTPUT, _ERROR = 1, 2  # file descriptors
+
+
+@contextmanager
+def printing_aside(is_wanted: bool) -> Iterator[None]:
+    """Send to standard error whatever is printed meanwhile: by Python, by compiled code, or by a child process."""
+    if not is_wanted:
+        yield
+        return
+    output = os.dup(_OUTPUT)
+    _divert()
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        _flush()
+        os.dup2(output, _OUTPUT)
+        os.close(output)
+        atexit.register(_divert)  # Fortran, in which Ipopt's linear solver is written, empties its buffers at the exit
+
+
+def _divert() -> None:
+    _flush()
+    os.dup2(_ERROR, _OUTPUT)
+
+
+def _flush() -> None:
+    for stream in (sys.stdout, sys.__stdout__):
+        if stream and not stream.closed:
+            stream.flush()
+    ctypes.CDLL("ucrtbase" if os.name == "nt" else None).fflush(None)
