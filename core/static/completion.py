@@ -25,8 +25,9 @@ from wardrop.core.static.flows import Flows
 _SIZE = 1e3  # of the largest pair's trips and of a typical price in the program, since HiGHS' tolerances are absolute
 _PENALTY = 1e3  # for breaking a constraint, in prices of the dearest trip; far above what any detour saves
 _ROUNDS = 200  # each adds paths and gains about half a digit, so this only ends a search that goes in circles
-_EDGES = np.append(0.0, 3.0 ** np.arange(-25, 1))  # of the stairs on either side, as shares of the whole range
-_SETTLED = 1e-10  # of the largest pair's trips: HiGHS' tolerance on the prices allows moves nearly this large
+_EDGES = 3.0 ** np.arange(-4, 3)  # of the stairs on either side, in multiples of the last move
+_REFINING = 10.0  # how much finer the stairs may become in one round
+_SETTLED = 1e-10  # of an amount's range: HiGHS' tolerance on the prices allows moves nearly this large
 _CHEAPER = 1 - 1e-12  # a new path must beat the old ones by more than round-off
 
 
@@ -63,13 +64,15 @@ def balancing_trips(flows: Flows) -> Floats:
     return np.maximum(wanted + freedom * change, 0.0)
 
 
-def routings(flows: Flows, paths: Paths, find_turns: bool, find_trips: bool, seconds: float) -> Iterator[Paths]:
-    """Ever cheaper routings within the link flows. Those of an equilibrium end at its turn flows and its trips."""
+def routings(
+    flows: Flows, paths: Paths, most: Floats, find_turns: bool, find_trips: bool, seconds: float
+) -> Iterator[Paths]:
+    """Ever cheaper routings within `most` on each link. Those of an equilibrium end at its turn flows and its trips."""
     instance = flows.instance
     is_held = np.ones(instance.shape, dtype=bool)
     is_held[:, len(instance.link_ids) :] = not find_turns
     usage = sparse.eye_array(is_held.size, format="csr")[np.flatnonzero(is_held)]
-    program = _Program(flows, usage, np.maximum(flows.arcs[is_held], 0.0), find_turns, find_trips)
+    program = _Program(flows, usage, np.maximum(most[is_held], 0.0), find_turns, find_trips)
     if find_trips:
         program.balance = balance(flows)
     for answer in program.answers(paths, seconds):
@@ -88,11 +91,15 @@ class _Stairs(NamedTuple):
         return sparse.csr_array((self.sign, (self.owner, np.arange(len(self.owner)))), (count, len(self.owner)))
 
 
-def _stairs(owner: Ints, now: Floats, reach: Floats, price_after: Callable[[Floats], Floats]) -> _Stairs:
-    """`price_after(change)` is the price of each amount, once it has changed so much. No amount goes below zero."""
+def _stairs(owner: Ints, now: Floats, reach: Floats, move: float, price_after: Callable[[Floats], Floats]) -> _Stairs:
+    """`price_after(change)` is the price of each amount, once it has changed so much. No amount goes below zero.
+
+    The steps are finest within `move`, which is a share of each amount's `reach`.
+    """
+    shares = np.concatenate(([0.0], np.minimum(move * _EDGES, 1.0), [1.0]))
     signs, widths, prices = [], [], []
     for sign, most in ((1.0, reach), (-1.0, now)):
-        edges = np.minimum(np.outer(_EDGES, np.maximum(reach, now)), most)
+        edges = np.minimum(np.outer(shares, np.maximum(reach, now)), most)
         for near, far in pairwise(edges):
             signs.append(np.full(len(owner), sign))
             widths.append(far - near)
@@ -120,6 +127,8 @@ class _Program:
         self.rising = np.flatnonzero(costs.rises(instance.curves) & is_turn & find_turns)
         self.elastic = np.flatnonzero(instance.demand.is_elastic & find_trips)
         self.find_turns = find_turns
+        self.largest = max(flows.arcs.max(), instance.trips.max())
+        self.move = 1 / _REFINING
 
     def answers(self, paths: Paths, seconds: float) -> Iterator[_Answer]:
         """Until nothing moves and no path is cheaper, or time is up."""
@@ -131,12 +140,14 @@ class _Program:
                 return
             yield answer
             moved = np.append(
-                (instance.load(answer.paths) - instance.load(paths)).ravel()[self.rising],
-                answer.paths.pair_flows() - paths.pair_flows(),
+                (instance.load(answer.paths) - instance.load(paths)).ravel()[self.rising] / self.largest,
+                (answer.paths.pair_flows() - paths.pair_flows()) / instance.trips,
             )
+            has_stairs = len(self.rising) + len(self.elastic) > 0
+            self.move = max(np.abs(moved).max(), self.move / _REFINING, _SETTLED) if has_stairs else _SETTLED
             bar = paths.least(paths.costs(pairs.mode, answer.prices)) * _CHEAPER
             cheaper = shortest_paths(instance.graph, pairs, instance.barred(answer.prices), bar)
-            if not len(cheaper.arcs) and np.abs(moved).max() <= _SETTLED * instance.trips.max():
+            if not len(cheaper.arcs) and self.move <= _SETTLED:
                 return
             paths = answer.paths.merged(np.ones(len(paths.flow), dtype=bool), cheaper)
 
@@ -154,8 +165,8 @@ class _Program:
                 prices[mode == own] = self.weights[own] * rise.flat[places]
             return prices
 
-        reach = np.full(len(mode), max(self.flows.arcs.max(), instance.trips.max()))
-        return _stairs(self.rising, now.arcs.flat[self.rising], reach, price_after)
+        reach = np.full(len(mode), self.largest)
+        return _stairs(self.rising, now.arcs.flat[self.rising], reach, self.move, price_after)
 
     def _trip_stairs(self, trips: Floats) -> _Stairs:
         instance, elastic = self.instance, self.elastic
@@ -164,7 +175,7 @@ class _Program:
             changed = trips + np.bincount(elastic, change, len(trips))
             return -(self.weights[instance.pairs.mode] * instance.demand.inverse(changed))[elastic]
 
-        return _stairs(elastic, trips[elastic], instance.trips[elastic], price_after)
+        return _stairs(elastic, trips[elastic], instance.trips[elastic], self.move, price_after)
 
     def _solve(self, paths: Paths, seconds: float) -> _Answer | None:
         """One linear program, in the changes to the flows of the paths. None if HiGHS does not finish it."""
@@ -196,6 +207,7 @@ class _Program:
         )
         rooms, slacks = len(self.room), len(self.room) + 2 * len(self.balance.net)
         penalty = np.full(slacks, _PENALTY * max(least.max(), typical))
+        penalty[rooms:] /= 10  # rounded flows do not quite balance, and the routing must fit all the same
         objective = np.concatenate((path_prices, turns.price, served.price, penalty))
         lower = np.append(-paths.flow, np.zeros(len(objective) - count))
         upper = np.concatenate((np.full(count, np.inf), turns.width, served.width, np.full(slacks, np.inf)))

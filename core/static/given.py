@@ -69,6 +69,11 @@ class Given(Flows):
             room += instance.load(instance.free_flow_paths.with_flow(rounding))
         return room
 
+    @property
+    def has_room(self) -> bool:
+        """Whether anything looks rounded."""
+        return not np.array_equal(self.room, self.noise)
+
     @cached_property
     def unrounded_fit(self) -> Fit | None:
         """The routing within the flows as they stand, if their nodes balance so."""
@@ -78,7 +83,7 @@ class Given(Flows):
     def fit(self) -> Fit:
         """Paths that carry the trips within the flows. They take the room for rounding only if they must."""
         strict = self.unrounded_fit
-        if strict and (strict.level != "refuted" or np.array_equal(self.room, self.noise)):
+        if strict and (strict.level != "refuted" or not self.has_room):
             return strict
         return self._fit(self.room)
 
@@ -146,19 +151,25 @@ def completed(flows: Given) -> Given:
 
 
 def _with_routing(flows: Given) -> Given:
-    paths = flows.fit.paths
-    first = flows.routed_on(paths)
-    found = completion.routings(first, paths, flows.lacks_turns, flows.lacks_trips, _SECONDS)
-    if flows.instance.has_limits and flows.delays is None:  # without delays, the gap cannot tell which is the best
-        return min([first, *map(flows.routed_on, found)][::-1], key=_overflows)
-    return _best(first, map(flows.routed_on, found))
+    """The room for rounding is taken only if no routing fits without it."""
+    best = _best_routing(flows.routed_on(flows.fit.paths), flows.arcs)
+    if _overflows(best) and flows.has_room:
+        return _best_routing(best, flows.arcs + flows.room - flows.noise)
+    return best
+
+
+def _best_routing(first: Given, most: Floats) -> Given:
+    found = completion.routings(first, first.first_paths, most, first.lacks_turns, first.lacks_trips, _SECONDS)
+    if first.instance.has_limits and first.delays is None:  # without delays, the gap cannot tell which is the best
+        return min([first, *map(first.routed_on, found)][::-1], key=_overflows)
+    return _best(first, map(first.routed_on, found))
 
 
 def _overflows(flows: Given) -> bool:
     """Whether the paths from which turn flows or trips were taken fail to fit within the flows."""
     if not (flows.lacks_turns or flows.lacks_trips):
         return False
-    return bool((flows.instance.load(flows.first_paths) > flows.arcs + 2 * flows.room).any())
+    return bool((flows.instance.load(flows.first_paths) > flows.arcs + flows.room + flows.noise / 10).any())
 
 
 def _best(first: Given, others: Iterable[Given]) -> Given:

@@ -50,7 +50,7 @@ def judge(flows: Given, tables: dict[str, Any], reference: Flows | None) -> tupl
     certificate = certify(flows, flows.room)
     if certificate.feasible and (failure := _routing_failure(flows, certificate)):
         certificate = replace(certificate, failures=(failure,))
-    if certificate.feasible and not np.array_equal(flows.room, flows.noise):
+    if certificate.feasible and flows.has_room:
         certificate = charged_for_rounding(certificate, _lost(flows), flows.instance.trips.sum())
     if certificate.feasible:
         swamped = swamped_gap(flows, flows.fit.paths, flows.room if _lost(flows) else flows.noise)

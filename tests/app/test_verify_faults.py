@@ -44,6 +44,14 @@ def test_exact_link_flows_pass_and_spoiled_ones_fail(seed):
     assert not wardrop.verify(problem, links.assign(flow=0.99 * links.flow), reference=False).passed
 
 
+def test_rounded_flows_leave_room_for_the_inferred_trips():
+    problem = crossed_case(16)
+    exact = wardrop.solve(problem)
+    assert wardrop.verify(
+        problem, [float(f"{x:.7g}") for x in exact.links.flow], reference=exact, tolerance=1e-4
+    ).passed
+
+
 def test_rising_turn_costs_need_no_turn_flows():
     links = linear_links(("A", "J", 5, 0.01), ("A", "J", 6, 0.01), ("J", "B", 5, 0.01), ("J", "B", 7, 0.013))
     turns = pd.DataFrame({"from_link": [1, 2, 1, 2], "to_link": [3, 4, 4, 3], "a0": 1, "a1": [3e-3, 1e-3, 2e-3, 4e-3]})
