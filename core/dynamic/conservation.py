@@ -10,7 +10,8 @@ from wardrop.core.compiled import exact_sum
 from wardrop.core.dynamic.flows import Flows
 from wardrop.core.frozen import Floats, Ints
 
-TOLERANCE = 1e-9  # of the largest flow or state
+TOLERANCE = 1e-9  # of the largest flow or state at the same place
+_LEAST_SIZE = 1e-5  # of the largest flow anywhere, whose round-off reaches every other
 CLOSED = 1e-8  # a lower bound this near, relative to the objective, proves a global optimum
 
 
@@ -24,6 +25,7 @@ class Checks:
         self.flows, self.rounding = flows, rounding
         self.residuals: dict[str, float] = {}
         self.failures: list[str] = []
+        self._sizes = _sizes(flows)
         instance, legs = flows.instance, flows.legs
         starts = np.vstack((instance.initial[legs.arc], instance.clock.at_ends(flows.vehicles)[:-1]))
         states = instance.clock.integral(flows.inflow - flows.outflow, starts)
@@ -47,9 +49,10 @@ class Checks:
     def add(self, name: str, errors: Floats, sentence: str, terms: Floats | float, legs: Ints | None = None) -> None:
         """`errors[point, leg]`, into each of which go `terms` rounded numbers."""
         flows, errors = self.flows, errors - self.rounding * terms
-        point, column = np.unravel_index(np.argmax(errors), errors.shape)
-        self.residuals[name] = max(float(errors[point, column] / flows.size), 0.0) + 0.0
-        if count := int((~(errors <= TOLERANCE * flows.size)).sum()):
+        relative = errors / (self._sizes if legs is None else self._sizes[legs])
+        point, column = np.unravel_index(np.argmax(relative), errors.shape)
+        self.residuals[name] = float(np.maximum(relative[point, column], 0.0)) + 0.0
+        if count := int((~(relative <= TOLERANCE)).sum()):
             link = flows.instance.name_link(flows.legs.arc[column if legs is None else legs[column]])
             step, others = point // flows.instance.clock.stages + 1, f", and in {count - 1:,} more places" * (count > 1)
             self.failures.append(f"{sentence} {link} in step {step}, by {errors[point, column]:.6g}{others}.")
@@ -60,6 +63,10 @@ class Checks:
         trusted = flows.proved_bound is not None and objective - flows.proved_bound <= 100 * CLOSED * abs(objective)
         if bound is not None and flows.proved_bound is not None:
             bound = max(bound, min(flows.proved_bound, objective))
+        claims = flows.times, flows.bound_prices, flows.proved_bound, flows.edit and flows.edit.objective
+        numbers = objective, gap, bound, *self.residuals.values(), *flows.slopes, *claims
+        if any(np.isnan(part).any() for part in numbers if part is not None):
+            self.failures.append("Some of the flows, or of the times and prices that go with them, are not numbers.")
         certificate = Certificate(
             objective=objective,
             relative_gap=gap,
@@ -87,6 +94,20 @@ class Checks:
         )
 
 
+def _sizes(flows: Flows) -> Floats:
+    """For each leg, the largest flow or state in its slot. Where few vehicles pass, the smallest pair's trips stand in."""
+    legs, entering = flows.legs, flows.instance.entering
+    on_leg = np.abs([flows.inflow, flows.outflow, flows.vehicles]).max(axis=(0, 1))
+    in_slot = np.maximum.reduceat(on_leg, legs.first[:-1])
+    least = max(_least_positive(entering.max(axis=0)), _LEAST_SIZE * flows.size)
+    return np.maximum(in_slot, least)[legs.tail]
+
+
+def _least_positive(values: Floats) -> float:
+    positive = values[values > 0]
+    return float(positive.min()) if len(positive) else 0.0
+
+
 def imbalance(flows: Flows) -> Floats:
     """The vehicles made (+) or lost (−) at each point and slot."""
     legs = flows.legs
@@ -101,3 +122,20 @@ def choice_gap(flows: Flows) -> float:
         weights * instance.supply * np.abs(prices.slots), instance.initial[legs.arc] * np.abs(prices.legs[0])
     )
     return ratio(excess, paid)
+
+
+def worst_choice(flows: Flows, rounding: float) -> float:
+    """The same gap at the worst slot and point, so that no dear link or huge flow elsewhere can hide it.
+
+    It is relative to what is paid there, or to all that the destination's least paying pair pays, if that is more.
+    """
+    instance, legs, prices, weights = flows.instance, flows.legs, flows.prices, flows.instance.clock.weights
+    inflow = weights * np.maximum(flows.inflow - rounding, 0.0)
+    excess = legs.leaving(inflow * (prices.legs - prices.slots[:, legs.tail]))[:, :-1]
+    paid = legs.leaving(inflow * np.abs(prices.legs))[:, :-1]
+    by_pair = (weights * instance.entering * np.abs(prices.slots[:, legs.source])).sum(axis=0)
+    destination = legs.owner[legs.first[:-1]]
+    for owner in np.unique(destination):
+        least = _least_positive(by_pair[destination[legs.source] == owner]) or float(paid.sum())
+        paid[:, destination == owner] = np.maximum(paid[:, destination == owner], least)
+    return float((excess / np.maximum(paid, 1e-300)).max())

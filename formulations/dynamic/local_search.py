@@ -4,6 +4,7 @@ Each round lets vehicles enter a leg only in the steps in which it is in use or 
 cheaper. Most nodes then have no choice, and so no bound for the barrier to work against.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -14,6 +15,7 @@ from wardrop.core.dynamic.certificate import certify
 from wardrop.core.dynamic.flows import Flows
 from wardrop.core.frozen import Flags
 from wardrop.core.run import Outcome, without_collecting
+from wardrop.formulations.probing import Descent, Nudge, nudged
 from wardrop.formulations.request import Request
 
 _ROUNDS, _PATIENCE = 20, 3
@@ -67,6 +69,26 @@ def search(kind: Any, instance: Any, start: Flows | None, request: Request) -> O
             break
         flows, barrier = solved, _barrier(certificate)
     return Outcome(best, rounds, best_round > 0 and found.meets(request.gap))
+
+
+def downhill(
+    outcome: Outcome[Flows], request: Request, probe: Callable[[Flows, Nudge], Outcome[Flows]]
+) -> Outcome[Flows]:
+    """Go on from a maximum or a saddle of any dynamic model."""
+    return Descent(request, certify, lambda flows: flows.instance.objective(flows.totals), probe).downhill_from(outcome)
+
+
+def probe(kind: Any, request: Request, flows: Flows, nudge: Nudge) -> Outcome[Flows]:
+    """One round from the nudged flows, and the whole search if that has not brought them back to an optimum."""
+    request, is_euler = nudged(request, flows, nudge), flows.instance.clock.stages == 1
+    kept = _worth_keeping(flows, np.full(flows.inflow.shape, is_euler and request.is_edited))
+    with without_collecting():
+        solved = (request.built or kind(flows, kept, request.is_edited)).solve(request, _barrier(certify(flows)))
+    solved = solved if request.is_edited else _feasible(solved)
+    if not (certificate := certify(solved)).meets(request.gap):
+        return search(kind, flows.instance, solved, request)
+    request.run.record("exact", 1, certificate.relative_gap, certificate.objective)
+    return Outcome(solved, 1, True)
 
 
 def _barrier(certificate: Certificate) -> float:

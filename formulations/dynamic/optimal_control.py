@@ -1,6 +1,7 @@
 """Huang's optimal control model (1)-(5), in continuous time with pyomo.dae. Its unit of time is the step."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -145,8 +146,13 @@ def solve(instance: Control, start: Flows | None, request: Request, *, relax: bo
     """Unless the costates prove the optimum global, `relax` solves the convex relaxation for a better bound."""
     outcome = local_search.search(OptimalControl, instance, start, request)
     is_open = certify(outcome.flows).measures.get("gap_to_lower_bound", 0.0) > CLOSED
+    bound_prices = None
     if flag("relax", relax) and outcome.converged and is_open:
         relaxation = OptimalControl(outcome.flows, local_search.everywhere(instance), False, relaxed=True)
         relaxation.solve(request, 1e-3)
-        outcome = replace(outcome, flows=replace(outcome.flows, bound_prices=relaxation.costates()))
-    return outcome
+        bound_prices = relaxation.costates()
+        outcome = replace(outcome, flows=replace(outcome.flows, bound_prices=bound_prices))
+    lowest = local_search.downhill(outcome, request, partial(local_search.probe, OptimalControl, request))
+    if lowest is outcome:
+        return outcome
+    return replace(lowest, flows=replace(lowest.flows, bound_prices=bound_prices))

@@ -2,15 +2,18 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from pyomo.core import ConcreteModel, ConstraintList, Expression, Objective, quicksum
 
+from wardrop.core.certificate import RESIDUAL_TOLERANCE
 from wardrop.core.dynamic.certificate import certify
 from wardrop.core.dynamic.flows import Flows
 from wardrop.core.dynamic.system_optimum.bound import best_prices
 from wardrop.core.dynamic.system_optimum.instance import SystemOptimum
+from wardrop.core.dynamic.system_optimum.nearby import lowest_nearby
 from wardrop.core.errors import InputError, some
 from wardrop.core.frozen import Flags
 from wardrop.core.run import Outcome
@@ -20,6 +23,7 @@ from wardrop.formulations.bridge import ipopt
 from wardrop.formulations.curves import cost
 from wardrop.formulations.dynamic import blocks, local_search
 from wardrop.formulations.dynamic.program import Program, check_size
+from wardrop.formulations.probing import Nudge
 from wardrop.formulations.request import Request
 
 FORMULATIONS = ("destination",)
@@ -100,7 +104,8 @@ def solve(
         _prepare_proof(request)
 
     def search(start: Flows | None) -> Outcome[Flows]:
-        return local_search.search(DynamicSystemOptimum, instance, start, request)
+        outcome = local_search.search(DynamicSystemOptimum, instance, start, request)
+        return local_search.downhill(outcome, request, partial(_probe, request))
 
     outcomes = [search(start)]
     while len(outcomes) < starts and not run.stopped:
@@ -115,7 +120,18 @@ def solve(
     best = min(outcomes, key=_rank)
     flows = replace(best.flows, **claims)
     optima = [certify(outcome.flows).objective for outcome in outcomes if outcome.converged]
-    return replace(best, flows=flows, details={"local_optima": optima, "notes": _notes(flows)})
+    return replace(best, flows=flows, details={**best.details, "local_optima": optima, "notes": _notes(flows)})
+
+
+def _probe(request: Request, flows: Flows, nudge: Nudge) -> Outcome[Flows]:
+    """Without an edit a simulation can probe, and Ipopt is needed only if that finds better flows."""
+    if request.is_edited:
+        return local_search.probe(DynamicSystemOptimum, request, flows, nudge)
+    instance = flows.instance
+    nearby = lowest_nearby(flows, nudge.draw, lambda: request.run.stopped)
+    if instance.objective(nearby.totals) < instance.objective(flows.totals) * (1 - max(request.gap, RESIDUAL_TOLERANCE)):
+        return local_search.search(DynamicSystemOptimum, instance, nearby, request)
+    return Outcome(flows, 0, True)
 
 
 def _notes(flows: Flows) -> list[str]:

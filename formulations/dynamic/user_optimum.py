@@ -1,6 +1,7 @@
 """Ran, Boyce and LeBlanc's route-based dynamic user optimum with signals, and the outer loop over its link times."""
 
 from collections import Counter
+from functools import partial
 from itertools import groupby, product
 from typing import Any
 
@@ -19,11 +20,13 @@ from wardrop.core.network.paths import Paths
 from wardrop.core.run import Outcome, without_collecting
 from wardrop.core.settings import whole
 from wardrop.formulations.curves import cost
-from wardrop.formulations.dynamic import blocks
+from wardrop.formulations.dynamic import blocks, local_search
 from wardrop.formulations.dynamic.program import Program, check_size
+from wardrop.formulations.probing import Nudge, nudged
 from wardrop.formulations.request import Request
 
 FORMULATIONS = ("route",)
+_BARRIER = 1e-3  # each round starts from all-or-nothing flows, which are far from its optimum
 _REPEATS = 5  # of one program, which only a cycle brings about
 
 
@@ -115,6 +118,7 @@ def solve(instance: UserOptimum, start: Flows | None, request: Request, *, round
         Counter[bytes](),
         "the outer loop over the link times has used its rounds",
     )
+    met, is_best_probed, probe = False, False, partial(_probe, request)
     for round_ in range(1, whole("rounds", rounds) + 1):
         routes, times, is_squeezed = _in_time(instance, routes, times)
         is_tight |= is_squeezed
@@ -122,15 +126,18 @@ def solve(instance: UserOptimum, start: Flows | None, request: Request, *, round
         if run.stopped:
             return Outcome(best or begin, round_ - 1, False)
         with without_collecting():
-            flows = DynamicUserOptimum(begin, request.is_edited).solve(request, 1e-3)
+            flows = DynamicUserOptimum(begin, request.is_edited).solve(request, _BARRIER)
         certificate = certify(flows)
         run.record("exact", round_, certificate.relative_gap, certificate.objective)
-        if certificate.error <= least_error or certificate.meets(request.gap):
-            best, least_error = flows, certificate.error
-        ways = instance.ways(flows, instance.legs)
-        is_beaten = ways.slots[:, instance.legs.source] < flows.prices.slots[:, flows.legs.source] * (1 - 1e-6)
-        more = instance.with_routes(routes, ways, is_beaten & (instance.entering > 0))
-        if certificate.meets(request.gap) and len(more.flow) == len(routes.flow):
+        outcome, more = Outcome(flows, round_, certificate.meets(request.gap)), _with_cheaper_routes(flows)
+        is_probed = len(more.flow) == len(routes.flow)
+        if is_probed:
+            outcome = local_search.downhill(outcome, request, probe)
+            if outcome.flows is not flows:
+                flows, certificate, more = outcome.flows, certify(outcome.flows), _with_cheaper_routes(outcome.flows)
+        if outcome.converged or (certificate.error <= least_error and not met):
+            best, least_error, met, is_best_probed = flows, certificate.error, outcome.converged, is_probed
+        if outcome.converged and len(more.flow) == len(routes.flow):
             break
         visits[key := routes.arcs.tobytes() + instance.schedule(times).latest.tobytes()] += 1
         if visits[key] == _REPEATS:
@@ -139,8 +146,26 @@ def solve(instance: UserOptimum, start: Flows | None, request: Request, *, round
         routes, times = more, times + (instance.link_times(flows.totals) - times) / round_
     assert best is not None
     stopped += "; at some of those times the trips cannot arrive, so lengthen --horizon" * is_tight
-    met = certify(best).meets(request.gap)
+    if not is_best_probed:
+        outcome = local_search.downhill(Outcome(best, round_, met), request, probe)
+        best, met = outcome.flows, outcome.converged
     return Outcome(best, round_, met, {"notes": _notes(best)} | ({} if met else {"stopped": stopped}))
+
+
+def _with_cheaper_routes(flows: Flows) -> Paths:
+    instance = flows.instance
+    ways = instance.ways(flows, instance.legs)
+    is_beaten = ways.slots[:, instance.legs.source] < flows.prices.slots[:, flows.legs.source] * (1 - 1e-6)
+    return instance.with_routes(flows.routes, ways, is_beaten & (instance.entering > 0))
+
+
+def _probe(request: Request, flows: Flows, nudge: Nudge) -> Outcome[Flows]:
+    """The program again, with the same routes and link times."""
+    with without_collecting():
+        solved = DynamicUserOptimum(flows, request.is_edited).solve(nudged(request, flows, nudge), _BARRIER)
+    certificate = certify(solved)
+    request.run.record("exact", 1, certificate.relative_gap, certificate.objective)
+    return Outcome(solved, 1, certificate.meets(request.gap))
 
 
 def _notes(flows: Flows) -> list[str]:

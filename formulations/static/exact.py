@@ -10,6 +10,7 @@ from wardrop.core.run import Outcome
 from wardrop.core.static.certificate import certify
 from wardrop.core.static.flows import Flows
 from wardrop.core.static.instance import Instance
+from wardrop.formulations.probing import Descent, Nudge, nudged
 from wardrop.formulations.request import Request
 from wardrop.formulations.static.column_generation import generate
 from wardrop.formulations.static.edited import Edited
@@ -18,6 +19,8 @@ from wardrop.formulations.static.restricted import Complementarity, Diagonalisat
 
 FORMULATIONS = ("path", "origin", "excess-demand", "complementarity", "diagonalisation")
 _RESTARTS = 10  # of the complementarity program, which has local optima that are no equilibria
+_TIE_SEARCHES = 8  # for unused routes that cost the same as the used ones
+_TIE_BREAK = 1e-6  # of an average link's price
 _NO_POTENTIAL = "These modes' costs have no potential, so there is no objective"
 
 
@@ -63,13 +66,40 @@ def solve(instance: Instance, start: Flows | None, request: Request) -> Outcome[
         if not best.converged and not request.run.stopped:
             again = generate(kind, _scattered(best.flows, rng), request)
             best = min(best, again, key=lambda outcome: (not outcome.converged, certify(outcome.flows).error))
+    if kind is not Complementarity:
+        best = _downhill(kind, best, request)
     notes = ["The run ended before the edit was applied."] * (request.is_edited and best.flows.edit is None)
     if instance.may_have_several_solutions:
         what = "This system optimum may be nonconvex" if instance.system_optimum else "The costs have no potential"
         notes.append(f"{what}, so the solution may not be unique. Errors are measured against the one found.")
     if not instance.has_objective:
         notes.append("With no objective to minimise, the excess cost stands in for one. It is 0 at an equilibrium.")
-    return replace(best, details={"notes": notes, **({"form": form} if instance.has_modes else {})})
+    return replace(best, details={**best.details, "notes": notes, **({"form": form} if instance.has_modes else {})})
+
+
+def _downhill(kind: type[Restricted], outcome: Outcome[Flows], request: Request) -> Outcome[Flows]:
+    """Go on from a maximum or a saddle of a nonconvex program."""
+
+    def probe(flows: Flows, nudge: Nudge) -> Outcome[Flows]:
+        start = _with_tied_paths(flows, np.random.default_rng(nudge.seed))
+        return generate(kind, start, nudged(request, flows, nudge))
+
+    def total_cost(flows: Flows) -> float:
+        return float((flows.arcs * flows.own_prices).sum())
+
+    return Descent(request, certify, total_cost, probe).downhill_from(outcome)
+
+
+def _with_tied_paths(flows: Flows, rng: np.random.Generator) -> Flows:
+    """Add empty paths that are as cheap as the used ones. Each search breaks ties against the arcs of the known paths."""
+    instance, paths = flows.instance, flows.paths
+    assert paths is not None
+    tie_break = _TIE_BREAK * (float((flows.arcs * flows.own_prices).sum() / (flows.arcs.sum() or 1.0)) or 1.0)
+    for _ in range(_TIE_SEARCHES):
+        is_known = instance.load(paths.with_flow(np.ones(len(paths.flow)))) > 0
+        prices = flows.search_prices + tie_break * rng.exponential(size=instance.shape) * np.where(is_known, 1.0, 1e-3)
+        paths = paths.merged(np.ones(len(paths.flow), dtype=bool), shortest_paths(instance.graph, instance.pairs, prices))
+    return replace(flows, paths=paths)
 
 
 def _scattered(flows: Flows, rng: np.random.Generator) -> Flows:

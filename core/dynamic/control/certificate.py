@@ -4,7 +4,7 @@ import numpy as np
 
 from wardrop.core.certificate import Certificate
 from wardrop.core.compiled import exact_sum
-from wardrop.core.dynamic.conservation import Checks, choice_gap
+from wardrop.core.dynamic.conservation import Checks, choice_gap, worst_choice
 from wardrop.core.dynamic.control.instance import FLOOR, Control
 from wardrop.core.dynamic.flows import Flows
 from wardrop.core.frozen import Floats
@@ -20,11 +20,12 @@ def certify(flows: Flows, rounding: float = 0.0) -> Certificate:
     checks.add(
         "exit_function", np.abs(flows.outflow - service * x / (1 + x)), "The outflow is not u g(x) on link", terms
     )
+    checks.residuals["pair_gap"] = worst_choice(flows, rounding)
     if instance.clock.stages > 1:  # the relaxation has x ≥ 0, so it is none of a model that can undershoot
         return checks.certificate(choice_gap(flows), None, largest_undershoot=max(-float(x.min()), 0.0))
     candidates = () if flows.edit else (instance.prices(flows, may_wait=True).legs, flows.bound_prices)
     bounds = [lower_bound(instance, prices) for prices in candidates if prices is not None]
-    return checks.certificate(choice_gap(flows), max([0.0, *bounds]))
+    return checks.certificate(choice_gap(flows), float(np.max([0.0, *bounds])))
 
 
 def lower_bound(instance: Control, costates: Floats) -> float:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from wardrop.core.certificate import Certificate
-from wardrop.core.dynamic.conservation import Checks, choice_gap
+from wardrop.core.dynamic.conservation import Checks, choice_gap, worst_choice
 from wardrop.core.dynamic.flows import Flows
 from wardrop.core.dynamic.system_optimum.bound import lower_bound
 
@@ -15,6 +15,7 @@ def certify(flows: Flows, rounding: float = 0.0) -> Certificate:
     replayed = instance.replay(flows.shares)
     errors = np.maximum(np.abs(replayed.vehicles - flows.vehicles), np.abs(replayed.outflow - flows.outflow))
     checks.add("replay", errors, "A simulation of these shares gives other flows on link", 10 * instance.clock.steps)
+    checks.residuals["pair_gap"] = worst_choice(flows, rounding)
     x = np.maximum(flows.totals.vehicles, 0.0)
     is_jammed = (x > instance.peak) & (instance.leaving(x)[0] < _GRIDLOCK * instance.leaving(instance.peak)[0])
     jammed = [instance.name_link(link) for link in np.flatnonzero(is_jammed.any(axis=0))]

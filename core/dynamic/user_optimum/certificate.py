@@ -41,6 +41,7 @@ def certify(flows: Flows, rounding: float = 0.0) -> Certificate:
     checks.add("arrival", flows.inflow * (latest == steps), "Vehicles that cannot leave in time enter link", 1)
     late = mismatch(flows)
     checks.residuals["link_times"] = max(float(late.max()) - 1, 0.0)
+    checks.residuals["pair_gap"] = _worst_pair(flows, rounding)
     return checks.certificate(
         _gap(flows, legs, flows.prices.slots),
         None,
@@ -69,6 +70,22 @@ def _paid(flows: Flows, least: Floats) -> float:
 def _gap(flows: Flows, legs: Legs, least: Floats) -> float:
     paid = [slope * total for slope, total in zip(flows.slopes, flows.totals, strict=True)]
     return ratio(exact_sum(*paid) - _paid(flows, least[:, legs.source]), exact_sum(*map(np.abs, paid)))
+
+
+def _worst_pair(flows: Flows, rounding: float) -> float:
+    """The gap of the pair for which it is largest, so that no dear link or huge flow elsewhere can hide it."""
+    assert flows.routes is not None
+    legs, entering = flows.legs, flows.instance.entering
+    pair, parts = flows.routes.pair[legs.owner], (flows.inflow, flows.outflow, flows.vehicles)
+
+    def by_pair(values: Floats) -> Floats:
+        return np.bincount(pair, values.sum(axis=(0, 1)), entering.shape[1])
+
+    slopes = np.array(flows.slopes)[:, :, legs.arc]
+    paid = slopes * np.array(parts)
+    least = (entering * np.where(entering > 0, flows.prices.slots[:, legs.source], 0.0)).sum(axis=0)
+    excess = by_pair(paid) - least - rounding * by_pair(np.abs(slopes))
+    return float(np.max(list(map(ratio, excess, by_pair(np.abs(paid)))), initial=0.0))
 
 
 def _departures(flows: Flows) -> Floats:
