@@ -24,6 +24,7 @@ FlowsT = TypeVar("FlowsT", bound=Any)
 _SIZES = (2e-2, 1e-3, 1e-5)  # of each value. The first shows a quartic term, and the others follow a probe that failed.
 _BARRIER = 1e-6  # a larger one makes the program convex, and draws a symmetric problem back to its saddle
 _PUSH = 1e-3  # off the bounds, which puts some flow on an unused route that ties with the used ones
+_TOLERANCE = 1e-11  # Ipopt's. With a rough one, it would stop on the gentle slope next to a flat saddle.
 _CAME_BACK = 1e-6  # a probe that ends this near in objective has answered, even if it is short of the gap
 _MOST_DESCENTS = 20
 
@@ -133,6 +134,7 @@ class _NudgingSolver:
             arguments.pop("warm_duals", None)
         if self._is_first or tuning.get("mu_init", np.inf) > _BARRIER:
             tuning = {**tuning, **ipopt.warm_options(_BARRIER, _PUSH)}
+        tuning = {**tuning, "tol": min(tuning.get("tol", np.inf), _TOLERANCE)}
         self._is_first = False
         return self._solver.solve(model, tuning, **arguments)
 

@@ -151,7 +151,7 @@ def test_a_dynamic_edit_that_rewards_using_one_link_at_a_time(settings):
     tables = parallel(trips=60, free_flow_time=[1, 1], capacity=600)
     problem = wardrop.Problem(*tables, step=1, horizon=8, duration=3, **settings)
     solution = wardrop.solve(problem, edit=edit, warm_start="none")
-    table = solution.flows if "collocation" in settings else solution.links
+    table = solution.table("flows") if "collocation" in settings else solution.links
     first, second = (table[table.link == link].inflow.to_numpy() for link in (1, 2))
     assert solution.status == "local_optimum"
     assert first @ second == pytest.approx(0, abs=1e-6)

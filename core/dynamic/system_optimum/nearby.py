@@ -1,6 +1,7 @@
 """A descent on the shares near a solution, by simulation alone. It costs a small part of what a solve by Ipopt does."""
 
 from collections.abc import Callable
+from itertools import count
 
 import numpy as np
 
@@ -9,12 +10,14 @@ from wardrop.core.frozen import Floats
 
 _TIED = 1e-5  # of a slot's least price
 _TRAFFIC = 1e-9  # of a destination's largest flow, below which a slot holds only what the barrier left there
-_ITERATIONS = 100
+_LOOKING = 100  # iterations in which to get below the solution
+_FALLING = 2000  # once below it. On overloaded links, Ipopt needs a start that is very near.
+_ROUND_OFF = 1e-11
 
 
 def lowest_nearby(flows: Flows, changes: Callable[[int], Floats], stopped: Callable[[], object]) -> Flows:
     """Add `changes` to the shares of the legs that tie for the cheapest, and descend over those shares by L-BFGS."""
-    from scipy.optimize import Bounds, minimize
+    from scipy.optimize import Bounds, OptimizeResult, minimize
 
     instance, legs, prices = flows.instance, flows.legs, flows.prices
     traffic = legs.leaving(flows.inflow)[:, legs.tail]
@@ -43,8 +46,10 @@ def lowest_nearby(flows: Flows, changes: Callable[[int], Floats], stopped: Calla
         gradient = np.bincount(slot, moved.inflow[point, leg])[slot] * above_mean / total / unit
         return instance.clock.step * float(moved.vehicles.sum()) / cost, gradient / cost
 
-    def stop_if_asked(_: Floats) -> None:
-        if stopped():
+    to_beat, iterations = instance.objective(flows.totals) / cost * (1 - _ROUND_OFF), count(1)
+
+    def stop_unless_falling(intermediate_result: OptimizeResult) -> None:
+        if stopped() or (next(iterations) >= _LOOKING and intermediate_result.fun >= to_beat):
             raise StopIteration
 
     found = minimize(
@@ -53,7 +58,7 @@ def lowest_nearby(flows: Flows, changes: Callable[[int], Floats], stopped: Calla
         jac=True,
         method="L-BFGS-B",
         bounds=Bounds(0.0, np.inf),
-        callback=stop_if_asked,
-        options={"maxiter": _ITERATIONS, "maxfun": 2 * _ITERATIONS, "ftol": 0.0, "gtol": 1e-12},
+        callback=stop_unless_falling,
+        options={"maxiter": _FALLING, "ftol": 0.0, "gtol": 1e-12},
     )
     return replayed(found.x / unit + 1e-30)
