@@ -98,23 +98,9 @@ def _unsettled(outcome: Outcome[FlowsT], reason: str) -> Outcome[FlowsT]:
     return replace(outcome, converged=False, details={**outcome.details, "stopped": reason})
 
 
-def nudged(request: Request, flows: Any, nudge: Nudge) -> Request:
-    """A request under which a solve that starts from these flows is a probe of them."""
-    request = replace(request, solver=cast(Solver, _NudgingSolver(request.solver, nudge)))
-    if flows.edit is None:
-        return request
-    table = flows.edit.tables["variables"]
-    added = _AddedVariables(dict(zip(table["variable"], table["value"], strict=True)), nudge)
-    if request.edit is None:
-        added.start_in(request.built.model)
-        return request
-    edit = request.edit
-
-    def edit_and_start(model: Any) -> None:
-        edit(model)
-        added.start_in(model)
-
-    return replace(request, edit=edit_and_start)
+def nudged(request: Request, nudge: Nudge) -> Request:
+    """A request under which a solve is a probe of the flows that it starts from."""
+    return replace(request, solver=cast(Solver, _NudgingSolver(request.solver, nudge)))
 
 
 class _NudgingSolver:
@@ -128,9 +114,7 @@ class _NudgingSolver:
 
     def solve(self, model: Any, tuning: Mapping[str, Any], **arguments: Any) -> Any:
         if self._is_first:
-            variables = [v for v in model.component_data_objects(Var) if v.value and not v.fixed]
-            for variable, change in zip(variables, self._nudge.draw(len(variables)).tolist(), strict=True):
-                _move(variable, change * variable.value)
+            _nudge_variables(model, self._nudge)
             arguments.pop("warm_duals", None)
         if self._is_first or tuning.get("mu_init", np.inf) > _BARRIER:
             tuning = {**tuning, **ipopt.warm_options(_BARRIER, _PUSH)}
@@ -139,26 +123,17 @@ class _NudgingSolver:
         return self._solver.solve(model, tuning, **arguments)
 
 
-class _AddedVariables:
-    """An edit gives its variables the same start in each model, which may be the saddle. This carries their values on."""
-
-    def __init__(self, values: Mapping[str, float], nudge: Nudge) -> None:
-        self._values, self._nudge = values, nudge
-        self._previous: dict[str, Any] = {}
-
-    def start_in(self, model: Any) -> None:
-        if not self._values:
-            return
-        named = ((v.name.strip("'"), v) for v in model.component_data_objects(Var) if not v.fixed)
-        variables = {name: variable for name, variable in named if name in self._values}
-        for (name, variable), change in zip(variables.items(), self._nudge.draw(len(variables)).tolist(), strict=True):
-            if name in self._previous:
-                variable.set_value(self._previous[name].value, skip_validation=True)
-            else:
-                variable.set_value(self._values[name], skip_validation=True)
-                is_boxed = variable.has_lb() and variable.has_ub()
-                _move(variable, change * (variable.ub - variable.lb if is_boxed else max(abs(variable.value), 1.0)))
-        self._previous = variables
+def _nudge_variables(model: Any, nudge: Nudge) -> None:
+    """Each moves in proportion to its value. One that an edit added may be at zero, and so moves by its unit at least."""
+    factors = model.component("scaling_factor")
+    variables = [v for v in model.component_data_objects(Var) if v.value is not None and not v.fixed]
+    for variable, change in zip(variables, nudge.draw(len(variables)).tolist(), strict=True):
+        size = abs(variable.value)
+        if factors is not None and variable in factors:
+            size = max(size, 1 / factors[variable])
+        if variable.has_lb() and variable.has_ub():
+            size = min(size, variable.ub - variable.lb)
+        _move(variable, change * size)
 
 
 def _move(variable: Any, step: float) -> None:

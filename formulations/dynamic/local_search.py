@@ -80,12 +80,15 @@ def downhill(
 
 def probe(kind: Any, request: Request, flows: Flows, nudge: Nudge) -> Outcome[Flows]:
     """One round from the nudged flows, and the whole search if that has not brought them back to an optimum."""
-    request, is_euler = nudged(request, flows, nudge), flows.instance.clock.stages == 1
+    request, is_euler = nudged(request, nudge), flows.instance.clock.stages == 1
     kept = _worth_keeping(flows, np.full(flows.inflow.shape, is_euler and request.is_edited))
     with without_collecting():
         solved = (request.built or kind(flows, kept, request.is_edited)).solve(request, _barrier(certify(flows)))
     solved = solved if request.is_edited else _feasible(solved)
-    if not (certificate := certify(solved)).meets(request.gap):
+    certificate = certify(solved)
+    if is_euler and not certificate.feasible:  # Ipopt has lost its way, as it can on overloaded links
+        return Outcome(solved, 1, False)
+    if not certificate.meets(request.gap):
         return search(kind, flows.instance, solved, request)
     request.run.record("exact", 1, certificate.relative_gap, certificate.objective)
     return Outcome(solved, 1, True)

@@ -129,7 +129,9 @@ def _probe(request: Request, flows: Flows, nudge: Nudge) -> Outcome[Flows]:
         return local_search.probe(DynamicSystemOptimum, request, flows, nudge)
     instance = flows.instance
     nearby = lowest_nearby(flows, nudge.draw, lambda: request.run.stopped)
-    if instance.objective(nearby.totals) < instance.objective(flows.totals) * (1 - max(request.gap, RESIDUAL_TOLERANCE)):
+    if instance.objective(nearby.totals) < instance.objective(flows.totals) * (
+        1 - max(request.gap, RESIDUAL_TOLERANCE)
+    ):
         return local_search.search(DynamicSystemOptimum, instance, nearby, request)
     return Outcome(flows, 0, True)
 

@@ -162,7 +162,7 @@ def _with_cheaper_routes(flows: Flows) -> Paths:
 def _probe(request: Request, flows: Flows, nudge: Nudge) -> Outcome[Flows]:
     """The program again, with the same routes and link times."""
     with without_collecting():
-        solved = DynamicUserOptimum(flows, request.is_edited).solve(nudged(request, flows, nudge), _BARRIER)
+        solved = DynamicUserOptimum(flows, request.is_edited).solve(nudged(request, nudge), _BARRIER)
     certificate = certify(solved)
     request.run.record("exact", 1, certificate.relative_gap, certificate.objective)
     return Outcome(solved, 1, certificate.meets(request.gap))

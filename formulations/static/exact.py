@@ -82,7 +82,7 @@ def _downhill(kind: type[Restricted], outcome: Outcome[Flows], request: Request)
 
     def probe(flows: Flows, nudge: Nudge) -> Outcome[Flows]:
         start = _with_tied_paths(flows, np.random.default_rng(nudge.seed))
-        return generate(kind, start, nudged(request, flows, nudge))
+        return generate(kind, start, nudged(request, nudge))
 
     def total_cost(flows: Flows) -> float:
         return float((flows.arcs * flows.own_prices).sum())
@@ -98,7 +98,9 @@ def _with_tied_paths(flows: Flows, rng: np.random.Generator) -> Flows:
     for _ in range(_TIE_SEARCHES):
         is_known = instance.load(paths.with_flow(np.ones(len(paths.flow)))) > 0
         prices = flows.search_prices + tie_break * rng.exponential(size=instance.shape) * np.where(is_known, 1.0, 1e-3)
-        paths = paths.merged(np.ones(len(paths.flow), dtype=bool), shortest_paths(instance.graph, instance.pairs, prices))
+        paths = paths.merged(
+            np.ones(len(paths.flow), dtype=bool), shortest_paths(instance.graph, instance.pairs, prices)
+        )
     return replace(flows, paths=paths)
 
 
