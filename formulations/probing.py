@@ -21,9 +21,8 @@ from wardrop.formulations.solvers import Solver
 
 FlowsT = TypeVar("FlowsT", bound=Any)
 
-_SIZES = (2e-2, 1e-3, 1e-5)  # of each value. The first shows a quartic term, and the others follow a probe that failed.
-_BARRIER = 1e-6  # a larger one makes the program convex, and draws a symmetric problem back to its saddle
-_PUSH = 1e-3  # off the bounds, which puts some flow on an unused route that ties with the used ones
+_SIZES = (2e-2, 3e-4, 1e-5)  # of each value. The first shows a quartic term, and the others follow a probe that failed.
+_PUSH = 0.05  # of the size. Moving off the bounds puts some flow on an unused route that ties with the used ones.
 _TOLERANCE = 1e-11  # Ipopt's. With a rough one, it would stop on the gentle slope next to a flat saddle.
 _CAME_BACK = 1e-6  # a probe that ends this near in objective has answered, even if it is short of the gap
 _MOST_DESCENTS = 20
@@ -51,7 +50,7 @@ class Descent(Generic[FlowsT]):
     probe: Callable[[FlowsT, Nudge], Outcome[FlowsT]]
 
     def downhill_from(self, outcome: Outcome[FlowsT]) -> Outcome[FlowsT]:
-        """The outcome itself if no probe gets below it, and else where they lead. Unless that is settled, it has not converged."""
+        """The outcome itself if no probe gets below it, or else where they lead. It has converged only if that is known."""
         for descents in range(_MOST_DESCENTS):
             if not outcome.converged or self.certify(outcome.flows).is_global:
                 return outcome
@@ -116,8 +115,10 @@ class _NudgingSolver:
         if self._is_first:
             _nudge_variables(model, self._nudge)
             arguments.pop("warm_duals", None)
-        if self._is_first or tuning.get("mu_init", np.inf) > _BARRIER:
-            tuning = {**tuning, **ipopt.warm_options(_BARRIER, _PUSH)}
+        push = _PUSH * abs(self._nudge.size)
+        barrier = push**2  # a large one makes the program convex, and draws a symmetric problem back to its saddle
+        if self._is_first or tuning.get("mu_init", np.inf) > barrier:
+            tuning = {**tuning, **ipopt.warm_options(barrier, push)}
         tuning = {**tuning, "tol": min(tuning.get("tol", np.inf), _TOLERANCE)}
         self._is_first = False
         return self._solver.solve(model, tuning, **arguments)

@@ -63,7 +63,7 @@ class Checks:
         trusted = flows.proved_bound is not None and objective - flows.proved_bound <= 100 * CLOSED * abs(objective)
         if bound is not None and flows.proved_bound is not None:
             bound = max(bound, min(flows.proved_bound, objective))
-        claims = flows.times, flows.bound_prices, flows.proved_bound, flows.edit and flows.edit.objective
+        claims = flows.times, flows.bound_prices, flows.proved_bound, flows.edit.objective if flows.edit else None
         numbers = objective, gap, bound, *self.residuals.values(), *flows.slopes, *claims
         if any(np.isnan(part).any() for part in numbers if part is not None):
             self.failures.append("Some of the flows, or of the times and prices that go with them, are not numbers.")
