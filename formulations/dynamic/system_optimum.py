@@ -74,6 +74,12 @@ class DynamicSystemOptimum(Program):
         return Flows(self.instance, self.start.legs, *map(blocks.values_of, self.grids))
 
 
+class _Pivoted(DynamicSystemOptimum):
+    """For small cases. Without pivoting, Ipopt can drift away even from an optimum where links are overloaded."""
+
+    options: Mapping[str, Any] = {**Program.options, "mumps_pivtol": 1e-6}
+
+
 def _where_vehicles_can_be(start: Flows, kept: Flags) -> Flows:
     legs, supply = start.legs, start.instance.supply
     inflow, outflow, vehicles = np.zeros((3, *start.inflow.shape))
@@ -125,14 +131,15 @@ def solve(
 
 def _probe(request: Request, flows: Flows, nudge: Nudge) -> Outcome[Flows]:
     """Without an edit a simulation can probe, and Ipopt is needed only if that finds better flows."""
+    kind = _Pivoted if flows.inflow.size <= _SMALL else DynamicSystemOptimum
     if request.is_edited:
-        return local_search.probe(DynamicSystemOptimum, request, flows, nudge)
+        return local_search.probe(kind, request, flows, nudge)
     instance = flows.instance
     nearby = lowest_nearby(flows, nudge.draw, lambda: request.run.stopped)
     if instance.objective(nearby.totals) < instance.objective(flows.totals) * (
         1 - max(request.gap, RESIDUAL_TOLERANCE)
     ):
-        return local_search.search(DynamicSystemOptimum, instance, nearby, request)
+        return local_search.search(kind, instance, nearby, request)
     return Outcome(flows, 0, True)
 
 

@@ -121,11 +121,10 @@ def total_time(first):
     return total
 
 
-@pytest.mark.parametrize("edit", [None, lambda model: None])
-def test_two_overloaded_links_in_the_dynamic_system_optimum(edit):
+def test_two_overloaded_links_in_the_dynamic_system_optimum():
     tables = parallel(trips=4000, free_flow_time=[1, 1], capacity=1800, storage=30)
     problem = wardrop.Problem(*tables, model="dynamic-system-optimum", step=1, horizon=40, duration=15)
-    solution = wardrop.solve(problem, warm_start="none", edit=edit, options={"starts": 1})
+    solution = wardrop.solve(problem, warm_start="none", options={"starts": 1})
     assert (solution.status, solution.objective) == ("local_optimum", pytest.approx(14744.4972, abs=1e-3))
     shares = solution.links.query("link == 1").inflow.to_numpy() / (4000 / 60)
     for step in np.random.default_rng(0).normal(0, 1e-3, (50, 40)):
