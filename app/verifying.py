@@ -142,10 +142,9 @@ def verify(
 def _judged(problem: Problem, tolerance: float, tables: dict[str, Any], reference: Solution | bool) -> Verification:
     instance = problem._instance
     verifier = FAMILIES[instance.family].verifier
-    given = verifier.read(instance, tables, None)  # so that a bad file is refused before the long solve
+    verifier.check(instance, tables)  # so that a bad file is refused before the long solve
     exact = _reference(problem, reference)
-    if exact:
-        given = verifier.read(instance, tables, exact._flows)
+    given = verifier.read(instance, tables, exact and exact._flows)
     certificate, details = verifier.judge(given, tables, exact and exact._flows)
     links = given.table("links").assign(**verifier.intervals(given, certificate))
     errors, per_link = errors_against(given, certificate, exact)

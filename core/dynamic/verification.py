@@ -41,6 +41,11 @@ def start(instance: Instance, tables: dict[str, Any]) -> Flows:
     return read(instance, tables, None)
 
 
+def check(instance: Instance, tables: dict[str, Any]) -> None:
+    """Refuse tables that cannot be read."""
+    read(instance, tables, None)
+
+
 def read(instance: Instance, tables: dict[str, Any], reference: Flows | None, may_be_rounded: bool = True) -> Given:
     """From the table `flows`, or else `links`. A row that is left out is empty, and vehicles follow from the flows."""
     clock, links = instance.clock, flow_file.links_of(instance)

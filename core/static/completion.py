@@ -1,4 +1,4 @@
-"""What link flows leave unsaid: the flows on the turns and the trips served.
+"""What link flows leave unsaid: the flows on the turns, the trips served, and the delays.
 
 With the links' prices held, these solve a convex program over paths. It is solved as a series of linear programs, in which
 the rising prices of the turns and the falling worth of a trip are staircases, finest around the last answer.
@@ -79,6 +79,17 @@ def routings(
         yield answer.paths
 
 
+def delays(flows: Flows, paths: Paths, seconds: float) -> Iterator[Floats]:
+    """Ever better delays: the duals of the limits, when the trips are routed afresh at the flows' own prices."""
+    instance = flows.instance
+    on_limited = sparse.eye_array(instance.graph.arcs, format="csr")[instance.limited]
+    usage = sparse.csr_array(sparse.kron(instance.modes.pce[None], on_limited))
+    program = _Program(replace(flows, delays=None), usage, instance.limit[instance.limited], False, instance.is_elastic)
+    program.weights = instance.modes.pce / instance.delay_weights
+    for answer in program.answers(paths, seconds):
+        yield on_limited.T @ answer.duals
+
+
 class _Stairs(NamedTuple):
     """Steps up and down from several amounts. A step moves its `owner` by `sign`, as far as `width`, at `price`."""
 
@@ -109,9 +120,10 @@ def _stairs(owner: Ints, now: Floats, reach: Floats, move: float, price_after: C
 
 
 class _Answer(NamedTuple):
-    """The paths, and the price of each arc in the program, duals included."""
+    """The paths, the duals of the rooms, and the price of each arc in the program, duals included."""
 
     paths: Paths
+    duals: Floats
     prices: Floats
 
 
@@ -227,4 +239,4 @@ class _Program:
         prices += (self.usage.T @ duals).reshape(instance.shape)
         prices.flat[self.rising] -= result.eqlin.marginals[: len(self.rising)] * price_unit
         flow = np.maximum(paths.flow + result.x[:count] * flow_unit, 0.0)
-        return _Answer(paths.with_flow(flow), np.maximum(prices, 0.0))
+        return _Answer(paths.with_flow(flow), duals, np.maximum(prices, 0.0))

@@ -144,9 +144,12 @@ def as_given(instance: Instance, tables: dict[str, Any], reference: Flows | None
 
 
 def completed(flows: Given) -> Given:
-    """With the turn flows and trips that do the flows most justice, where none were given."""
+    """With the turn flows, trips and delays that do the flows most justice, where none were given."""
     if flows.lacks_turns or flows.lacks_trips:
         flows = _with_routing(flows)
+    if flows.instance.has_limits and flows.delays is None:
+        found = completion.delays(flows, flows.first_paths, _SECONDS)
+        flows = _best(flows, (replace(flows, delays=delays) for delays in found))
     return flows
 
 

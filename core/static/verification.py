@@ -40,6 +40,11 @@ def start(instance: Instance, tables: dict[str, Any]) -> Flows:
     return flows
 
 
+def check(instance: Instance, tables: dict[str, Any]) -> None:
+    """Refuse tables that cannot be read, without inferring anything."""
+    as_given(instance, tables, None, may_be_rounded=True)
+
+
 def read(instance: Instance, tables: dict[str, Any], reference: Flows | None, may_be_rounded: bool = True) -> Given:
     """The given flows. Delays, trips served and turn flows that do not come with them are inferred."""
     return completed(as_given(instance, tables, reference, may_be_rounded))
@@ -90,7 +95,7 @@ def _notes(flows: Given, reference: Flows | None) -> list[str]:
     if flows.lacks_delays and reference:
         notes.append("No delays were given, so those of the exact solution were taken.")
     elif flows.lacks_delays:
-        notes.append("With no delays and no exact solution, delays count as zero, which overstates the gap.")
+        notes.append("With no delays and no exact solution, the delays that best suit the flows were taken.")
     return notes
 
 

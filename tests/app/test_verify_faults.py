@@ -39,7 +39,7 @@ def test_exact_link_flows_pass_and_spoiled_ones_fail(seed):
     problem = crossed_case(seed)
     exact = wardrop.solve(problem)
     links = exact.links.filter(["link", "mode", "flow"])
-    for reference in [exact] if "delay" in exact.links else [exact, False]:
+    for reference in (exact, False):
         assert wardrop.verify(problem, links, reference=reference, tolerance=1e-8).passed
     assert not wardrop.verify(problem, links.assign(flow=0.99 * links.flow), reference=False).passed
 

@@ -154,7 +154,7 @@ def test_verify_infers_delays_and_trips():
     assert verdict.passed
     assert len(verdict.details["notes"]) == 2
     assert wardrop.verify("capacity-grid", exact.links.flow.round(2).to_numpy(), tolerance=1e-3).passed
-    assert not wardrop.verify("capacity-grid", exact.links.flow.to_numpy(), reference=False).passed
+    assert wardrop.verify("capacity-grid", exact.links.flow.to_numpy(), reference=False).passed
 
 
 @pytest.mark.parametrize(
