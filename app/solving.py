@@ -84,6 +84,8 @@ def solve(
             details["stopped"] = run.stopped or _why_stopped(details)
         elif method == EXACT and problem.settings["system_optimum"] and not (edit or built):
             details |= _price_of_anarchy(problem, certificate, run)
+        if run.interrupted:  # even if the flows are done, whoever called must learn of it
+            details["stopped"] = run.stopped
     used = {"gap": gap, "time_limit": time_limit, "seed": seed, "options": options, "edited": bool(edit or built)}
     return Solution(
         problem, status, instance.model, method, run.seconds, certificate, FrozenDict(details),

@@ -36,7 +36,7 @@ class Tabular(Protocol):
 class Solution:
     """Flows with their certificate. Immutable: every table is a copy.
 
-    `status` is `optimal` (certified globally), `local_optimum` (first-order conditions of a nonconvex model),
+    `status` is `optimal` (certified globally), `local_optimum` (a nonconvex model, with nothing better nearby),
     `approximate` (a heuristic that met its own rule) or `not_converged`.
     """
 

@@ -12,7 +12,10 @@ Rows = list[tuple[str, str]]
 
 _VERDICTS = {
     "optimal": "A certificate that was recomputed from the flows proves them optimal.",
-    "local_optimum": "The flows meet the first-order conditions. The model is not convex, so better ones may exist.",
+    "local_optimum": (
+        "The flows meet the first-order conditions, and probes nearby found none better. The model is not convex, so "
+        "better ones may exist further away."
+    ),
     "approximate": "The heuristic met its own stopping rule. These flows are not certified as optimal.",
     "not_converged": "The run ended before it met its target. These are the best flows that it found.",
 }
