@@ -24,6 +24,7 @@ from wardrop.core.dynamic.certificate import certify
 from wardrop.core.dynamic.conservation import CLOSED
 from wardrop.core.dynamic.control.certificate import CONVEX_POWER
 from wardrop.core.dynamic.control.instance import FLOOR, Control, moment_terms
+from wardrop.core.dynamic.duals import notes_on_duals
 from wardrop.core.dynamic.flows import Flows
 from wardrop.core.dynamic.instance import Totals
 from wardrop.core.errors import InputError
@@ -153,6 +154,8 @@ def solve(instance: Control, start: Flows | None, request: Request, *, relax: bo
         bound_prices = relaxation.costates()
         outcome = replace(outcome, flows=replace(outcome.flows, bound_prices=bound_prices))
     lowest = local_search.downhill(outcome, request, partial(local_search.probe, OptimalControl, request))
-    if lowest is outcome:
-        return outcome
-    return replace(lowest, flows=replace(lowest.flows, bound_prices=bound_prices))
+    if lowest is not outcome:
+        outcome = replace(lowest, flows=replace(lowest.flows, bound_prices=bound_prices))
+    if outcome.converged and (notes := notes_on_duals(outcome.flows)):
+        return replace(outcome, details={**outcome.details, "notes": notes})
+    return outcome

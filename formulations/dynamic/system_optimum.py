@@ -10,6 +10,7 @@ from pyomo.core import ConcreteModel, ConstraintList, Expression, Objective, qui
 
 from wardrop.core.certificate import RESIDUAL_TOLERANCE
 from wardrop.core.dynamic.certificate import certify
+from wardrop.core.dynamic.duals import notes_on_duals
 from wardrop.core.dynamic.flows import Flows
 from wardrop.core.dynamic.system_optimum.bound import best_prices
 from wardrop.core.dynamic.system_optimum.instance import SystemOptimum
@@ -148,7 +149,7 @@ def _notes(flows: Flows) -> list[str]:
     if jammed := certify(flows).measures["gridlocked_links"]:
         names = some(jammed, len(jammed), 5)
         notes.append(f"Gridlock: link {names} gets so crowded that it passes under half of what it can.")
-    return notes
+    return notes + notes_on_duals(flows)
 
 
 def _rank(outcome: Outcome[Flows]) -> tuple[bool, float]:

@@ -9,6 +9,7 @@ import numpy as np
 from pyomo.core import ConcreteModel, ConstraintList, Expression, Objective, quicksum
 
 from wardrop.core.dynamic.certificate import certify
+from wardrop.core.dynamic.duals import notes_on_duals
 from wardrop.core.dynamic.flows import Flows
 from wardrop.core.dynamic.instance import Totals
 from wardrop.core.dynamic.legs import by_route
@@ -176,7 +177,7 @@ def _notes(flows: Flows) -> list[str]:
             f"These flows are no equilibrium: trips take {found['instantaneous_gap']:.2%} more than their best route by "
             f"the instantaneous times, and {found['experienced_gap']:.2%} more by the experienced ones."
         )
-    return notes
+    return notes + notes_on_duals(flows)
 
 
 def _in_time(instance: UserOptimum, routes: Paths, times: Floats) -> tuple[Paths, Floats, bool]:

@@ -31,6 +31,13 @@ class Edited(Restricted):
             flows = super().solve(request, distance, penalty / self._price)
         return replace(flows, edit=self.statement.evaluated(self._point(flows)))
 
+    def publish(self, flows: Flows) -> None:
+        """Leave the duals of these flows in the model, for the user who holds it."""
+        if flows.edit:
+            self.statement.publish(flows.edit)
+            delays = flows.queues[self.instance.limited] * (-1 if flows.edit.minimises else 1)
+            self.model.dual.update(zip(self.model.capacity.values(), delays.tolist(), strict=True))
+
     def _point(self, flows: Flows) -> Point:
         instance, elastic = self.instance, self._elastic
         scale = np.asarray(instance.scale)

@@ -8,6 +8,7 @@ from wardrop.core.errors import InputError
 from wardrop.core.network.shortest_paths import shortest_paths
 from wardrop.core.run import Outcome
 from wardrop.core.static.certificate import certify
+from wardrop.core.static.duals import with_least_duals
 from wardrop.core.static.flows import Flows
 from wardrop.core.static.instance import Instance
 from wardrop.formulations.probing import Descent, Nudge, nudged
@@ -69,6 +70,11 @@ def solve(instance: Instance, start: Flows | None, request: Request) -> Outcome[
     if kind is not Complementarity:
         best = _downhill(kind, best, request)
     notes = ["The run ended before the edit was applied."] * (request.is_edited and best.flows.edit is None)
+    if best.converged:
+        settled = with_least_duals(best.flows, request.gap, request.run)
+        best, notes = replace(best, flows=settled.flows), notes + settled.notes
+        if request.built:
+            request.built.publish(best.flows)
     if instance.may_have_several_solutions:
         what = "This system optimum may be nonconvex" if instance.system_optimum else "The costs have no potential"
         notes.append(f"{what}, so the solution may not be unique. Errors are measured against the one found.")
