@@ -110,6 +110,10 @@ class Edit:
         """The slopes of the Lagrangian by each kind of the model's own variables."""
         return self.by_kind(self.slopes)
 
+    def on_flows_alone(self) -> "Edit":
+        """With multipliers only on the constraints that hold no added variable."""
+        return replace(self, multipliers=np.where(self._holds.sum(axis=1) > 0, 0.0, self.multipliers))
+
     @property
     def breach_prices(self) -> dict[str, Floats]:
         """The slopes of `breach`."""

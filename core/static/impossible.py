@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from wardrop.core.edit import Edit
 from wardrop.core.errors import InfeasibleError, some
 from wardrop.core.frozen import Floats
 from wardrop.core.network.shortest_paths import least_costs, negative_cycle
@@ -59,12 +60,18 @@ def refuse_impossible_limits(flows: Flows) -> None:
 
 def refuse_impossible_edit(flows: Flows) -> None:
     """A convex constraint lies above its tangent. So none is met if no routing brings the tangents' sum to zero."""
-    instance, edit = flows.instance, flows.edit
+    edit = flows.edit
     if edit is None or not edit.failures or not edit.is_convex:
         return
+    if _cannot_be_met(flows, edit) or _cannot_be_met(flows, edit.on_flows_alone()):
+        raise InfeasibleError(f"No routing of the trips meets the added constraints. {edit.failures[0]} Relax them.")
+
+
+def _cannot_be_met(flows: Flows, edit: Edit) -> bool:
+    instance = flows.instance
     prices = edit.breach_prices["flow"] + np.outer(instance.modes.pce, flows.queues)
     if any(len(negative_cycle(instance.graph, price)) for price in instance.barred(prices)):
-        return
+        return False
     least = least_costs(instance.graph, instance.pairs, instance.barred(prices))
     paid = edit.breach_prices["flow"] * flows.arcs
     short = edit.breach + _bound_trips(instance) @ least - paid.sum()
@@ -72,7 +79,6 @@ def refuse_impossible_edit(flows: Flows) -> None:
     if instance.is_elastic:
         elastic, slopes = instance.demand.is_elastic, edit.breach_prices["demand"]
         if (least[elastic] + slopes < 0).any():
-            return
+            return False
         short -= slopes @ flows.trips[elastic]
-    if short > 1e-9 * np.abs(paid).sum():
-        raise InfeasibleError(f"No routing of the trips meets the added constraints. {edit.failures[0]} Relax them.")
+    return bool(short > 1e-9 * np.abs(paid).sum())

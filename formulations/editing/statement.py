@@ -9,11 +9,13 @@ from pyomo.common.modeling import unique_component_name
 from pyomo.core import Constraint, Objective, Suffix
 
 from wardrop.core.edit import Edit
-from wardrop.formulations.editing.changes import Changes, Row, duals_of
+from wardrop.formulations.editing.changes import Changes, Row, duals_of, limits_of
 from wardrop.formulations.editing.evaluation import Point, evaluated
 from wardrop.formulations.editing.expressions import slopes_of
 from wardrop.formulations.editing.softening import softened
 from wardrop.formulations.editing.units import units_of
+
+_ASIDE = 1e-3  # of an added variable's unit
 
 
 class Statement:
@@ -26,6 +28,8 @@ class Statement:
         self._multipliers = np.zeros(len(changes.rows))
         if earlier is not None:
             self._resume(earlier)
+        elif not changes.is_convex:
+            self._step_aside()
         slopes = self._slopes_per_vehicle()
         self.price = abs(changes.weight) * price or float(np.median(slopes) if len(slopes) else price)
         self.steepest = float(np.max(slopes, initial=self.price))
@@ -74,6 +78,13 @@ class Statement:
             if np.isfinite(number := values.get(variable.name.strip("'"), np.nan)):
                 variable.set_value(number, skip_validation=True)
         self.changes.kinks.settle()
+
+    def _step_aside(self) -> None:
+        """A round starting value, such as 0, is often a maximum, on which Ipopt would stay and then crawl in all else."""
+        for variable in self.changes.variables:
+            moved = variable.value + _ASIDE * self._units.variables[id(variable)]
+            if moved < limits_of(variable.bounds)[1]:
+                variable.set_value(moved, skip_validation=True)
 
     def _slopes_per_vehicle(self) -> Any:
         """The sizes of the added terms' slopes, for a step in each variable that is worth one vehicle."""
