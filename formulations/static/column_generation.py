@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from wardrop.core.certificate import Certificate
+from wardrop.core.certificate import RESIDUAL_TOLERANCE, Certificate
 from wardrop.core.errors import InputError, some
 from wardrop.core.run import Outcome, without_collecting
 from wardrop.core.static.certificate import certify
@@ -19,6 +19,7 @@ from wardrop.formulations.static.restricted import Restricted
 _PATIENCE = 8  # rounds without a better certificate before giving up
 _MOST_ROUNDS = 500
 _FIRST_PENALTY, _LAST_PENALTY = 10.0, 1e7  # for a vehicle too many, in costs of an average trip
+_DEARER = 100.0  # a rise in the cost of an average trip that would leave the penalty needlessly high
 _SETTLED = 1e-6  # a gap at which few paths are still missing
 _SPARE = 0.05  # a side constraint's dual need not be unique, and it is the empty paths about this dear that confine it
 
@@ -27,16 +28,14 @@ def generate(kind: type[Restricted], flows: Flows, request: Request) -> Outcome[
     run, gap, certificate = request.run, request.gap, certify(flows)
     best, best_error, solved = flows, (True, np.inf) if request.is_edited else certificate.error, False
     distance = max(_distance(certificate), 0.01 * request.is_edited)
-    penalty = _FIRST_PENALTY * max(
-        1.0, flows.queues.max() * flows.trips.sum() / (certificate.measures["total_cost"] or 1)
-    )
+    penalty = _penalty_above_delays(flows, certificate)
     rounds = best_round = stalls = 0
     while not run.stopped and rounds - best_round < _PATIENCE and rounds < _MOST_ROUNDS:
         solved_before, (extended, added) = solved, _with_cheaper_paths(flows, distance)
         if solved and not added:
             break
         if rounds and not certificate.feasible and _is_settled(certificate, added):
-            if penalty >= _LAST_PENALTY:
+            if penalty >= _last_penalty(flows, certificate):
                 break
             penalty, best_round = 10 * penalty, rounds
         with without_collecting():
@@ -45,8 +44,10 @@ def generate(kind: type[Restricted], flows: Flows, request: Request) -> Outcome[
             flows = restricted.solve(request, distance, penalty)
         refuse_impossible_limits(flows)
         refuse_impossible_edit(flows)
-        error_before = certificate.error[1]
-        (flows, certificate), rounds = _certified(flows, gap), rounds + 1
+        error_before, total_before = certificate.error[1], certificate.measures["total_cost"]
+        (flows, certificate), rounds = _certified(flows, restricted, gap), rounds + 1
+        if 0 < _DEARER * total_before < certificate.measures["total_cost"]:  # the same penalty is now fewer trips
+            penalty = max(_FIRST_PENALTY, penalty * total_before / certificate.measures["total_cost"])
         stalls = 0 if added or certificate.error[1] < 0.1 * error_before else stalls + 1
         distance = _distance(certificate)
         run.record("exact", rounds, certificate.relative_gap, certificate.objective)
@@ -59,18 +60,36 @@ def generate(kind: type[Restricted], flows: Flows, request: Request) -> Outcome[
     return Outcome(best, rounds, solved)
 
 
+def _penalty_above_delays(flows: Flows, certificate: Certificate) -> float:
+    return _FIRST_PENALTY * _in_average_trips(flows.queues.max(), flows, certificate)
+
+
+def _last_penalty(flows: Flows, certificate: Certificate) -> float:
+    """A broken limit's delay may have to rise until the dearest link is worth taking."""
+    if not certificate.residuals.get("limits", 0.0) > RESIDUAL_TOLERANCE:
+        return _LAST_PENALTY
+    dearest = flows.own_prices[~flows.instance.closed].max()
+    return _LAST_PENALTY * _in_average_trips(dearest, flows, certificate)
+
+
+def _in_average_trips(price: float, flows: Flows, certificate: Certificate) -> float:
+    """A price in costs of an average trip, and at least 1."""
+    total = certificate.measures["total_cost"]
+    return max(1.0, price * flows.trips.sum() / total) if total > 0 else 1.0
+
+
 def _distance(certificate: Certificate) -> float:
     """The relative error of the flows as a whole."""
     residuals = {name: value for name, value in certificate.residuals.items() if name != "pair_gap"}
     return min(replace(certificate, residuals=residuals).error[1], 1.0)
 
 
-def _certified(flows: Flows, gap: float) -> tuple[Flows, Certificate]:
-    """Ipopt's flows, without the barrier's residue if they are better so. An edit holds at its own flows only."""
+def _certified(flows: Flows, restricted: Restricted, gap: float) -> tuple[Flows, Certificate]:
+    """Ipopt's flows, without the barrier's residue if they are better so."""
     certificate = certify(flows)
-    if certificate.meets(gap) or flows.edit or abs(certificate.relative_gap) > _SETTLED:
+    if certificate.meets(gap) or abs(certificate.relative_gap) > _SETTLED:
         return flows, certificate
-    for cleared in without_residue(flows):
+    for cleared in map(restricted.completed, without_residue(flows)):
         if (other := certify(cleared)).error < certificate.error:
             flows, certificate = cleared, other
     return flows, certificate

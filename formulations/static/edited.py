@@ -21,14 +21,23 @@ class Edited(Restricted):
         flows = [variable for mode in blocks.flow_variables(self.model, self.instance) for variable in mode]
         handles = {"flow": flows, "demand": list(self.model.demand.values())}
         self._original = Original(self.model, handles, not self.instance.has_cross_marginals)
-        self._own_price, self._earlier = self._price, start.edit
+        self._earlier, self._latest = start.edit, start
 
     def solve(self, request: Request, distance: float, penalty: float) -> Flows:
         changes = self._original.edited_by(request.edit)
+        self._take_units_from(
+            self._latest
+        )  # a built model begins far from its optimum, where prices are of another order
+        self._own_price = self._price
         self.statement = Statement(changes, self._flow, self._own_price, self._earlier)
         self._price, penalty = self.statement.price, penalty * self.statement.steepest
         with self.statement.in_force(penalty):
             flows = super().solve(request, distance, penalty / self._price)
+        if np.isfinite(flows.own_prices).all():
+            self._latest = flows
+        return self.completed(flows)
+
+    def completed(self, flows: Flows) -> Flows:
         return replace(flows, edit=self.statement.evaluated(self._point(flows)))
 
     def publish(self, flows: Flows) -> None:

@@ -28,7 +28,8 @@ _DAMPING_AFTER_STALLS = (1.0, 1e-3, 1e-6, 1e-9)
 _FINEST = 1e-30  # a barrier below this moves no flow that floating point can add to the others
 # Ipopt applies these in the user's units. They are turned off, which leaves `tol` to judge the same errors in ours.
 _UNSCALED_TOLERANCES = ("constr_viol_tol", "dual_inf_tol", "acceptable_constr_viol_tol", "acceptable_dual_inf_tol")
-_FOR_LIMITS = {**ipopt.DAMPED_DUALS, "acceptable_tol": 1e-10, "acceptable_iter": 2}
+_USUAL_PENALTY = 1e3  # up to which the damping of the duals is as `_FOR_LIMITS` has it
+_FOR_LIMITS: dict[str, Any] = {**ipopt.DAMPED_DUALS, "acceptable_tol": 1e-10, "acceptable_iter": 2}
 
 
 class Restricted:
@@ -40,11 +41,19 @@ class Restricted:
         self.formulation, self.instance = formulation, start.instance
         self.routing: Any = OriginRouting(start) if formulation == "origin" else PathRouting(start)
         self._elastic = blocks.elastic_pairs(self.instance)
-        self._total = float((start.arcs * start.own_prices).sum()) or 1.0
-        trips = max(float(start.trips.sum()), 1e-6 * float(self.instance.trips.sum()))
-        self._price, self._flow = self._total / trips, trips / max(self.routing.size + len(self._elastic), 1)
+        self._take_units_from(start)
         self.aim = Aim()
         self.model = self._build(penalty)
+
+    def _take_units_from(self, flows: Flows) -> None:
+        """The cost of an average trip, and the flow of an average variable."""
+        total = float((flows.arcs * flows.own_prices).sum()) or 1.0
+        trips = max(float(flows.trips.sum()), 1e-6 * float(self.instance.trips.sum()))
+        self._price, self._flow = total / trips, trips / max(self.routing.size + len(self._elastic), 1)
+
+    def completed(self, flows: Flows) -> Flows:
+        """Flows near to those that `solve` gave, with all that their certificate needs."""
+        return flows
 
     @property
     def _unit_price(self) -> float:
@@ -60,7 +69,7 @@ class Restricted:
             is_near = distance < _NEAR and self.formulation == "path"
             if is_near:
                 self._start_duals()
-            self._run(request, distance, warm_duals=is_near)
+            self._run(request, distance, penalty, warm_duals=is_near)
         return self._read(-duals_of(self.model, limits))
 
     def _start_duals(self) -> None:
@@ -77,7 +86,7 @@ class Restricted:
         ):
             model.dual.update(zip(rows.values(), values.ravel().tolist(), strict=True))
 
-    def _run(self, request: Request, distance: float, **arguments: Any) -> None:
+    def _run(self, request: Request, distance: float, penalty: float, **arguments: Any) -> None:
         rough = isinstance(self.routing, PathRouting) and self.aim.lacks_paths and request.gap < _ROUGH < distance
         flow, cost = self._flow, self._flow * self._unit_price
         precision, damping, extra = (
@@ -86,7 +95,11 @@ class Restricted:
         if self.aim.focus:
             rough, distance = False, self.aim.focus.excess / cost
             precision = max(min(precision, _PAIR_PRECISION * self.aim.focus.cost / cost), _FINEST)
-        damping *= _DAMPING_AFTER_STALLS[self.aim.stalls % len(_DAMPING_AFTER_STALLS)]
+        relief = _DAMPING_AFTER_STALLS[self.aim.stalls % len(_DAMPING_AFTER_STALLS)]
+        damping *= relief
+        if self.instance.has_limits:  # under the full damping, the duals could not rise to a very high penalty
+            relief = min(relief, _USUAL_PENALTY * self._unit_price / (penalty * self._price))
+            extra = {**extra, "jacobian_regularization_value": relief * _FOR_LIMITS["jacobian_regularization_value"]}
         noise = _ROUND_OFF * float(self.routing.start.arcs.max()) / flow
         tuning = {**_tuning(distance, distance * 1e-2 if rough else precision, cost, noise), **extra}
         request.solver.solve(self.model, tuning, units=(flow, cost), damping=damping, **arguments)
@@ -111,7 +124,7 @@ class Complementarity(Restricted):
         return complementarity.build(self.routing, penalty * self._price)
 
     def solve(self, request: Request, distance: float, penalty: float) -> Flows:
-        self._run(request, distance, sizes=dict.fromkeys(complementarity.IN_COST_UNITS, self._unit_price))
+        self._run(request, distance, penalty, sizes=dict.fromkeys(complementarity.IN_COST_UNITS, self._unit_price))
         return self._read(complementarity.delays_in(self.model))
 
 
@@ -121,7 +134,7 @@ class Diagonalisation(Restricted):
 
     def solve(self, request: Request, distance: float, penalty: float) -> Flows:
         for _ in diagonalisation.each_mode(self.model, self.routing):
-            self._run(request, distance)
+            self._run(request, distance, penalty)
         return self._read(np.empty(0))
 
 

@@ -1,9 +1,13 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import wardrop
-from wardrop.core.static.certificate import certify
+from wardrop.core.certificate import Certificate
+from wardrop.core.network.paths import collect
+from wardrop.core.static.certificate import Optimality, certify
 from wardrop.core.static.flows import Flows
 
 from support import linear_links, random_problem, trips
@@ -36,3 +40,60 @@ def test_flow_through_a_zone_is_rejected():
     assert certify(Flows(problem._instance, np.array([[1.0, 1.0, 0.0]]))).failures == (
         "Traffic passes through zone: 2 by 1.",
     )
+
+
+def on_paths(problem, *rows, delays=None):
+    """Flows from rows of pair, links and flow."""
+    instance = problem._instance
+    return Flows.on_paths(instance, collect(rows, len(instance.trips)), delays)
+
+
+@pytest.mark.parametrize(("other_cost", "other_trips"), [(1e18, 1), (1, 1e18)])
+def test_a_dear_or_large_pair_hides_no_other(other_cost, other_trips):
+    links = linear_links((1, 2, 1, 1), (1, 2, 2, 1), (3, 4, other_cost, 0))
+    problem = wardrop.Problem(links, trips((1, 2, 4), (3, 4, other_trips)))
+    wrong = certify(on_paths(problem, (0, [0], 4), (1, [2], other_trips)))
+    assert wrong.relative_gap < 1e-13
+    assert wrong.residuals["pair_gap"] == 0.6
+    assert not wrong.meets(1e-13)
+    assert certify(on_paths(problem, (0, [0], 2.5), (0, [1], 1.5), (1, [2], other_trips))).meets(1e-13)
+
+
+def test_a_dear_link_hides_no_choice_on_the_same_trip():
+    problem = wardrop.Problem(linear_links((1, 2, 1e18, 0), (2, 3, 1, 1), (2, 3, 2, 1)), trips((1, 3, 4)))
+    assert certify(on_paths(problem, (0, [0, 1], 4))).residuals["pair_gap"] == 0.6
+    assert certify(on_paths(problem, (0, [0, 1], 2.5), (0, [0, 2], 1.5))).meets(1e-13)
+
+
+def test_a_dear_pair_hides_no_delay_on_a_link_with_room():
+    links = linear_links((1, 2, 1, 0), (1, 2, 2, 0), (3, 4, 1e18, 0)).assign(limit=[8, None, None])
+    problem = wardrop.Problem(links, trips((1, 2, 4), (3, 4, 1)))
+    certificate = certify(on_paths(problem, (0, [1], 4), (1, [2], 1), delays=np.array([1.0, 0, 0])))
+    assert certificate.residuals["pair_gap"] == 0
+    assert certificate.residuals["complementarity"] == pytest.approx(1 / 3)
+
+
+@pytest.mark.parametrize(
+    "spoiled",
+    [
+        {"objective": np.nan},
+        {"relative_gap": np.nan},
+        {"lower_bound": np.nan},
+        {"residuals": {"first": 0.0, "second": np.nan}},
+        {"measures": {"total_cost": np.float32("nan")}},
+        {"measures": {"relative_gap_by_mode": {"car": 0.0, "bus": np.nan}}},
+    ],
+)
+def test_a_nan_anywhere_fails_the_certificate(spoiled):
+    good = Certificate(1.0, 0.0, 1.0, True, (), {"first": 0.0}, {"total_cost": 1.0})
+    bad = replace(good, **spoiled)
+    assert good.meets(1e-13)
+    assert not bad.meets(1)
+    assert good.error < bad.error
+    assert "not a number" in bad.failures[0]
+
+
+def test_a_nan_in_a_later_mode_is_not_passed_over():
+    found = Optimality(np.ones(2), np.array([0.0, np.nan]), {})
+    assert np.isnan(found.gap)
+    assert np.isnan(Optimality(np.ones(2), np.zeros(2), {"limits": np.nan}).error)
