@@ -1,1 +1,1 @@
-"""The Pyomo models, and their route to Ipopt. The only layer that imports Pyomo."""
+"""One file for each model: its sets, variables, equations and objective. Any of them can be copied and changed."""

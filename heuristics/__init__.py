@@ -1,1 +1,1 @@
-"""One algorithm per module. Each takes an instance and a `Run`, and returns an `Outcome`."""
+"""One file for each algorithm, with the steps of its paper. Any of them can be copied and changed."""

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from wardrop.core.frozen import Floats
-from wardrop.core.run import Outcome, Run
-from wardrop.core.settings import positive, whole
-from wardrop.heuristics.genomes import DynamicGenome, StaticGenome
+from wardrop.basics.checks import positive, whole
+from wardrop.basics.frozen import Floats
+from wardrop.basics.run import Outcome, Run
+from wardrop.network.genomes import DynamicGenome, StaticGenome
+from wardrop.network.heuristic import Heuristic
 
 _SLOW = 1e-5  # a generation that gains less than this share is followed by a catastrophe
 _CATASTROPHE = 10.0  # times the step
@@ -81,4 +82,7 @@ def _crossed(genome: Any, genes: Floats, values: Floats, rng: np.random.Generato
     return np.vstack((genes, children))[kept], values[kept]
 
 
-STATIC, DYNAMIC = Genetic(StaticGenome), Genetic(DynamicGenome)
+STATIC = Heuristic("genetic", Genetic(StaticGenome).solve, unfit=StaticGenome.unfit)
+DYNAMIC = Heuristic(
+    "genetic", Genetic(DynamicGenome).solve, models=("dynamic-system-optimum",), unfit=DynamicGenome.unfit
+)

@@ -1,7 +1,6 @@
 import ast
 import subprocess
 import sys
-import tomllib
 
 import pytest
 
@@ -9,44 +8,66 @@ import wardrop
 
 from support import ROOT
 
-FOLDERS = ("app", "core", "data", "formulations", "heuristics")
-MAY_IMPORT = {"core": {"core"}, "heuristics": {"core", "heuristics"}, "formulations": {"core", "formulations"}}
+# From the top. A layer imports only those below it, and the verbs above them all import any.
+LAYERS = [
+    "report", "solvers", "modelling", "network", "case", "verification", "formats", "certificates", "problem", "bridge",
+    "graph", "basics",
+]  # fmt: skip
+STANDS_ON = {"formulations": "modelling", "heuristics": "network"}
+MAY_USE_PYOMO = {"formulations", "solvers", "modelling", "bridge"}
 
 
-def trespasses(folder, source):
-    names = []
+def modules():
+    for home, package in (("src/wardrop", []), ("formulations", ["formulations"]), ("heuristics", ["heuristics"])):
+        for file in (ROOT / home).rglob("*.py"):
+            parts = [*package, *file.relative_to(ROOT / home).with_suffix("").parts]
+            yield ".".join(["wardrop", *parts]).removesuffix(".__init__"), file.read_text("utf-8")
+
+
+MODULES = dict(modules())
+
+
+def imports(source):
+    """Even those inside functions and for type checking."""
     for node in ast.walk(ast.parse(source)):
         if isinstance(node, ast.Import):
-            names += [alias.name for alias in node.names]
+            yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
-            names += [f"{'wardrop.relative' if node.level else node.module}.{alias.name}" for alias in node.names]
-    parts = [[*name.split("."), ""] for name in names]
-    return [
-        part
-        for part in parts
-        if (part[0] == "pyomo" and folder != "formulations")
-        or (part[0] == "wardrop" and folder in MAY_IMPORT and part[1] not in MAY_IMPORT[folder])
-    ]
+            home = "wardrop.relative" if node.level else node.module
+            yield from (name if (name := f"{home}.{alias.name}") in MODULES else home for alias in node.names)
 
 
-@pytest.mark.parametrize("folder", FOLDERS)
-def test_imports_keep_to_the_layers(folder):
-    files = list((ROOT / folder).rglob("*.py"))
-    assert files
-    assert {file: found for file in files if (found := trespasses(folder, file.read_text("utf-8")))} == {}
+def layer_of(module):
+    return [*module.split("."), ""][1]
+
+
+def trespasses(module, source):
+    layer = layer_of(module)
+    if layer in STANDS_ON:
+        allowed = LAYERS[LAYERS.index(STANDS_ON[layer]) :]
+    else:
+        allowed = LAYERS[LAYERS.index(layer) :] if layer in LAYERS else None
+    if layer == "solvers":
+        allowed = [*allowed, "formulations"]
+    for name in imports(source):
+        is_ours = name.startswith("wardrop")
+        if is_ours and allowed is not None and layer_of(name) not in allowed:
+            yield name
+        if name.startswith("pyomo") and layer not in MAY_USE_PYOMO:
+            yield name
+
+
+def test_imports_keep_to_the_layers():
+    found = {module: list(trespasses(module, source)) for module, source in MODULES.items()}
+    assert {module: names for module, names in found.items() if names} == {}
 
 
 @pytest.mark.parametrize(
-    "line", ["import pyomo.core", "from wardrop import solve", "import wardrop.formulations.static"]
+    "line",
+    ["import pyomo.core", "from wardrop import solve", "import wardrop.modelling", "import wardrop.heuristics.fwn"],
 )
 def test_the_layer_check_sees_a_trespass(line):
-    assert trespasses("heuristics", line)
-
-
-def test_every_package_is_in_the_wheel():
-    listed = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["tool"]["setuptools"]["packages"]
-    found = [file.parent.relative_to(ROOT).parts for folder in FOLDERS for file in (ROOT / folder).rglob("__init__.py")]
-    assert sorted(listed) == sorted(".".join(["wardrop", *parts[parts[0] == "app" :]]) for parts in found)
+    assert list(trespasses("wardrop.heuristics.mine", line))
 
 
 def test_every_public_name_resolves_and_is_documented():

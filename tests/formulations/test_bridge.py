@@ -5,8 +5,8 @@ import pyomo.core as pyo
 import pytest
 
 from wardrop import InputError
-from wardrop.formulations.bridge import ipopt
-from wardrop.formulations.bridge.program import Program
+from wardrop.bridge import ipopt
+from wardrop.bridge.program import Program
 
 
 def model_of(start, objective, *constraints, bounds=(None, None), sense=pyo.minimize):

@@ -11,8 +11,8 @@ from pyomo.mpec import Complementarity, complements
 from scipy.optimize import brentq
 
 import wardrop
-from wardrop.formulations.bridge import derivatives
-from wardrop.formulations.editing.expressions import slopes_of
+from wardrop.bridge import derivatives
+from wardrop.solvers.editing.expressions import slopes_of
 
 from support import linear_links, random_dynamic, trips
 

@@ -3,7 +3,7 @@ import pyomo.environ as pyo
 import pytest
 
 import wardrop
-from wardrop.formulations.editing.curvature import curvature
+from wardrop.solvers.editing.curvature import curvature
 
 from support import linear_links, public, random_problem, trips
 

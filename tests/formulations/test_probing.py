@@ -6,8 +6,8 @@ import pytest
 from pyomo.environ import Constraint, Var, maximize, value
 
 import wardrop
-from wardrop.core.run import Run
-from wardrop.formulations import probing
+from wardrop.basics.run import Run
+from wardrop.solvers import probing
 
 
 def parallel(count=2, trips=1000, **columns):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import wardrop
-from wardrop.heuristics.static.fwn import best_in_triangle
+from wardrop.heuristics.fwn import best_in_triangle
 
 from support import random_problem
 

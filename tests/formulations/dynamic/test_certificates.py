@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import wardrop
-from wardrop.core.dynamic.certificate import certify
+from wardrop.certificates.dynamic.certificate import certify
 
 MODELS = ["optimal-control", "dynamic-system-optimum", "dynamic-user-optimum"]
 

@@ -4,7 +4,7 @@ from pyomo.environ import Constraint
 from scipy.integrate import quad
 
 import wardrop
-from wardrop.core.dynamic.control.instance import moment_terms
+from wardrop.problem.dynamic.control import moment_terms
 
 from support import public, random_dynamic, trips
 

@@ -4,7 +4,7 @@ import pytest
 from pyomo.environ import Constraint
 
 import wardrop
-from wardrop.heuristics.dynamic.signal_correction import scalings
+from wardrop.heuristics.signal_correction import scalings
 
 from support import random_dynamic, trips
 

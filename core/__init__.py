@@ -1,1 +1,0 @@
-"""Problems and solutions, costs, shortest paths, certificates and files. Imports no other layer."""

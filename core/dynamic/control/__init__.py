@@ -1,1 +1,0 @@
-"""Huang's optimal control model."""

@@ -1,1 +1,0 @@
-"""Duan, Chu and Shi's dynamic system optimum."""

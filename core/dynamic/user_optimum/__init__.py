@@ -1,1 +1,0 @@
-"""The dynamic user optimum with signals."""

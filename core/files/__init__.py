@@ -1,1 +1,0 @@
-"""Reading and writing: every table comes in through `text` and `table`."""

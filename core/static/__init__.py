@@ -1,1 +1,0 @@
-"""The static models as arrays, and their certificate."""

@@ -1,1 +1,0 @@
-"""The dynamic programs, and the loops that solve them."""

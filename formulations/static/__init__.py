@@ -1,1 +1,0 @@
-"""The static programs, their shared blocks, and column generation."""

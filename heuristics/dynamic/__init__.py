@@ -1,1 +1,0 @@
-"""The heuristics of the dynamic models."""

@@ -1,0 +1,60 @@
+"""The iterated linear program of Duan, Chu and Shi's section 2.2, on HiGHS.
+
+At fixed link times (8)-(14) is linear. Its flows give new times, and so on. The flows that come back are the best
+round's shares replayed through the true dynamics, since the program's own hold only at the times that it assumed.
+"""
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linprog
+
+from wardrop.basics.checks import whole
+from wardrop.basics.frozen import Floats, Ints
+from wardrop.basics.run import Outcome, Run
+from wardrop.certificates.dynamic.conservation import choice_gap
+from wardrop.network.heuristic import Heuristic
+from wardrop.problem.dynamic.flows import DynamicFlows
+from wardrop.problem.dynamic.system_optimum import SystemOptimum
+
+
+def solve(instance: SystemOptimum, run: Run, gap: float = 1e-6, *, iterations: int = 50) -> Outcome[DynamicFlows]:
+    """It stops when no link time changes by more than `gap` of itself, or when the times of an earlier round return."""
+    legs = instance.legs
+    best = instance.replay(instance.free_flow_shares)
+    history = [np.tile(instance.curves[:, 0], (instance.clock.steps, 1))]  # step 0
+    for iteration in range(1, whole("iterations", iterations) + 1):
+        inflow, vehicles = np.zeros((2, *best.inflow.shape))
+        for destination in np.unique(legs.owner):  # step 1; at fixed times the destinations are independent
+            own = np.flatnonzero(legs.owner == destination)
+            if run.stopped or (found := _program(instance, own, history[-1])) is None:
+                return Outcome(best, iteration - 1, False, {"stopped": "HiGHS found no solution"})
+            inflow[:, own], vehicles[:, own] = found
+        times = instance.link_times(DynamicFlows(instance, legs, inflow, inflow, vehicles).totals)  # step 2
+        flows = instance.replay(legs.shares(inflow, instance.free_flow_shares))
+        run.record("iterated-lp", iteration, choice_gap(flows), instance.objective(flows.totals))
+        best = min(best, flows, key=lambda flows: flows.vehicles.sum())
+        for period, earlier in enumerate(reversed(history), 1):  # step 3
+            if (np.abs(times - earlier) <= gap * earlier).all():
+                return Outcome(
+                    best, iteration, period == 1, {} if period == 1 else {"stopped": f"it cycles with period {period}"}
+                )
+        history.append(times)
+    return Outcome(best, iteration, False, {"stopped": "iteration limit"})
+
+
+def _program(instance: SystemOptimum, own: Ints, times: Floats) -> Floats | None:
+    """The inflows and vehicles of one destination's legs that minimise the vehicles, with v(k) = x(k − 1) Δt / C."""
+    legs, steps = instance.legs, instance.clock.steps
+    slots, size = np.unique(legs.tail[own]), steps * len(own)
+    earlier, same = sparse.eye_array(size, k=-len(own)), sparse.eye_array(size)
+    outflow = earlier @ sparse.diags_array((instance.clock.step / times[:, legs.arc[own]]).ravel())
+    out_of, into = (
+        sparse.kron(sparse.eye_array(steps), sparse.csr_array(1.0 * (slots[:, None] == ends[own])))
+        for ends in (legs.tail, legs.head)
+    )
+    rows = sparse.block_array([[-same, same - earlier + outflow], [out_of, -into @ outflow]])  # (9) and (10)
+    result = linprog(np.arange(2 * size) >= size, A_eq=rows, b_eq=np.append(np.zeros(size), instance.supply[:, slots]))
+    return result.x.reshape(2, steps, -1) if result.success else None
+
+
+ITERATED_LP = Heuristic("iterated-lp", solve, models=("dynamic-system-optimum",))

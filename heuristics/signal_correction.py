@@ -1,0 +1,124 @@
+"""The paper's heuristic for signals: Frank-Wolfe on the time-expanded network without them, then a correction.
+
+The correction scales each link's inflow by β1 and its outflow by β2 in each cycle, so that red carries nothing and the
+cycle keeps its closing state and its objective: (15)-(16) for a signal at the tail, (17)-(18) at the head. Nothing in
+them keeps flow conserved at the nodes.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import brentq, minimize_scalar
+
+from wardrop.basics.checks import whole
+from wardrop.basics.frozen import Floats
+from wardrop.basics.run import Outcome, Run
+from wardrop.certificates.certificate import ratio
+from wardrop.certificates.dynamic.conservation import imbalance
+from wardrop.network.heuristic import Heuristic
+from wardrop.problem.dynamic.flows import DynamicFlows
+from wardrop.problem.dynamic.instance import Totals
+from wardrop.problem.dynamic.user_optimum import UserOptimum
+
+
+def solve(
+    instance: UserOptimum, run: Run, gap: float = 1e-4, *, rounds: int = 8, iterations: int = 50
+) -> Outcome[DynamicFlows]:
+    """Each of the `rounds` fixes the link times, and takes up to `iterations` steps of Frank-Wolfe."""
+    plain, total = replace(instance, signals=()), 0
+    routes, times = instance.first_routes, instance.free_flow_times
+    for round_ in range(1, whole("rounds", rounds) + 1):
+        flows, steps = _frank_wolfe(
+            plain.all_or_nothing(routes, times), run, gap, whole("iterations", iterations), total
+        )
+        total, later = total + steps, times + (plain.link_times(flows.totals) - times) / round_
+        if run.stopped or (plain.lags(later) == plain.lags(times)).all() or len(plain.late_pairs(flows.legs, later)):
+            break
+        times = later
+    corrected, cycles, rootless = correct(instance, flows)
+    made = imbalance(corrected)
+    defects = {
+        "cycles": cycles,
+        "cycles_without_root": rootless,
+        "vehicles_lost": -made[made < 0].sum(),
+        "vehicles_made": made[made > 0].sum(),
+    }
+    return Outcome(corrected, total, not run.stopped, {"defects": defects})
+
+
+def _frank_wolfe(flows: DynamicFlows, run: Run, gap: float, iterations: int, done: int) -> tuple[DynamicFlows, int]:
+    instance = flows.instance
+    for iteration in range(iterations + 1):
+        target = instance.all_or_nothing(flows.routes, flows.times, flows.slopes)
+        now, change = np.array(flows.totals), np.array(target.totals) - np.array(flows.totals)
+        excess = ratio(-np.vdot(flows.slopes, change), np.vdot(flows.slopes, now))
+        run.record("signal-correction", done + iteration, excess, instance.objective(flows.totals))
+        if excess <= gap or run.stopped or iteration == iterations:
+            break
+        step = minimize_scalar(_along, bounds=(0, 1), args=(instance, now, change)).x
+        mixed = (
+            (1 - step) * old + step * new
+            for old, new in ((flows.inflow, target.inflow), (flows.outflow, target.outflow))
+        )
+        flows = flows.moving(*mixed)
+    return flows, iteration
+
+
+def _along(step: float, instance: UserOptimum, now: Floats, change: Floats) -> float:
+    return instance.objective(Totals(*(now + step * change)))
+
+
+def correct(instance: UserOptimum, flows: DynamicFlows) -> tuple[DynamicFlows, int, int]:
+    """The corrected flows, the number of cycles that had flow in red, and how many of those had no positive root."""
+    on_legs, roots = np.array([flows.inflow, flows.outflow]), []
+    places = [(0, s, a) for s in instance.signals for a in s.entered] + [
+        (1, s, a) for s in instance.signals for a in s.left
+    ]
+    for side, signal, link in places:  # every tail, and then every head
+        own = np.flatnonzero(flows.legs.arc == link)
+        for cycle in np.unique(signal.cycle):
+            steps, totals = np.flatnonzero(signal.cycle == cycle), on_legs[:, :, own].sum(axis=2)
+            passes = np.ones((2, len(steps)))
+            passes[side] = signal.green[steps]
+            if (totals[:, steps] * (1 - passes)).any():
+                before = float((totals[0] - totals[1])[: steps[0]].sum())
+                betas, has_root = scalings(instance, link, before, totals[:, steps], totals[:, steps] * passes)
+                on_legs[np.ix_(np.arange(2), steps, own)] *= (betas[:, None] * passes)[..., None]
+                roots.append(has_root)
+    return replace(flows, instance=instance).moving(*on_legs), len(roots), roots.count(False)
+
+
+def scalings(instance: UserOptimum, link: int, before: float, old: Floats, green: Floats) -> tuple[Floats, bool]:
+    """β1 and β2 on the `green` part of a cycle's `old` inflows and outflows, and whether they solve both equations.
+
+    The closing state ties one to the other, which leaves a search along a line, from as near to β = 1 as it allows.
+    Without a root they keep the closing state if they can, and come as near to the objective as that leaves them.
+    """
+
+    def objective(u: Floats, v: Floats) -> Floats:
+        return instance.step_costs(u, v, before + np.cumsum(u - v, axis=-1) - (u - v), link).sum(axis=-1)
+
+    (entering, leaving), gain = green.sum(axis=1), old[0].sum() - old[1].sum()
+    wanted = objective(*old)
+
+    def betas(through: Floats | float) -> Floats:
+        """When `through` vehicles pass beyond what the closing state calls for."""
+        return np.array(
+            [(through + max(gain, 0)) / (entering or np.inf), (through + max(-gain, 0)) / (leaving or np.inf)]
+        )
+
+    def miss(through: Floats | float) -> Floats:
+        return objective(*(beta[..., None] * flow for beta, flow in zip(betas(through), green, strict=True))) - wanted
+
+    if not (entering > 0 and leaving > 0):
+        is_kept = (gain <= 0 or entering > 0) and (gain >= 0 or leaving > 0)
+        return betas(0.0), bool(is_kept and abs(miss(0.0)) <= 1e-12 * wanted)
+    grid = old.sum() * np.append(0.0, np.geomspace(1e-6, 1e3, 400))
+    misses = miss(grid)
+    if not len(crossings := np.flatnonzero((misses[:-1] < 0) != (misses[1:] < 0))):
+        return betas(grid[np.abs(misses).argmin()]), False
+    nearest = crossings[np.abs(grid[crossings] - old.sum(axis=1).min()).argmin()]
+    return betas(brentq(miss, grid[nearest], grid[nearest + 1], xtol=1e-15)), True
+
+
+SIGNAL_CORRECTION = Heuristic("signal-correction", solve, models=("dynamic-user-optimum",))

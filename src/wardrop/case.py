@@ -1,0 +1,151 @@
+"""The problem as its user stated it: checked tables and settings."""
+
+import copy
+import hashlib
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict
+from os import PathLike
+from pathlib import Path
+from typing import Any, NoReturn
+
+import pandas as pd
+
+from wardrop.basics.checks import unknown
+from wardrop.basics.errors import InputError
+from wardrop.basics.frozen import FrozenDict
+from wardrop.formats.case_folder import read_case, write_case
+from wardrop.formats.inputs import recording
+from wardrop.formats.tables import read_tables
+from wardrop.problem.schema import ID_KINDS, SCHEMAS
+from wardrop.problem.settings import DYNAMIC, Settings, check_setting
+from wardrop.problem.static import assemble as static
+from wardrop.problem.survey import each
+from wardrop.problem.table import Table, as_table, conform
+
+_TIMED = ("step", "horizon", "destinations", "profile", "duration", "collocation")
+
+
+class Problem:
+    """A network, its trips and its settings. Immutable: `replace` makes a changed copy.
+
+    `links` and `demand` are DataFrames. Further keywords give the other tables and the settings, by the names that
+    they have in a case folder.
+    """
+
+    name: str
+    description: str
+    source: str
+    _tables: Mapping[str, Table]
+    _settings: Settings
+    _instance: Any
+    _inputs: frozenset[Path] = frozenset()  # the files that it was read from
+
+    def __init__(
+        self, links: Any, demand: Any, *, name: str = "", description: str = "", source: str = "", **parts: Any
+    ) -> None:
+        parts = {"links": links, "demand": demand, **parts}
+        given = {key: part for key, part in parts.items() if part is not None or key in ("links", "demand")}
+        settings = Settings(**{key: check_setting(key, part) for key, part in parts.items() if key not in SCHEMAS})
+        tables = _conform_all({key: given[key] for key in SCHEMAS if key in given})
+        vars(self).update(name=name, description=description, source=source, _tables=tables, _settings=settings)
+        vars(self).update(_instance=_assemble(tables, settings))
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError("A problem cannot be changed. Use problem.replace(...) for a changed copy.")
+
+    def __delattr__(self, name: str) -> NoReturn:
+        self.__setattr__(name, None)
+
+    def __repr__(self) -> str:
+        return f"<Problem {self.name!r}: {self._instance.describe()}>"
+
+    @property
+    def links(self) -> pd.DataFrame:
+        return self.table("links")
+
+    @property
+    def demand(self) -> pd.DataFrame:
+        """The demand table as it was given, before `demand_scale`."""
+        return self.table("demand")
+
+    @property
+    def settings(self) -> Mapping[str, Any]:
+        return FrozenDict(asdict(self._settings))
+
+    def table(self, name: str) -> pd.DataFrame:
+        """A copy of one of the input tables."""
+        if name not in self._tables:
+            raise unknown("table", name, self._tables)
+        frame = self._tables[name].frame.copy()
+        for column in (column for column in SCHEMAS[name] if column.name in frame):
+            cells = frame[column.name]
+            if column.kind == "flag":
+                frame[column.name] = cells.astype("boolean")
+            elif column.kind == "id":
+                texts = cells.astype(object)
+                whole = column.name in ID_KINDS and self._instance.ids(ID_KINDS[column.name]).dtype.kind == "i"
+                if whole and cells.cat.categories.str.fullmatch(r"0|-?[1-9][0-9]{0,17}").all():
+                    texts = pd.array(texts.astype("string"), dtype="Int64") if cells.hasnans else texts.astype("int64")
+                frame[column.name] = texts
+        if name == "links" and "link" not in frame:
+            frame.insert(0, "link", self._instance.ids("link"))
+        return frame
+
+    def replace(self, **changes: Any) -> "Problem":
+        """A copy with other tables or settings. None removes a table, or puts a setting back to its default."""
+        if not changes:
+            return self
+        changed = Problem(**{**self._texts(), **self._tables, **asdict(self._settings), **changes})
+        return changed._read_from(self._inputs)
+
+    def save(self, folder: str | PathLike[str]) -> None:
+        """Write the problem as a case folder. It replaces only a case that `save` wrote, and that is unchanged."""
+        write_case(Path(folder), self._texts(), self._settings, self._frames(), self._inputs, _tables_of_case)
+
+    def _read_from(self, files: Iterable[Path]) -> "Problem":
+        """The same problem, which knows these files among its inputs."""
+        problem = copy.copy(self)
+        vars(problem).update(_inputs=self._inputs.union(files))
+        return problem
+
+    def _frames(self) -> dict[str, pd.DataFrame]:
+        return {name: self.table(name) for name in self._tables}
+
+    def _texts(self) -> dict[str, str]:
+        return {"name": self.name, "description": self.description, "source": self.source}
+
+    def _hash(self, **changes: Any) -> str:
+        """SHA-256 of the values read and the settings in force, whatever files they came from."""
+        defaults, settings = asdict(Settings()), asdict(self._settings) | changes
+        digest = hashlib.sha256(repr({k: v for k, v in settings.items() if v != defaults[k]}).encode())
+        for name, table in self._tables.items():
+            for column, cells in table.frame.items():
+                if column == "link" and cells.tolist() == [str(row + 1) for row in range(len(cells))]:
+                    continue
+                digest.update(f"{name}.{column}".encode())
+                if isinstance(cells.dtype, pd.CategoricalDtype):
+                    digest.update("\0".join(cells.cat.categories).encode())
+                    cells = cells.cat.codes
+                digest.update(cells.to_numpy(dtype="<f8").tobytes())
+        return digest.hexdigest()
+
+
+def _tables_of_case(file: Path) -> dict[str, pd.DataFrame]:
+    with recording(apart=True):
+        return Problem(**read_tables(read_case(file, {})))._frames()
+
+
+def _assemble(tables: Mapping[str, Table], settings: Settings) -> Any:
+    if settings.model in DYNAMIC:
+        from wardrop.problem.dynamic import assemble as dynamic
+
+        return dynamic.assemble(tables, settings)
+    timed = [name for name in _TIMED if getattr(settings, name) != getattr(Settings, name)]
+    timed += ["signals"] * ("signals" in tables) + [name for name in ("start", "peak") if name in tables["demand"]]
+    if "peak" in timed or (timed and not settings.model):
+        raise InputError(f"The case has {timed[-1]}, which is for dynamic models. Give --model {' or '.join(DYNAMIC)}.")
+    return static.assemble(tables, settings)
+
+
+def _conform_all(parts: Mapping[str, Any]) -> dict[str, Table]:
+    return each(lambda name, part: conform(as_table(name, part), SCHEMAS[name]), parts)

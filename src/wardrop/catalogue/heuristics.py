@@ -1,0 +1,13 @@
+"""Our heuristics. The first of each family is its warm start."""
+
+# ruff: noqa: F401, I001
+from wardrop.heuristics.gradient_projection import GRADIENT_PROJECTION
+from wardrop.heuristics.successive_averages import SUCCESSIVE_AVERAGES
+from wardrop.heuristics.frank_wolfe import PLAIN, CONJUGATE, BICONJUGATE
+from wardrop.heuristics.fwn import FWN
+from wardrop.heuristics.liu_huang import LIU_HUANG
+from wardrop.heuristics.steady_costate import STEADY_COSTATE
+from wardrop.heuristics.share_descent import SHARE_DESCENT
+from wardrop.heuristics.iterated_lp import ITERATED_LP
+from wardrop.heuristics.genetic import STATIC, DYNAMIC
+from wardrop.heuristics.signal_correction import SIGNAL_CORRECTION

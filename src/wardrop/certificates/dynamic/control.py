@@ -1,0 +1,53 @@
+"""The certificate of Huang's model: its equations, the discrete minimum principle, and the relaxation's bound."""
+
+import numpy as np
+
+from wardrop.basics.compiled import exact_sum
+from wardrop.basics.frozen import Floats
+from wardrop.certificates.certificate import Certificate
+from wardrop.certificates.dynamic.conservation import Checks, choice_gap, worst_choice
+from wardrop.problem.dynamic.control import FLOOR, Control
+from wardrop.problem.dynamic.flows import DynamicFlows
+
+CONVEX_POWER = 2  # from this power on, a term of the cost adds a convex term to F
+_BISECTIONS = 28  # the tangent's error goes with the square of the interval
+
+
+def certify(flows: DynamicFlows, rounding: float = 0.0) -> Certificate:
+    instance, checks = flows.instance, Checks(flows, rounding)
+    service, x = instance.service[flows.legs.arc], np.maximum(flows.vehicles, FLOOR)
+    terms = 1 + service / (1 + np.maximum(x - rounding, FLOOR)) ** 2
+    checks.add(
+        "exit_function", np.abs(flows.outflow - service * x / (1 + x)), "The outflow is not u g(x) on link", terms
+    )
+    checks.residuals["pair_gap"] = worst_choice(flows, rounding)
+    if instance.clock.stages > 1:  # the relaxation has x ≥ 0, so it is none of a model that can undershoot
+        return checks.certificate(choice_gap(flows), None, largest_undershoot=max(-float(x.min()), 0.0))
+    candidates = () if flows.edit else (instance.prices(flows, may_wait=True).legs, flows.bound_prices)
+    bounds = [lower_bound(instance, prices) for prices in candidates if prices is not None]
+    return checks.certificate(choice_gap(flows), float(np.max([0.0, *bounds])))
+
+
+def lower_bound(instance: Control, costates: Floats) -> float:
+    """The least Lagrangian of the relaxation 0 ≤ v ≤ u g(x), which is a lower bound at any costates whatever.
+
+    It falls apart into a convex function of one x for each link and step. Those are bisected, and the tangent at the
+    last point bounds each from below.
+    """
+    clock, legs = instance.clock, instance.legs
+    least, service = legs.least(costates), instance.service[legs.arc]
+    per_vehicle = clock.step + np.diff(costates, axis=0, append=0.0)
+    per_exit = np.minimum(instance.curves[legs.arc, 0] + least[:, legs.head] - costates, 0.0) * service
+
+    def lagrangian(x: Floats) -> tuple[Floats, Floats]:
+        value, slope = instance.crowding(x, legs.arc, CONVEX_POWER)
+        return value + per_vehicle * x + per_exit * x / (1 + x), slope + per_vehicle + per_exit / (1 + x) ** 2
+
+    most = instance.trips + instance.initial.sum()
+    low, high = np.zeros(costates.shape), np.full(costates.shape, most)
+    for _ in range(_BISECTIONS):
+        rises = lagrangian(middle := np.sqrt((1 + low) * (1 + high)) - 1)[1] > 0
+        low, high = np.where(rises, low, middle), np.where(rises, middle, high)
+    value, slope = lagrangian(low)
+    lowest = value + np.minimum(slope, 0.0) * (high - low)
+    return exact_sum(lowest, least * instance.supply, costates[0] * instance.initial[legs.arc])

@@ -1,0 +1,22 @@
+"""The certificate of the dynamic system optimum: a replay of its shares, first-order conditions, and a lower bound."""
+
+import numpy as np
+
+from wardrop.certificates.certificate import Certificate
+from wardrop.certificates.dynamic.bound import lower_bound
+from wardrop.certificates.dynamic.conservation import Checks, choice_gap, worst_choice
+from wardrop.problem.dynamic.flows import DynamicFlows
+
+_GRIDLOCK = 0.5  # of a link's greatest outflow
+
+
+def certify(flows: DynamicFlows, rounding: float = 0.0) -> Certificate:
+    instance, checks = flows.instance, Checks(flows, rounding)
+    replayed = instance.replay(flows.shares)
+    errors = np.maximum(np.abs(replayed.vehicles - flows.vehicles), np.abs(replayed.outflow - flows.outflow))
+    checks.add("replay", errors, "A simulation of these shares gives other flows on link", 10 * instance.clock.steps)
+    checks.residuals["pair_gap"] = worst_choice(flows, rounding)
+    x = np.maximum(flows.totals.vehicles, 0.0)
+    is_jammed = (x > instance.peak) & (instance.leaving(x)[0] < _GRIDLOCK * instance.leaving(instance.peak)[0])
+    jammed = [instance.name_link(link) for link in np.flatnonzero(is_jammed.any(axis=0))]
+    return checks.certificate(choice_gap(flows), lower_bound(instance, flows.bound_prices), gridlocked_links=jammed)

@@ -1,0 +1,74 @@
+"""Whether static flows carry the trips."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from wardrop.basics.errors import some
+from wardrop.basics.frozen import Floats, Ints
+from wardrop.certificates.certificate import RESIDUAL_TOLERANCE
+from wardrop.problem.static.flows import StaticFlows
+
+TOLERANCE = 1e-11  # of the largest flow; sums of a million path flows stay well inside it
+
+
+def breaches(flows: StaticFlows, rounding: Floats | float = 0.0) -> tuple[dict[str, float], list[str]]:
+    """The residuals of the constraints, and a sentence for each that is broken.
+
+    Balance at the nodes is necessary but not sufficient. Paths, where the flows have them, complete the proof.
+    `rounding` is how far each flow may lie from the one that was meant.
+    """
+    instance, x = flows.instance, flows.arcs
+    graph, pairs, trips = instance.graph, instance.pairs, flows.trips
+    scale = max(float(np.abs(x).max()), float(instance.trips.max()))
+    residuals, failures = {}, []
+
+    def check(
+        name: str, errors: Floats, size: Floats | float, sentence: str, label: Callable[[int], object],
+        tolerance: float = TOLERANCE,
+    ) -> None:  # fmt: skip
+        errors = np.max(errors, axis=0) if errors.ndim > 1 else errors
+        residuals[name] = float(np.max(errors / size, initial=0.0))
+        bad = np.flatnonzero(~(errors <= tolerance * size))
+        if len(bad):
+            worst = bad[np.argsort(-errors[bad], kind="stable")]
+            failures.append(f"{sentence}: {some((f'{label(k)} by {errors[k]:.6g}' for k in worst), len(bad), 5)}.")
+
+    def at_nodes(node: Ints, mode: Ints, values: Floats) -> Floats:
+        total = np.zeros((len(x), graph.nodes))
+        np.add.at(total, (mode, node), values)
+        return total
+
+    modes = np.arange(len(x))[:, None]
+    starting, ending = at_nodes(pairs.origin, pairs.mode, trips), at_nodes(pairs.destination, pairs.mode, trips)
+    room = np.broadcast_to(rounding, x.shape)
+
+    def through(tail: Ints, head: Ints) -> list[Floats]:
+        return [at_nodes(ends, modes, values[:, : len(tail)]) for values in (x, room) for ends in (head, tail)]
+
+    def node(place: int) -> object:
+        if place < len(instance.node_ids):
+            return instance.node_ids[place]
+        link = int(np.argmax((graph.tail == place) | (graph.head == place)))
+        return f"{instance.node_ids[instance.link_ends[int(graph.head[link] == place)][link]]} on link {arc(link)}"
+
+    arc = instance.name_arc
+    check("negative_flow", -x - room, scale, "Flow is negative on link", arc)
+    check("closed_links", np.abs(x * instance.closed) - room, scale, "Flow uses closed link", arc)
+    entering, leaving, room_in, room_out = through(*instance.link_ends)
+    check("departures", starting - leaving - room_out, scale, "Fewer vehicles leave than trips start at node", node)
+    imbalance = np.abs(entering + starting - leaving - ending) - room_in - room_out
+    entering, leaving, room_in, room_out = through(graph.tail, graph.head)
+    imbalance = np.maximum(imbalance, np.abs(entering + starting - leaving - ending) - room_in - room_out)
+    check("node_balance", imbalance, scale, "Flow is out of balance at node", node)
+    check("zones", (entering - ending - room_in) * ~graph.through, scale, "Traffic passes through zone", node)
+    if instance.has_limits:
+        over, limited = flows.volume - instance.modes.pce @ room - instance.limit, instance.limited
+        sentence = "Flow is over the limit of link"
+        check("limits", over[limited], instance.limit[limited], sentence, lambda k: arc(limited[k]), RESIDUAL_TOLERANCE)
+    if (paths := flows.paths) is not None:
+        wrong = np.where(paths.broken(graph, pairs) | (paths.flow < 0), np.abs(paths.flow), 0.0)
+        lost = np.abs(paths.pair_flows() - trips) + np.bincount(paths.pair, wrong, len(trips))
+        check("demand", lost, instance.trips, "Valid paths miss the trips of pair", instance.name_pair)
+        check("path_sums", np.abs(instance.load(paths) - x), scale, "The paths do not add up on link", arc)
+    return {name: max(value, 0.0) + 0.0 for name, value in residuals.items()}, failures

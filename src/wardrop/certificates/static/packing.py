@@ -1,0 +1,95 @@
+"""Whether the trips can be routed within given room on the arcs: a linear program over paths, on HiGHS.
+
+Either answer comes with its proof. Paths that fit show that they can. Prices at which the cheapest routing costs more
+than all the room is worth show that they cannot.
+"""
+
+import time
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linprog
+
+from wardrop.basics.frozen import Flags, Floats
+from wardrop.graph.choices import choices_in
+from wardrop.graph.graph import owners
+from wardrop.graph.paths import Paths, single_paths
+from wardrop.graph.shortest_paths import least_costs, shortest_paths
+from wardrop.problem.static.instance import StaticInstance
+
+_DETOURS = (1e7, 1e4, 1e2, 1.0, 1e-2, 1e-10)  # the weight of a path's length beside its price
+
+
+class Packing(NamedTuple):
+    """The best paths so far with their use of each room, and prices with the least that any routing pays at them."""
+
+    paths: Paths
+    use: Floats
+    prices: Floats
+    least_paid: float
+
+
+def pack(
+    instance: StaticInstance,
+    trips: Floats,
+    paths: Paths,
+    usage: sparse.csr_array,
+    room: Floats,
+    stretch: bool,
+    lengths: Floats,
+    seconds: float,
+) -> Iterator[Packing]:
+    """Ever better packings, until no path helps or time is up. `usage` maps the flattened flows to the rooms.
+
+    It minimises the sum of the overflows, or with `stretch` the one factor by which all the rooms must grow.
+    New paths are kept short by `lengths`.
+    """
+    graph, pairs, deadline = instance.graph, instance.pairs, time.perf_counter() + seconds
+    unit = trips.max() / 1e3  # HiGHS' tolerances are absolute
+    overflow = sparse.csr_array(room[:, None] / room.max()) if stretch else sparse.eye_array(len(room))
+    while (left := deadline - time.perf_counter()) > 0:
+        choices = choices_in(paths, pairs.mode, graph.arcs)
+        options, count = choices.options, len(choices.options.flow)
+        option = owners(options.start)
+        places = choices.mode[options.pair[option]].astype(int) * graph.arcs + options.arcs
+        loads = sparse.csr_array((np.ones(len(option)), (places, option)), (usage.shape[1], count))
+        width = count + overflow.shape[1]
+        result = linprog(
+            np.arange(width) >= count,
+            sparse.hstack((usage @ loads, -overflow)),
+            (room * (not stretch) - usage @ instance.load(choices.common(graph.arcs).with_flow(trips)).ravel()) / unit,
+            sparse.csr_array((np.ones(count), (options.pair, np.arange(count))), (len(choices.mode), width)),
+            choices.by_bundle(trips) / unit,
+            options={"time_limit": left, "primal_feasibility_tolerance": 1e-9},
+        )
+        if not result.success:
+            return
+        paths, prices = choices.spread(result.x[:count] * unit, trips), np.maximum(-result.ineqlin.marginals, 0.0)
+        on_arcs = (usage.T @ prices).reshape(instance.shape)
+        least = least_costs(graph, pairs, instance.barred(on_arcs))
+        yield Packing(paths, usage @ instance.load(paths).ravel(), prices, float(trips @ least))
+        bar = paths.least(paths.costs(pairs.mode, on_arcs)) - 1e-9 * prices.max()
+        if not (wanted := least < bar).any():
+            return
+        count, paths = (
+            len(paths.flow),
+            _with_helpful(instance, paths, on_arcs, bar, wanted, lengths * prices.max() / (lengths.mean() or 1.0)),
+        )
+        if len(paths.flow) == count:
+            return
+
+
+def _with_helpful(
+    instance: StaticInstance, paths: Paths, prices: Floats, bar: Floats, wanted: Flags, lengths: Floats
+) -> Paths:
+    """For each wanted pair, the shortest detour that costs under its bar. The cheapest at these prices alone wander."""
+    for weight in _DETOURS:
+        searched = instance.barred(prices + weight * lengths)
+        found = shortest_paths(instance.graph, instance.pairs, searched, np.where(wanted, np.inf, -np.inf))
+        helps = wanted & (single_paths(found, bar).costs(instance.pairs.mode, prices) < bar)
+        found = shortest_paths(instance.graph, instance.pairs, searched, np.where(helps, np.inf, -np.inf))
+        if helps.any():
+            return paths.merged(np.ones(len(paths.flow), dtype=bool), found)
+    return paths

@@ -1,0 +1,95 @@
+"""The arguments and options that several commands share."""
+
+import functools
+import inspect
+import runpy
+import tomllib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from wardrop.basics.errors import InputError
+from wardrop.formats.inputs import note_input
+
+CaseName = Annotated[
+    str, Argument(metavar="CASE", help="A bundled name, tntp:NAME, a folder, or a network or case file.")
+]
+Out = Annotated[Path | None, Option(metavar="DIR", help="Write the results into this folder.")]
+Gap = Annotated[float | None, Option(metavar="G", help="The relative gap to reach.")]
+TimeLimit = Annotated[
+    float | None, Option(metavar="S", help="Stop after this many seconds, with the best flows so far.")
+]
+Seed = Annotated[int, Option(metavar="N", help="Seeds every random choice.")]
+Json = Annotated[bool, Option("--json", help="Print JSON instead of text.")]
+
+_CASE_OPTIONS: dict[str, tuple[Any, str, str]] = {
+    "demand": (Path, "FILE", "Take the trips from this TNTP, CSV or OMX file (FILE.omx:MATRIX)."),
+    "demand_scale": (float, "F", "Multiply all trips by F."),
+    "toll_factor": (float, "F", "Add F × toll to each link's cost."),
+    "distance_factor": (float, "F", "Add F × length to each link's cost."),
+    "system_optimum": (bool, "", "Minimise the total cost, and give the tolls that bring it about."),
+    "capacity_limit": (float, "F", "Limit the flow to F × capacity, on links whose cost rises."),
+    "elasticity": (float, "E", "Let trips fall with their cost u, by the factor exp(E (1 − u / free-flow cost))."),
+    "drop_unroutable": (bool, "", "Leave out the trips that have no route, and count them."),
+    "model": (str, "NAME", "static, optimal-control, dynamic-system-optimum or dynamic-user-optimum."),
+    "step": (float, "T", "The length of a time step."),
+    "horizon": (float, "T", "The length of all the steps together."),
+    "time_unit": (str, "UNIT", "The unit of the case's times: second, minute (the default) or hour."),
+    "destinations": (str, "A,B", "In a dynamic model, keep only the trips to these zones."),
+    "profile": (str, "NAME", "How hourly trips enter over time: constant or two-peaks."),
+    "duration": (float, "T", "For how long hourly trips enter."),
+    "collocation": (int, "N", "Radau points per step for optimal control; 1 is backward Euler."),
+}
+
+
+def with_case_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the options that alter a case. Those that were used arrive as its `changes`."""
+
+    @functools.wraps(command)
+    def run(**arguments: Any) -> None:
+        changes = {name: value for name in _CASE_OPTIONS if (value := arguments.pop(name)) is not None}
+        command(**arguments, changes=changes)
+
+    parameters = [p for p in inspect.signature(command).parameters.values() if p.name != "changes"]
+    for name, (kind, metavar, text) in _CASE_OPTIONS.items():
+        option = Option(f"--{name.replace('_', '-')}", metavar=metavar or None, help=text)
+        annotation = Annotated[kind | None, option]  # type: ignore[valid-type]
+        parameters.append(inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation))
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {p.name: p.annotation for p in parameters}
+    return run
+
+
+def literal(text: str) -> Any:
+    """A number or a truth value where the text is one, and otherwise the text."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        try:
+            return float(text)
+        except ValueError:
+            return text
+
+
+def assignments(items: list[str] | None, flag: str) -> dict[str, str]:
+    for item in items or ():
+        if "=" not in item:
+            raise InputError(f"{flag} is '{item}'. Write it as NAME=VALUE.")
+    found = {name.strip().replace("-", "_"): value.strip() for name, value in (i.split("=", 1) for i in items or ())}
+    if len(found) < len(items or ()):
+        raise InputError(f"{flag} has one name twice. Give each once.")
+    return found
+
+
+def function_in(place: str) -> Callable[..., Any]:
+    """The function that FILE.py:NAME stands for. This runs the file."""
+    file, _, name = place.rpartition(":")
+    if not Path(file).is_file():
+        raise InputError(f"'{place}' names no Python file. Write it as FILE.py:NAME.")
+    note_input(file)
+    function = runpy.run_path(file).get(name)
+    if not callable(function):
+        raise InputError(f"{file} defines no function '{name}'. Check the name after the colon.")
+    return function

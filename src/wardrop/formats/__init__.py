@@ -1,0 +1,1 @@
+"""The files that a user brings or takes away. Every one comes in through `text`."""

@@ -1,0 +1,118 @@
+"""Our own format: a folder with `case.toml` and one CSV file per table."""
+
+import difflib
+import os
+import re
+import tomllib
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import tomli_w
+
+from wardrop.basics.errors import InfeasibleError, InputError
+from wardrop.basics.run import log
+from wardrop.formats.output import csv_text
+from wardrop.formats.ownership import Destination, Earlier, content_of, digest
+from wardrop.formats.result_folder import earlier_results
+from wardrop.formats.text import files_in, read_text
+from wardrop.problem.schema import SCHEMAS
+from wardrop.problem.settings import Settings, check_setting
+
+FORMAT = 1
+CASE_FILE = "case.toml"
+_TEXTS = ("name", "description", "source")
+_KIND = "case"
+_MARK = re.compile(rb"^# wardrop wrote (\w+\.\w+) as ([0-9a-f]+)\n", re.MULTILINE)
+
+Tables = Mapping[str, pd.DataFrame]
+
+
+def read_header(path: Path) -> dict[str, Any]:
+    """The checked keys of a `case.toml`."""
+    text = read_text(path)
+    try:
+        header = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: {error}. Write each line as key = value, with text in quotes.") from None
+
+    def where(key: str) -> str:
+        lines = [n for n, line in enumerate(text.split("\n"), 1) if line.lstrip(" \t[\"'").startswith(key)]
+        return f"{path}, line {lines[0] if lines else 1}"
+
+    number = header.pop("format", None)
+    if type(number) is not int or number < 1:
+        raise InputError(f"{where('format')}: the format number is missing or wrong. Write format = {FORMAT}.")
+    if number > FORMAT:
+        raise InputError(f"{where('format')}: format {number} is newer than this version reads. Upgrade wardrop.")
+    for key, value in header.items():
+        if key in _TEXTS and not isinstance(value, str):
+            raise InputError(f"{where(key)}: {key} must be text. Put it in quotes.")
+        if key not in _TEXTS:
+            try:
+                check_setting(key, value)
+            except InputError as error:
+                raise InputError(f"{where(key)}: {error}") from None
+    return header
+
+
+def read_case(path: Path, given: Mapping[str, Any]) -> dict[str, Any]:
+    """The arguments of `Problem` for a `case.toml` and the tables beside it."""
+    files = files_in(path.parent, ".csv", ".omx")
+    if "demand.omx" in files:
+        files.setdefault("demand.csv", files.pop("demand.omx"))
+    tables = {name: file for name in SCHEMAS if (file := files.pop(f"{name}.csv", None))}
+    for name in ("links", "demand"):
+        if name not in tables and name not in given:
+            raise InputError(f"{path.parent}: there is no {name}.csv beside {path.name}. Add it.")
+    for file in files.values():
+        if near := difflib.get_close_matches(file.stem.lower(), set(SCHEMAS) - {*tables, *given}, 1, 0.8):
+            log.warning("%s is not read. Did you mean %s.csv?", file, near[0])
+    return {
+        "name": path.resolve().parent.name,
+        **read_header(path),
+        **{n: f for n, f in tables.items() if n not in given},
+    }
+
+
+def write_case(
+    folder: Path,
+    texts: Mapping[str, str],
+    settings: Settings,
+    tables: Tables,
+    inputs: Collection[Path],
+    read: Callable[[Path], Tables],
+) -> None:
+    """Comments at the end of `case.toml` hold the files' digests. `read` gives the tables of a case that has none."""
+    changed = {f.name: value for f in fields(settings) if (value := getattr(settings, f.name)) != f.default}
+    header = {"format": FORMAT, **{key: text for key, text in texts.items() if text}, **changed}
+    files = {f"{name}.csv": csv_text(table) for name, table in tables.items()} | {CASE_FILE: tomli_w.dumps(header)}
+    files[CASE_FILE] += "".join(f"# wardrop wrote {name} as {digest(text)}\n" for name, text in files.items())
+    if Path(os.path.realpath(folder / CASE_FILE)) in inputs:
+        inputs = ()  # a case is being saved back, which the rest of the rule allows only if it is ours and unchanged
+    place = Destination(folder, _KIND, _earlier(folder, read), frozenset(inputs))
+    # Any other table there would be read as a part of this case, so it may not stay.
+    present = files_in(folder, ".csv") if folder.is_dir() else {}
+    place.check([*files, *(file.name for name, file in present.items() if name.removesuffix(".csv") in SCHEMAS)])
+    place.write(files)
+
+
+def _earlier(folder: Path, read: Callable[[Path], Tables]) -> Earlier:
+    header = content_of(folder / CASE_FILE)
+    if not header:
+        return earlier_results(folder)
+    digests = {name.decode(): written.decode() for name, written in _MARK.findall(header)}
+    contents = {f"{name}.csv": content_of(folder / f"{name}.csv") for name in SCHEMAS}
+    contents[CASE_FILE] = _MARK.sub(b"", header)
+    if digests:
+        return Earlier(_KIND, {name: digest(contents[name]) == digests[name] for name in contents if name in digests})
+    # Version 0.1.0 wrote no digests. Its files are those that reading and writing again gives back byte for byte.
+    try:
+        again = {f"{name}.csv": csv_text(table) for name, table in read(folder / CASE_FILE).items()}
+        again[CASE_FILE] = tomli_w.dumps(tomllib.loads(header.decode()))
+    except (InputError, InfeasibleError, ValueError):
+        return Earlier()
+    is_intact = {name: True for name, text in again.items() if text.encode() == contents[name]}
+    return Earlier(_KIND, is_intact) if {CASE_FILE, "links.csv", "demand.csv"} <= set(is_intact) else Earlier()

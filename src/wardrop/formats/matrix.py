@@ -1,0 +1,73 @@
+"""Demand as a CSV matrix: origins down the first column, and destinations along the header."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from wardrop.basics.errors import InputError
+from wardrop.basics.run import log
+from wardrop.formats.delimited import TITLE_LINES, read_decimal_commas, rows_of, without_trailing_blanks
+from wardrop.problem.schema import SCHEMAS
+from wardrop.problem.survey import fact
+from wardrop.problem.table import Table, match_headers, plain
+
+_ZEROS = {"0", "0.0", "0.00", "0,0"}
+_ADVICE = "Give the zones' ids in the first row and column, or list the trips under origin,destination,trips."
+
+
+def read_matrix(path: Path, text: str) -> Table | None:
+    """The cells that are not zero, as a table of pairs. None if the file is no matrix."""
+    last = text.rstrip().rpartition("\n")[2]
+    delimiter = next((mark for mark in ";\t|" if mark in last), ",")
+    # A row is kept as its label, its length and the cells that count, since most of a large matrix is zero.
+    head, rows = list[list[str]](), []
+    for line, row in rows_of(path, text, 0, delimiter):
+        head += [without_trailing_blanks(row)] * (len(head) < TITLE_LINES)
+        rows.append(
+            (line, row[0].strip(), len(row), {k: cell for k, cell in enumerate(row) if k and cell not in _ZEROS})
+        )
+    if (top := _header(path, head, [label for _, label, _, _ in rows])) is None:
+        return None
+    header, rows = head[top], rows[top + 1 :]
+    if rows[0][2] == len(header) + 1 and rows[0][3].get(len(header), "0").strip():  # R leaves out the corner
+        header = ["", *header]
+    if set(match_headers(header[:1], SCHEMAS["demand"])) == {"destination"} or plain(header[0]) == "tofrom":
+        raise InputError(f"{path}: the corner '{header[0]}' says that the rows are destinations. Transpose the matrix.")
+    cells, blanks = [], []
+    for line, origin, length, filled in rows:
+        if length < len(header) or any(cell.strip() for k, cell in filled.items() if k >= len(header)):
+            raise InputError(
+                f"{path}, line {line}: {length - 1} values stand under {len(header) - 1} zones. Give one each."
+            )
+        cells += [(line, origin, header[k], cell) for k, cell in filled.items() if cell.strip()]
+        blanks += [line for k, cell in filled.items() if k < len(header) and not cell.strip()]
+    if blanks:
+        log.warning("%s, line %d: an empty cell counts as no trips, as do %d more.", path, blanks[0], len(blanks) - 1)
+    fact(
+        str(path), f"A matrix of {len(rows):,} origins in its rows and {len(header) - 1:,} destinations in its columns."
+    )
+    frame = pd.DataFrame(cells, columns=["line", "origin", "destination", "trips"], dtype=object)
+    table = Table(str(path), frame.drop(columns="line"), np.array(frame["line"], dtype=int))
+    if delimiter != ",":
+        read_decimal_commas(table, SCHEMAS["demand"], delimiter)
+    return table
+
+
+def _header(path: Path, head: list[list[str]], labels: list[str]) -> int | None:
+    """The first full row with distinct cells that label most of the rows below it, or with an empty corner."""
+    for top, row in enumerate(head[:-1]):
+        zones, below = [_id(cell) for cell in row[1:]], set(map(_id, labels[top + 1 :]))
+        is_distinct = len(set(zones)) == len(zones) > 0 and len(below) == len(labels) - top - 1
+        is_labelled = not row[0].strip() or 2 * sum(zone in below for zone in zones) > len(zones)
+        if is_distinct and is_labelled and len(row) >= len(head[-1]) - 1:
+            return top
+        if len(row) > 2 or (len(row) == 2 and row[1].strip()[:1].isdigit()):  # too much for a title
+            break
+    if head and all(cell.strip()[:1].isdigit() for cell in head[0]):
+        raise InputError(f"{path}, line 1: nothing says which zones these numbers belong to. {_ADVICE}")
+    return None
+
+
+def _id(cell: str) -> str:
+    return cell.strip().removesuffix(".0")

@@ -1,0 +1,94 @@
+"""Demand from an Open Matrix file. `FILE.omx:MATRIX` and `FILE.omx:MATRIX:LOOKUP` choose among several."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from wardrop.basics.errors import InputError
+from wardrop.basics.run import log
+from wardrop.formats.inputs import note_input
+from wardrop.problem.survey import fact
+from wardrop.problem.table import Table
+
+MAX_ZONES = 20_000
+_NAME = re.compile(r"(.*\.omx)(?::([^:]*))?(?::(.*))?", re.IGNORECASE)
+_BLOCK = 256  # rows read at a time
+
+
+def is_omx(path: Path) -> bool:
+    return bool(_NAME.fullmatch(str(path)))
+
+
+def read_omx(path: Path) -> Table:
+    try:
+        import h5py
+    except ImportError:
+        raise InputError(f'{path}: reading OMX needs h5py. Install it with: pip install "wardrop[omx]"') from None
+    file, matrix, lookup = _NAME.findall(str(path))[0]
+    if not Path(file).is_file():
+        raise InputError(f"{file}: there is no such file. Check the path.")
+    note_input(file)
+    try:
+        with h5py.File(file, "r") as content:
+            return _demand(file, _arrays(content, "data"), _arrays(content, "lookup"), matrix, lookup)
+    except InputError:
+        raise
+    except (OSError, RuntimeError, KeyError, ValueError, TypeError, OverflowError) as error:
+        raise InputError(f"{file}: this is no whole OMX file ({error}). Export it again.") from None
+
+
+def _arrays(content: Any, name: str) -> dict[str, Any]:
+    """The arrays that lie in the file itself. HDF5 can also point into other files, and those are not followed."""
+    import h5py
+
+    def inside(group: Any, key: str, kind: type) -> bool:
+        return isinstance(group.get(key, getlink=True), h5py.HardLink) and isinstance(group[key], kind)
+
+    group = content[name] if inside(content, name, h5py.Group) else {}
+    found = {key: group[key] for key in group if inside(group, key, h5py.Dataset)}
+    return {key: array for key, array in found.items() if not (array.external or array.is_virtual)}
+
+
+def _chosen(file: str, arrays: dict[str, Any], name: str, kind: str, form: str) -> str:
+    if name not in arrays and (name or len(arrays) != 1):
+        found = f"no {kind} '{name}'" if name else f"{len(arrays)} arrays that could be the {kind}"
+        raise InputError(
+            f"{file} has {found}. Write {Path(file).name}:{form}, with one of: {', '.join(arrays) or 'none'}."
+        )
+    return name or next(iter(arrays))
+
+
+def _demand(file: str, matrices: dict[str, Any], lookups: dict[str, Any], name: str, lookup: str) -> Table:
+    matrix = matrices[name := _chosen(file, matrices, name, "matrix", "MATRIX")]
+    source = f"{file}:{name}"
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size or matrix.dtype.kind not in "fiu":
+        raise InputError(f"{source}: this is no square matrix of numbers. Choose another, or export it again.")
+    if (count := len(matrix)) > MAX_ZONES:
+        raise InputError(
+            f"{source}: {count:,} zones are over the limit of {MAX_ZONES:,}. List the pairs in a CSV file."
+        )
+    if lookups or lookup:
+        ids = lookups[lookup := _chosen(file, lookups, lookup, "lookup of the zones", f"{name}:LOOKUP")]
+        if ids.shape != (count,) or len(set(ids := ids[:].tolist())) != count:
+            raise InputError(f"{file}: lookup {lookup} does not hold {count} distinct zones. Choose another.")
+        zones = np.array([zone.decode() if isinstance(zone, bytes) else str(zone) for zone in ids], dtype=object)
+    else:
+        log.warning("%s has no lookup, so its zones are taken to be 1 to %d.", file, count)
+        zones = np.arange(1, count + 1)
+    parts = []
+    for top in range(0, count, _BLOCK):
+        row, column = np.nonzero(block := np.asarray(matrix[top : top + _BLOCK], dtype=float))
+        parts.append(
+            pd.DataFrame({"origin": zones[top + row], "destination": zones[column], "trips": block[row, column]})
+        )
+    frame = pd.concat(parts, ignore_index=True)
+    if len(bad := frame[~frame["trips"].between(0, np.inf, "left")]):
+        origin, destination, trips = (cells.iloc[0] for _, cells in bad.items())
+        raise InputError(
+            f"{source}: the trips from {origin} to {destination} are {trips}. Give a finite number, 0 or more."
+        )
+    fact(source, f"A matrix of {count:,} zones, with the origins in its rows.")
+    return Table(source, frame)

@@ -1,0 +1,89 @@
+"""Bytes to text: the one place that opens an input file."""
+
+import codecs
+import re
+from pathlib import Path
+
+from wardrop.basics.errors import InputError
+from wardrop.basics.run import log
+from wardrop.formats.inputs import note_input
+
+MAX_FILE_BYTES = 2**30
+
+_FORMULA = re.compile(r"'*([=@]|# |[-+].*[(|!=])")
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: Path) -> str:
+    """The file's text, with every line ended by a line feed."""
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path} is not a file. Name one.")
+        if (size := path.stat().st_size) > MAX_FILE_BYTES:
+            raise InputError(
+                f"{path}: {size / 2**30:.1f} GiB is over the limit of 1 GiB per file. Leave out the rows of zero "
+                "trips, or pass the table from Python."
+            )
+        data = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+    note_input(path)
+    encoding = _encoding(data, path)
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}, line {line}: this is not {encoding} text. Save the file as UTF-8.") from None
+    if "\0" in text:
+        raise InputError(f"{path}: this is not a text file. Save it as plain text or CSV, in UTF-8.")
+    text = text.lstrip("\ufeff").removesuffix("\x1a")
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+
+
+def _encoding(data: bytes, path: Path) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    head = data[:400]
+    for offset, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
+        if head[offset::2].count(0) > len(head) / 4:
+            return encoding
+    if b"\0" in data or data.isascii() or _decoded(data, "utf-8") is not None:
+        return "utf-8"
+    # Western text often decodes as GB18030 too, but into rare characters, outside its common subset GB2312.
+    chinese = _decoded(data, "gb18030")
+    common = chinese is not None and 2 * len(chinese.encode("gb2312", "ignore")) > len(data) + len(chinese)
+    encoding = "gb18030" if common or (chinese is not None and _decoded(data, "cp1252") is None) else "cp1252"
+    log.warning("%s is not UTF-8, and was read as %s. If names come out wrong, save it as UTF-8.", path, encoding)
+    return encoding
+
+
+def _decoded(data: bytes, encoding: str) -> str | None:
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError:
+        return None
+
+
+def guarded(cell: str) -> str:
+    """An apostrophe before text that a spreadsheet would run as a formula, or that would be read back as a comment."""
+    return f"'{cell}" if _FORMULA.match(cell) else cell
+
+
+def unguarded(cell: str) -> str:
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
+
+
+def files_in(folder: Path, *suffixes: str) -> dict[str, Path]:
+    """The files with one of these suffixes, by their names in lower case."""
+    try:
+        paths = sorted(folder.iterdir())
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be read ({error.strerror}). Check the path.") from None
+    return {path.name.lower(): path for path in paths if path.suffix.lower() in suffixes and path.name[0] != "."}

@@ -1,0 +1,80 @@
+"""From whatever names a case to a problem."""
+
+import difflib
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+import wardrop.data
+from wardrop import collection
+from wardrop.basics.errors import InputError
+from wardrop.basics.run import without_collecting
+from wardrop.case import Problem
+from wardrop.formats import case_folder, tntp
+from wardrop.formats import detection as formats
+from wardrop.formats.inputs import recording
+from wardrop.formats.tables import read_tables
+
+Case = Problem | str | PathLike[str]
+
+
+def bundled() -> dict[str, Path]:
+    return {file.parent.name: file for file in sorted(Path(wardrop.data.__file__).parent.glob("*/case.toml"))}
+
+
+def cases() -> pd.DataFrame:
+    """The bundled cases: `name`, `description` and `source`."""
+    rows = [{**case_folder.read_header(file), "name": name} for name, file in bundled().items()]
+    return pd.DataFrame(rows, columns=["name", "description", "source"])
+
+
+@without_collecting()
+def load(case: Case, **changes: Any) -> Problem:
+    """Read a case: a bundled name, `tntp:NAME`, a folder, or a network or case file.
+
+    Keywords replace its settings and tables. A table is a DataFrame or the path of a file.
+    """
+    with recording() as inputs:
+        problem = _read(case, {key: value for key, value in changes.items() if value is not None})
+    return problem._read_from(inputs) if inputs else problem
+
+
+def _read(case: Case, changes: dict[str, Any]) -> Problem:
+    if isinstance(case, Problem):
+        return case.replace(**read_tables(changes))
+    if not isinstance(case, str | PathLike):
+        raise InputError(f"The case is a {type(case).__name__}. Give a bundled name, a path or a Problem.")
+    if isinstance(case, str) and case.startswith(collection.PREFIX):
+        file, published = collection.fetch(case)
+        parts = {**tntp.read_case(file, changes), **published, **changes}
+    else:
+        parts = formats.read_case(file := _locate(case), changes)
+        parts |= {key: value for key, value in changes.items() if key != "demand" or parts.get(key) is None}
+        collection.hint(file, parts)
+    return Problem(**read_tables(parts))
+
+
+def _locate(case: str | PathLike[str]) -> Path:
+    """The file that stands for the case. A folder that holds a case wins over a bundled case of the same name."""
+    path, names = Path(case), bundled()
+    try:
+        if path.is_file():
+            return path
+        found = formats.case_files(path) if path.is_dir() else None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+    if found and len(found) > 1:
+        raise InputError(f"{path} holds several networks: {', '.join(file.name for file in found)}. Name one of them.")
+    if found or case in names:
+        return found[0] if found else names[str(case)]
+    if found is not None:
+        raise InputError(
+            f"{path} holds no case.toml, and no network such as City_net.tntp or link.csv. Check the path."
+        )
+    near = difflib.get_close_matches(
+        str(case), [*names, *(collection.PREFIX + name for name in collection.networks())], 1
+    )
+    hint = f"Did you mean '{near[0]}'?" if near else "`wardrop cases` lists the bundled ones."
+    raise InputError(f"There is no file, folder or bundled case '{case}'. {hint}")

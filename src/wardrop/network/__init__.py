@@ -1,0 +1,1 @@
+"""Link times, shortest paths and loadings, of which heuristics are made."""

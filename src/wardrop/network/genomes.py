@@ -1,0 +1,153 @@
+"""What the genes of the genetic algorithm stand for, and their objective in compiled code.
+
+A gene's share is its part of the sum of its group: the routes of a pair, or the links out of a node in one step.
+"""
+
+import numpy as np
+
+from wardrop.basics.compiled import compiled
+from wardrop.basics.frozen import Floats, Ints
+from wardrop.certificates.dynamic.conservation import choice_gap
+from wardrop.certificates.static.certificate import optimality
+from wardrop.graph.paths import Paths, varied_paths
+from wardrop.problem.costs import area
+from wardrop.problem.dynamic.flows import DynamicFlows
+from wardrop.problem.dynamic.legs import Legs
+from wardrop.problem.dynamic.system_optimum import SystemOptimum, simulate
+from wardrop.problem.static.flows import StaticFlows
+from wardrop.problem.static.instance import StaticInstance
+
+_ROUTES = 8  # for each pair
+_MOST_PAIRS, _MOST_GENES = 2000, 20_000
+
+
+@compiled
+def _share_out(genes: Floats, low: int, high: int, whole: float, parts: Floats) -> None:
+    total = 0.0
+    for k in range(low, high):
+        total += genes[k]
+    for k in range(low, high):
+        parts[k] = whole * genes[k] / total if total > 0 else whole / (high - low)
+
+
+class StaticGenome:
+    def __init__(self, instance: StaticInstance, rng: np.random.Generator) -> None:
+        instance.check_routes()
+        self.instance = instance
+        self.paths = varied_paths(
+            instance.graph, instance.pairs, instance.barred(instance.curves[..., 0]), _ROUTES, rng
+        )
+        self.size, self._pair = len(self.paths.flow), self.paths.pair
+
+    @staticmethod
+    def unfit(instance: StaticInstance) -> str | None:
+        if instance.has_modes or instance.has_limits or instance.is_elastic or (instance.weights != 1).any():
+            return "takes one mode, and neither link limits nor elastic demand"
+        return f"takes at most {_MOST_PAIRS:,} pairs" if len(instance.trips) > _MOST_PAIRS else None
+
+    def evaluate(self, population: Floats) -> Floats:
+        return np.array([self.mutate(genes, np.empty(0, dtype=int), 0.0) for genes in population])
+
+    def mutate(self, genes: Floats, order: Ints, step: float) -> float:
+        return _mutate_routes(
+            self.paths, self._pair, self.instance.trips, self.instance.price_curves, genes, order, step
+        )
+
+    def flows(self, genes: Floats) -> StaticFlows:
+        return StaticFlows.on_paths(self.instance, self.paths.with_flow(genes).scaled_to(self.instance.trips))
+
+    def gap(self, genes: Floats) -> float:
+        flows = self.flows(genes)
+        return optimality(flows, flows.least_prices).gap
+
+
+@compiled
+def _reload(paths: Paths, w: int, trips: float, curves: Floats, genes: Floats, on_paths: Floats, x: Floats) -> float:
+    """Put one pair's trips on its paths as its genes say, and return what that adds to the objective."""
+    low, high, change = paths.first[w], paths.first[w + 1], 0.0
+    _share_out(genes, low, high, trips, paths.flow)
+    for p in range(low, high):
+        for k in range(paths.start[p], paths.start[p + 1] if paths.flow[p] != on_paths[p] else 0):
+            arc = paths.arcs[k]
+            change -= area(curves, 0, arc, x[arc])
+            x[arc] = max(x[arc] + paths.flow[p] - on_paths[p], 0.0)
+            change += area(curves, 0, arc, x[arc])
+        on_paths[p] = paths.flow[p]
+    return change
+
+
+@compiled
+def _mutate_routes(
+    paths: Paths, pair: Ints, trips: Floats, curves: Floats, genes: Floats, order: Ints, step: float
+) -> float:
+    """Try each gene in turn a step up and a step down, and keep the best of the three. Returns the objective."""
+    on_paths, x, value = np.zeros(len(genes)), np.zeros(curves.shape[1]), 0.0
+    for w in range(len(trips)):
+        value += _reload(paths, w, trips[w], curves, genes, on_paths, x)
+    for gene in order:
+        best, least = genes[gene], value
+        for trial in (min(best + step, 1.0), max(best - step, 0.0), -1.0):
+            genes[gene] = best if trial < 0 else trial
+            value += _reload(paths, pair[gene], trips[pair[gene]], curves, genes, on_paths, x)
+            if value < least:
+                best, least = genes[gene], value
+    return value
+
+
+class DynamicGenome:
+    def __init__(self, instance: SystemOptimum, rng: np.random.Generator) -> None:
+        self.instance, self.size = instance, instance.free_flow_shares.size
+
+    @staticmethod
+    def unfit(instance: SystemOptimum) -> str | None:
+        is_large = instance.free_flow_shares.size > _MOST_GENES
+        return f"takes at most {_MOST_GENES:,} shares over links, steps and destinations" if is_large else None
+
+    def evaluate(self, population: Floats) -> Floats:
+        return np.array([self.mutate(genes, np.empty(0, dtype=int), 0.0) for genes in population])
+
+    def mutate(self, genes: Floats, order: Ints, step: float) -> float:
+        instance = self.instance
+        grid = genes.reshape(instance.clock.steps, -1)
+        return _mutate_shares(
+            instance.legs, instance.curves[None], instance.clock.step, instance.supply, grid, order, step
+        )
+
+    def flows(self, genes: Floats) -> DynamicFlows:
+        return self.instance.replay(self.instance.legs.shares(genes.reshape(self.instance.clock.steps, -1)))
+
+    def gap(self, genes: Floats) -> float:
+        return choice_gap(self.flows(genes))
+
+
+@compiled
+def _mutate_shares(
+    legs: Legs, curves: Floats, length: float, supply: Floats, genes: Floats, order: Ints, step: float
+) -> float:
+    """As `_mutate_routes`. A gene acts from its own step on, and not at all where its node has no choice or traffic."""
+    shares, flows = np.empty(genes.shape), np.zeros((3, genes.shape[0], genes.shape[1]))
+    for k in range(len(genes)):
+        for slot in range(len(legs.first) - 1):
+            _share_out(genes[k], legs.first[slot], legs.first[slot + 1], 1.0, shares[k])
+    value, trial_flows = simulate(legs, curves, length, supply, shares, flows, 0), flows.copy()
+    for gene in order:
+        k, leg = gene // genes.shape[1], gene % genes.shape[1]
+        low, high = legs.first[legs.tail[leg]], legs.first[legs.tail[leg] + 1]
+        if high - low < 2 or flows[0, k, low:high].sum() < 1e-12 * value:
+            continue
+        best, settled = genes[k, leg], length * flows[2, :k].sum()
+        for other in range(genes.shape[1] if k else 0):
+            trial_flows[2, k - 1, other] = flows[2, k - 1, other]
+        first = best
+        for trial in (min(first + step, 1.0), max(first - step, 0.0)):
+            if trial != first:
+                genes[k, leg] = trial
+                _share_out(genes[k], low, high, 1.0, shares[k])
+                found = settled + simulate(legs, curves, length, supply, shares, trial_flows, k)
+                if found < value * (1 - 1e-14):
+                    best, value = trial, found
+        genes[k, leg] = best
+        _share_out(genes[k], low, high, 1.0, shares[k])
+        if best != first:
+            simulate(legs, curves, length, supply, shares, flows, k)
+    return value

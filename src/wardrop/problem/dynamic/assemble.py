@@ -1,0 +1,126 @@
+"""From a dynamic problem's tables to its arrays."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from wardrop.basics.errors import InfeasibleError, InputError, some
+from wardrop.basics.frozen import Floats
+from wardrop.basics.run import log
+from wardrop.graph.graph import make_pairs
+from wardrop.graph.shortest_paths import least_costs
+from wardrop.problem import costs
+from wardrop.problem.dynamic import demand
+from wardrop.problem.dynamic.clock import Clock, clock_of
+from wardrop.problem.dynamic.control import Control
+from wardrop.problem.dynamic.instance import DynamicInstance
+from wardrop.problem.dynamic.signal_plans import open_steps, signals_of
+from wardrop.problem.dynamic.system_optimum import SystemOptimum
+from wardrop.problem.dynamic.user_optimum import UserOptimum
+from wardrop.problem.named import NamedGraph, network_of
+from wardrop.problem.settings import Settings
+from wardrop.problem.static.cost_tables import Curves, open_curves
+from wardrop.problem.table import Table
+
+MAX_CELLS = 20_000_000  # steps × links × destinations, or steps × pairs
+_STATIC = ("system_optimum", "capacity_limit", "elasticity", "toll_factor", "distance_factor")
+_STATIC_COLUMNS = {"links": ("limit",), "demand": ("mode", "elasticity", "slope"), "nodes": ("expand",)}
+
+
+def assemble(tables: Mapping[str, Table], settings: Settings) -> DynamicInstance:
+    _refuse_foreign_parts(tables, settings)
+    links, network = tables["links"], network_of(tables)
+    rows = demand.chosen_rows(tables["demand"], settings)
+    destinations = rows.frame["destination"].unique()
+    if settings.model == Control.family and len(destinations) > 1:
+        raise InputError(
+            f"{rows.source}: the {settings.model} model takes one destination, and these trips go to "
+            f"{some(destinations, len(destinations))}. Choose one, as with --destinations {destinations[0]}."
+        )
+    pairs = len(rows.frame.drop_duplicates(["origin", "destination"]))
+    clock = clock_of(settings, MAX_CELLS / max(len(links) * len(destinations), pairs, 1))
+    curves = open_curves(links) if settings.model == Control.family else _curves_in_vehicles(links, clock)
+    shared = {**vars(network), "clock": clock, "curves": curves.rows, "closed": curves.closed}
+    shared["initial"] = links.numbers("initial", 0.0)
+    shared |= _trips(demand.entering(rows, network, clock, settings), network, curves, settings)
+    if settings.model == Control.family:
+        capacity = np.where(curves.closed, 1.0, links.numbers("capacity"))
+        links.refuse(
+            ~((capacity > 0) & (capacity < np.inf)), "this model needs each link's capacity. Give a finite one above 0."
+        )
+        return Control(**shared, service=capacity * clock.step / clock.hour)
+    if settings.model == SystemOptimum.family:
+        _refuse_long_step(links, network, curves, clock)
+        return SystemOptimum(**shared)
+    signals = signals_of(tables.get("signals"), network, clock)
+    factors: dict[str, Any] = {
+        name: links.numbers(name, 0.0) / clock.step**2 for name in ("inflow_factor", "outflow_factor")
+    }
+    return UserOptimum(**_held_at_red(shared, open_steps(signals, clock, len(links))[0]), **factors, signals=signals)
+
+
+def _refuse_foreign_parts(tables: Mapping[str, Table], settings: Settings) -> None:
+    """Nothing that would change the answer is passed over in silence."""
+    model, defaults = settings.model, Settings()
+    columns = {**_STATIC_COLUMNS, "links": ("limit", *["initial"] * (model != Control.family))}
+    parts = [f"setting {name}" for name in _STATIC if getattr(settings, name) != getattr(defaults, name)]
+    parts += ["setting collocation"] * (settings.collocation > 1 and model != Control.family)
+    own = ("links", "demand", "nodes", *["signals"] * (model == UserOptimum.family))
+    parts += [f"table {name}" for name in tables if name not in own]
+    for name, table in tables.items():
+        parts += [
+            f"column {c} of {table.source}"
+            for c in columns.get(name, ())
+            if c in table and table.frame[c].notna().any()
+        ]
+    if parts:
+        raise InputError(f"The {model} model does not take the {parts[0]}. Leave it out, or choose another --model.")
+
+
+def _curves_in_vehicles(links: Table, clock: Clock) -> Curves:
+    """X vehicles on a link are a flow of X per free-flow time, unless `storage` gives its capacity in vehicles."""
+    storage = links.numbers("storage")
+    frame = links.frame.assign(capacity=np.where(np.isnan(storage), links.numbers("capacity"), storage))
+    rows, closed = open_curves(Table(links.source, frame, links.lines))
+    time = np.where(np.isnan(links.numbers("free_flow_time")), rows[:, 0], links.numbers("free_flow_time"))
+    per_vehicle = np.where(np.isnan(storage) & (time > 0) & ~closed, clock.hour / np.maximum(time, 1e-30), 1.0)
+    rows[:, : costs.FACTOR] *= per_vehicle[:, None] ** np.arange(costs.FACTOR)
+    rows[:, costs.SCALE] /= per_vehicle
+    rows[closed, 0] = clock.step
+    return Curves(rows, closed)
+
+
+def _trips(found: demand.Entering, network: NamedGraph, curves: Curves, settings: Settings) -> dict[str, Any]:
+    pairs, rates, unassigned = found.pairs, found.rates, {"intrazonal_trips": found.intrazonal}
+    if settings.drop_unroutable:
+        kept = np.isfinite(least_costs(network.graph, pairs, np.where(curves.closed, np.inf, 1.0)[None]))
+        if not kept.any():
+            raise InfeasibleError("None of the trips has a route. Check the directions of the links, and the zones.")
+        unassigned["dropped_trips"] = float(rates[:, ~kept].sum()) / settings.collocation
+        pairs, rates = make_pairs(*(ends[kept] for ends in pairs[:3])), rates[:, kept]
+    return {"pairs": pairs, "entering": rates, "unassigned": unassigned}
+
+
+def _refuse_long_step(links: Table, network: NamedGraph, curves: Curves, clock: Clock) -> None:
+    times = np.where(curves.closed, np.inf, curves.rows[:, 0])
+    if (least := times[link := int(times.argmin())]) < clock.step * (1 - 1e-12):
+        remedy = f"The largest step that works is {least:.12g}." if least else "No step works: give it a time above 0."
+        raise InputError(
+            f"{links.where(link)}: the step of {clock.step:g} is longer than the free-flow time of link "
+            f"{network.name_link(link)}, so more would leave it than are on it. {remedy}"
+        )
+
+
+def _held_at_red(shared: dict[str, Any], may_enter: Floats) -> dict[str, Any]:
+    """Trips that would start at a node in red wait there for green."""
+    graph, origin, rates = shared["graph"], shared["pairs"].origin, shared["entering"].copy()
+    is_red = np.zeros((len(rates), graph.nodes), dtype=bool)
+    is_red[:, graph.tail] = ~may_enter
+    if not (held := float(rates[is_red[:, origin]].sum())):
+        return shared
+    for step in range(len(rates) - 1):
+        rates[step + 1] += rates[step] * is_red[step, origin]
+        rates[step] *= ~is_red[step, origin]
+    log.warning("%.6g trips would start at a node in red. They wait there until it is green.", held)
+    return {**shared, "entering": rates, "unassigned": {**shared["unassigned"], "trips_held_at_origin": held}}

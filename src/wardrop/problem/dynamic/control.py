@@ -1,0 +1,183 @@
+"""Huang's optimal control model (1)-(5) as arrays: its objective, its dynamics, and its costates."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
+
+from wardrop.basics.compiled import compiled, exact_sum, inlined
+from wardrop.basics.frozen import Floats, Ints
+from wardrop.problem import costs
+from wardrop.problem.dynamic.flows import DynamicFlows
+from wardrop.problem.dynamic.instance import DynamicInstance, Prices, Totals
+from wardrop.problem.dynamic.legs import Legs
+
+FLOOR = -0.5  # keeps x away from the pole of g. Only the polynomials of collocation can dip below zero at all.
+
+
+@dataclass(frozen=True, eq=False)
+class Control(DynamicInstance):
+    """`service` is u Δt, the most that a link can pass in a step. Its outflow is that times g(x) = x / (1 + x)."""
+
+    service: Floats
+
+    family = "optimal-control"
+
+    def crowding(self, vehicles: Floats, arcs: Ints, least_power: float = 0) -> tuple[Floats, Floats]:
+        """Δt (F(x) − ĉ u g(x)) and its slope, as [point, arc], from the terms of the cost with at least that power."""
+        value, slope = np.zeros(vehicles.shape), np.zeros(vehicles.shape)
+        for column, (c, s, p) in enumerate(costs.terms(list(self.curves[arcs].T))):
+            for power in np.unique(np.broadcast_to(p, len(arcs))[(c > 0) & (p > 0) & (p >= least_power)]).tolist():
+                chosen = (c > 0) & (p == power)
+                x, factor = vehicles[:, chosen], (self.service[arcs] * c / s**power)[chosen]
+                value[:, chosen] += factor * sum(moment_terms(power, x, np.log))
+                slope[:, chosen] += factor * (x**power / (1 + x) ** 2 if column < costs.FACTOR else _slope(power, x))
+        return value, slope
+
+    def objective(self, totals: Totals) -> float:
+        """J = ∫ Σ_a (x + F(x)) dt, in which ĉ u g(x) is ĉ times the outflow."""
+        x, arcs = np.maximum(totals.vehicles, FLOOR), np.arange(self.graph.arcs)
+        parts = self.clock.step * x, self.curves[:, 0] * totals.outflow, self.crowding(x, arcs)[0]
+        return exact_sum(*(self.clock.weights * part for part in parts))
+
+    def slopes(self, totals: Totals) -> Totals:
+        weights, arcs = self.clock.weights, np.arange(self.graph.arcs)
+        on_vehicles = self.clock.step + self.crowding(np.maximum(totals.vehicles, FLOOR), arcs)[1]
+        return Totals(np.zeros_like(totals.inflow), weights * self.curves[:, 0], weights * on_vehicles)
+
+    def prices(self, flows: DynamicFlows, may_wait: bool = False) -> Prices:
+        """The costates: (8)-(9) in discrete form, backwards from p(T) = 0, with each node taking its least by (12).
+
+        Those of the relaxation have `may_wait`: vehicles then stay on a link wherever that costs less.
+        """
+        legs, clock, count = flows.legs, self.clock, len(flows.legs.arc)
+        entry, exit_, stay = (part[:, legs.arc] / clock.weights for part in flows.slopes)
+        speed = self.service[legs.arc] / (1 + np.maximum(flows.vehicles, FLOOR)) ** 2
+        weights, prices, later = clock.matrix[-1], np.zeros(flows.inflow.shape), np.zeros(count)
+        to_multipliers = np.linalg.inv(clock.matrix.T) * weights
+        backwards = sparse.kron(to_multipliers / weights[:, None], sparse.eye_array(count), "coo")
+        chosen = np.tile(legs.best(-self.free_flow_shares[:1]), (clock.stages, 1))
+        for step in range(clock.steps - 1, -1, -1):
+            at = slice(step * clock.stages, (step + 1) * clock.stages)
+            known = stay[at].copy()
+            known[-1] += later / weights[-1]
+            arrays = speed[at], known, entry[at], exit_[at]
+            costates, chosen = _least_costates(legs, backwards, *arrays, chosen, may_wait)
+            prices[at], later = costates + entry[at], (to_multipliers @ costates).sum(axis=0)
+        return Prices(prices, legs.least(prices))
+
+    @cached_property
+    def intervals(self) -> Floats:
+        """The time from each point back to the one before, in steps."""
+        return np.tile(np.diff(self.clock.fractions, prepend=0.0), self.clock.steps)
+
+    def replay(self, shares: Floats) -> DynamicFlows:
+        """The flows that these shares give, by backward Euler from point to point."""
+        legs = self.legs
+        state = np.zeros((3, len(legs.arc)))
+        state[2], states = self.initial[legs.arc], []
+        for share, supply, interval in zip(shares, self.supply, self.intervals.tolist(), strict=True):
+            before, state = state[2], state.copy()
+            advance(legs, np.arange(legs.slots), self.service[legs.arc], interval, before, supply, share, state)
+            states.append(state)
+        return DynamicFlows(self, legs, *np.stack(states, axis=1))
+
+
+def moment_terms(power: float, x: Any, log: Callable[[Any], Any]) -> Iterator[Any]:
+    """The terms of ∫₀^x w^p g′(w) dw, for arrays or Pyomo: in closed form up to p = 4, and else by Gauss-Jacobi."""
+    if power not in range(1, costs.FACTOR):
+        yield abs(x) ** (power + 1) * sum(weight / (1 + at * x) ** 2 for at, weight in _rule(power))
+        return
+    whole = int(power)
+    sign = (-1) ** whole
+    yield from (sign * (x / (1 + x)), -sign * whole * log(1 + x))
+    yield from (-sign * (-1) ** k * (whole - k) / k * (x**k if k > 1 else x) for k in range(1, whole))
+
+
+def _slope(power: float, x: Floats) -> Any:
+    terms = (weight * (power + 1 + (power - 1) * at * x) / (1 + at * x) ** 3 for at, weight in _rule(power))
+    return np.sign(x) * np.abs(x) ** power * sum(terms)
+
+
+@cache
+def _rule(power: float) -> Sequence[tuple[float, float]]:
+    from scipy.special import roots_sh_jacobi
+
+    return list(zip(*(part.tolist() for part in roots_sh_jacobi(8, power + 1, power + 1)), strict=True))
+
+
+def _least_costates(
+    legs: Legs, backwards: Any, speed: Floats, known: Floats, entry: Floats, exit_: Floats, chosen: Ints, may_wait: bool
+) -> tuple[Floats, Ints]:
+    """One step's costates by policy iteration: solve for the `chosen` leg out of each slot, and choose again."""
+    stage, leg = np.nonzero(np.broadcast_to(legs.head < legs.slots, speed.shape))
+    leaves, own = np.ones(speed.shape, dtype=bool), np.arange(speed.size)
+    for _ in range(100):
+        onward, rate = chosen[stage, legs.head[leg]], speed * leaves
+        rows = np.concatenate((backwards.row, own, stage * speed.shape[1] + leg))
+        columns = np.concatenate((backwards.col, own, stage * speed.shape[1] + onward))
+        entries = np.concatenate((backwards.data, rate.ravel(), -rate[stage, leg]))
+        right = known + rate * exit_
+        right[stage, leg] += rate[stage, leg] * entry[stage, onward]
+        costates = _solution(entries, rows, columns, right.ravel()).reshape(speed.shape)
+        prices = costates + entry
+        now, least = np.take_along_axis(prices, chosen, axis=1), legs.least(prices)
+        is_worse = now - least[:, :-1] > 1e-14 * np.abs(now)
+        turns = may_wait & (
+            np.where(leaves, 1, -1) * (exit_ + least[:, legs.head] - costates) > 1e-13 * np.abs(costates)
+        )
+        if not (is_worse.any() or turns.any()):
+            break
+        chosen, leaves = np.where(is_worse, legs.best(prices), chosen), leaves ^ turns
+    return costates, chosen
+
+
+def _solution(entries: Floats, rows: Ints, columns: Ints, right: Floats) -> Floats:
+    if (size := len(right)) > 90:  # below this, setting up a sparse matrix takes longer than a dense solve
+        return spsolve(sparse.csc_array((entries, (rows, columns))), right)
+    return np.linalg.solve(np.bincount(rows * size + columns, entries, size**2).reshape(size, size), right)
+
+
+@inlined
+def settle(service: float, total: float) -> float:
+    """The x at which x + service · g(x) = total."""
+    b = 1 + service - total
+    root = np.sqrt(b * b + 4 * total)
+    return 2 * total / (b + root) if b > 0 else (root - b) / 2
+
+
+@compiled
+def advance(
+    legs: Legs,
+    order: Ints,
+    service: Floats,
+    interval: float,
+    before: Floats,
+    supply: Floats,
+    shares: Floats,
+    state: Floats,
+) -> None:
+    """One implicit step. `state` holds inflow, outflow and vehicles, whose outflows are the first guess.
+
+    With the slots in `order` from upstream down, one pass is exact. Further passes follow the flow round any cycle.
+    """
+    _, _, _, head, first, _ = legs
+    for _ in range(100_000):
+        arriving = supply.copy()
+        for leg in range(len(head)):
+            arriving[head[leg]] += state[1, leg]
+        change = size = 0.0
+        for slot in order:
+            for leg in range(first[slot], first[slot + 1]):
+                inflow = shares[leg] * max(arriving[slot], 0.0)
+                x = settle(interval * service[leg], before[leg] + interval * inflow)
+                outflow = service[leg] * x / (1 + x)
+                arriving[head[leg]] += outflow - state[1, leg]
+                change, size = max(change, abs(outflow - state[1, leg])), max(size, outflow)
+                state[0, leg], state[1, leg], state[2, leg] = inflow, outflow, x
+        if change <= 1e-14 * size:
+            return

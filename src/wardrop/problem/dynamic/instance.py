@@ -1,0 +1,124 @@
+"""What the instances of the dynamic models share."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from wardrop.basics.errors import InfeasibleError, some
+from wardrop.basics.frozen import Flags, Floats, Ints
+from wardrop.graph.graph import Pairs
+from wardrop.graph.shortest_paths import least_costs, tree_from
+from wardrop.problem import costs
+from wardrop.problem.dynamic.clock import Clock
+from wardrop.problem.dynamic.legs import Legs, by_destination
+from wardrop.problem.named import NamedGraph
+
+if TYPE_CHECKING:
+    from wardrop.problem.dynamic.flows import DynamicFlows
+
+
+class Totals(NamedTuple):
+    """Three arrays [point, link]: the flows over all legs, or the slopes of an objective by them."""
+
+    inflow: Floats
+    outflow: Floats
+    vehicles: Floats
+
+
+class Prices(NamedTuple):
+    """What one more vehicle adds to the objective if it enters a leg at a point, and the least of that at each slot."""
+
+    legs: Floats
+    slots: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class DynamicInstance(NamedGraph):
+    """`curves` give a link's time from the vehicles on it, and `entering[point, pair]` is in vehicles per step."""
+
+    clock: Clock
+    curves: Floats
+    closed: Flags
+    initial: Floats
+    pairs: Pairs
+    entering: Floats
+    unassigned: Mapping[str, float]
+
+    family: ClassVar[str]
+    has_objective = True
+    default_gap = 1e-9
+
+    @property
+    def model(self) -> str:
+        return self.family
+
+    def describe(self) -> str:
+        clock = self.clock
+        return (
+            f"{self.size_in_words(self.pairs)}, "
+            f"{clock.steps:,} steps of {clock.step:g} {clock.unit}{'s' * (clock.step != 1)}"
+        ) + f" with {clock.stages} Radau points each" * (clock.stages > 1)
+
+    def name_pair(self, w: Any) -> str:
+        return self.name_ends(self.pairs, w)
+
+    @cached_property
+    def trips(self) -> float:
+        return float(self.clock.by_step(self.entering).sum())
+
+    @cached_property
+    def free_flow(self) -> Floats:
+        return np.where(self.closed, np.inf, self.curves[:, 0])
+
+    @cached_property
+    def legs(self) -> Legs:
+        """By destination. Refuses vehicles that have no route."""
+        if len(cut_off := np.flatnonzero(np.isinf(least_costs(self.graph, self.pairs, self.free_flow[None])))):
+            raise InfeasibleError(
+                f"The trips of {some(map(self.name_pair, cut_off), len(cut_off))} have no route. Add or open links, let "
+                "traffic pass through the zones on the way, or leave those trips out with --drop-unroutable."
+            )
+        legs = by_destination(self.graph, self.pairs, self.closed, self.initial > 0)
+        if len(stuck := np.setdiff1d(np.flatnonzero(self.initial), legs.arc)):
+            raise InfeasibleError(
+                f"The initial vehicles on link {some(map(self.name_link, stuck), len(stuck))} have no route to the "
+                "destination, or are leaving it. Remove them, or add links."
+            )
+        return legs
+
+    def check_routes(self) -> None:
+        _ = self.legs
+
+    @cached_property
+    def supply(self) -> Floats:
+        return self.legs.supply(self.entering)
+
+    @cached_property
+    def free_flow_shares(self) -> Floats:
+        """Everyone on the shortest way to their destination in the empty network."""
+        parent, legs = self._free_flow_tree[1], self.legs
+        return np.tile(1.0 * (parent[legs.tail] == np.arange(len(legs.arc))), (self.clock.points, 1))
+
+    @property
+    def free_flow_distances(self) -> Floats:
+        """From each slot to its destination."""
+        return self._free_flow_tree[0]
+
+    @cached_property
+    def _free_flow_tree(self) -> tuple[Floats, Ints]:
+        return tree_from(self.legs.backwards, self.free_flow[self.legs.arc], self.legs.slots)
+
+    def link_times(self, totals: Totals) -> Floats:
+        return costs.time(self.curves, np.maximum(totals.vehicles, 0.0))
+
+    def objective(self, totals: Totals) -> float:
+        raise NotImplementedError
+
+    def slopes(self, totals: Totals) -> Totals:
+        raise NotImplementedError
+
+    def prices(self, flows: "DynamicFlows") -> Prices:
+        raise NotImplementedError

@@ -1,0 +1,71 @@
+"""Signals, from their table: for a whole node as in the paper, or for one approach as at real junctions."""
+
+import math
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from wardrop.basics.frozen import Flags, Ints
+from wardrop.problem.dynamic.clock import Clock
+from wardrop.problem.named import NamedGraph
+from wardrop.problem.table import Table
+
+_TIMES = ("cycle", "green_start", "green_end", "offset")
+
+
+class Signal(NamedTuple):
+    """In red, nothing enters the links `entered` or leaves the links `left`. `cycle` numbers the cycle of each step."""
+
+    entered: Ints
+    left: Ints
+    green: Flags
+    cycle: Ints
+
+
+def signals_of(table: Table | None, network: NamedGraph, clock: Clock) -> tuple[Signal, ...]:
+    if table is None:
+        return ()
+    node, link, graph = network.nodes_in(table, "node"), network.links_in(table), network.graph
+    table.refuse(
+        (node < 0) == (link < 0), "a signal belongs to a node, or to the end of one link. Give one of the two."
+    )
+    table.refuse_repeats("node", "link")
+    cycle, start, end, _ = times = np.array([table.numbers(name, 0.0) for name in _TIMES])
+    table.refuse(
+        end <= start, "this signal is never green. Put green_end after green_start, and shift both with offset."
+    )
+    table.refuse(end > cycle, "green_end lies beyond the cycle. Keep the green within it, and shift it with offset.")
+    table.refuse(cycle > 1e9 * clock.step, "the cycle is far longer than the horizon. Check its unit.")
+    fractions = [Fraction(time).limit_denominator(3600) for time in times.ravel().tolist()]
+    fitting = math.gcd(*(f.numerator for f in fractions)) / math.lcm(*(f.denominator for f in fractions))
+    in_steps = times / clock.step
+    table.refuse(
+        (np.abs(in_steps - in_steps.round()) > 1e-6).any(axis=0) | (in_steps[0] < 0.5),
+        f"this plan does not fit the step of {clock.step:g}. Make its times whole steps, or use --step {fitting:.12g}.",
+    )
+    signals = []
+    for row, (length, first, last, shift) in enumerate(in_steps.round().T.tolist()):
+        number, within = np.divmod(np.arange(clock.steps) - int(shift % length), int(length))
+        left = np.flatnonzero(graph.head == node[row]) if link[row] < 0 else link[row : row + 1]
+        signals.append(
+            Signal(np.flatnonzero(graph.tail == node[row]), left, (within >= first) & (within < last), number)
+        )
+    ever: Any = open_steps(tuple(signals), clock, graph.arcs)[1].any(axis=0)
+    table.refuse(
+        np.array([not ever[signal.left].all() for signal in signals], dtype=bool),
+        lambda row: (
+            f"link {network.name_link(min(signals[row].left, key=ever.__getitem__))} is never green within the "
+            "horizon. Make the greens of the link and its node overlap, or lengthen --horizon."
+        ),
+    )
+    return tuple(signals)
+
+
+def open_steps(signals: tuple[Signal, ...], clock: Clock, links: int) -> tuple[Flags, Flags]:
+    """When each link may be entered, and when it may be left, as [step, link]."""
+    may_enter, may_leave = np.ones((2, clock.steps, links), dtype=bool)
+    for signal in signals:
+        may_enter[:, signal.entered] &= signal.green[:, None]
+        may_leave[:, signal.left] &= signal.green[:, None]
+    return may_enter, may_leave

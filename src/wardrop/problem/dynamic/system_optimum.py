@@ -1,0 +1,117 @@
+"""Duan, Chu and Shi's dynamic system optimum (8)-(14) as arrays: a forward simulation, and its adjoint."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from wardrop.basics.compiled import compiled, exact_sum
+from wardrop.basics.frozen import Floats
+from wardrop.problem import costs
+from wardrop.problem.costs import time_and_slope
+from wardrop.problem.dynamic.flows import DynamicFlows
+from wardrop.problem.dynamic.instance import DynamicInstance, Prices, Totals
+from wardrop.problem.dynamic.legs import Legs
+
+
+@dataclass(frozen=True, eq=False)
+class SystemOptimum(DynamicInstance):
+    """In each step, the share Δt / C(X) of a link's vehicles leaves it."""
+
+    family = "dynamic-system-optimum"
+
+    def objective(self, totals: Totals) -> float:
+        return self.clock.step * exact_sum(totals.vehicles)
+
+    def slopes(self, totals: Totals) -> Totals:
+        none = np.zeros_like(totals.vehicles)
+        return Totals(none, none, none + self.clock.step)
+
+    def prices(self, flows: DynamicFlows) -> Prices:
+        """The marginal costs, with every later choice the cheapest."""
+        return self.marginal_costs(flows.vehicles, flows.slopes, np.empty((0, 0)))
+
+    def marginal_costs(self, vehicles: Floats, slopes: Totals, shares: Floats) -> Prices:
+        arrays = np.maximum(vehicles, 0.0), np.array(slopes, order="C"), shares
+        return Prices(*_adjoint(self.legs, self.curves[None], self.clock.step, *arrays))
+
+    def replay(self, shares: Floats) -> DynamicFlows:
+        flows = np.zeros((3, *shares.shape))
+        simulate(self.legs, self.curves[None], self.clock.step, self.supply, np.ascontiguousarray(shares), flows, 0)
+        return DynamicFlows(self, self.legs, *flows)
+
+    def leaving(self, vehicles: Floats) -> tuple[Floats, Floats]:
+        """f(X) = X Δt / C(X) and its slope. It is concave for as long as it rises."""
+        time = np.where(self.closed, np.inf, costs.time(self.curves, vehicles))
+        return self.clock.step * vehicles / time, self.clock.step / time * (
+            1 - vehicles * costs.slope(self.curves, vehicles) / time
+        )
+
+    @cached_property
+    def peak(self) -> Floats:
+        """The vehicles at which each link's outflow is greatest, or all the trips if it rises that far."""
+        low, high = np.zeros(self.graph.arcs), np.full(self.graph.arcs, self.trips)
+        for _ in range(70):
+            rises = self.leaving(middle := (low + high) / 2)[1] > 0
+            low, high = np.where(rises, middle, low), np.where(rises, high, middle)
+        return low
+
+
+@compiled
+def simulate(
+    legs: Legs, curves: Floats, step: float, supply: Floats, shares: Floats, flows: Floats, start: int
+) -> float:
+    """Fill in inflow, outflow and vehicles from step `start` on, and return those steps' part of the objective."""
+    arc, _, tail, head, _, _ = legs
+    leave, arriving, total = np.empty(curves.shape[1]), np.empty(supply.shape[1]), 0.0
+    for k in range(start, len(supply)):
+        for a in range(len(leave)):
+            leave[a] = 0.0
+        for leg in range(len(arc) if k else 0):
+            leave[arc[leg]] += flows[2, k - 1, leg]
+        for a in range(len(leave)):
+            leave[a] = step / time_and_slope(curves, 0, a, leave[a])[0]
+        for slot in range(len(arriving)):
+            arriving[slot] = supply[k, slot]
+        for leg in range(len(arc)):
+            flows[1, k, leg] = min(leave[arc[leg]], 1.0) * flows[2, k - 1, leg] if k else 0.0
+            arriving[head[leg]] += flows[1, k, leg]
+        for leg in range(len(arc)):
+            flows[0, k, leg] = shares[k, leg] * arriving[tail[leg]]
+            x = (flows[2, k - 1, leg] if k else 0.0) - flows[1, k, leg] + flows[0, k, leg]
+            flows[2, k, leg] = x if x > 1e-100 else 0.0  # subnormal numbers are slow
+            total += x
+    return step * total
+
+
+@compiled
+def _adjoint(
+    legs: Legs, curves: Floats, step: float, x: Floats, slopes: Floats, shares: Floats
+) -> tuple[Floats, Floats]:
+    """Backwards from the horizon. A slot's price is the mean over `shares`, or without any, the least."""
+    arc, _, _, head, first, _ = legs
+    steps, arcs = len(x), curves.shape[1]
+    entering, at_slot = np.zeros(x.shape), np.zeros((steps, len(first)))
+    value, leave, crowding = np.zeros(len(arc)), np.zeros(arcs), np.zeros(arcs)
+    for k in range(steps - 1, -1, -1):
+        if k < steps - 1:
+            leave[:], crowding[:] = 0.0, 0.0
+            for leg in range(len(arc)):
+                leave[arc[leg]] += x[k, leg]
+                crowding[arc[leg]] += x[k, leg] * (at_slot[k + 1, head[leg]] + slopes[1, k + 1, arc[leg]] - value[leg])
+            for a in range(arcs):
+                time, slope = time_and_slope(curves, 0, a, leave[a])
+                leave[a] = step / time
+                crowding[a] *= -leave[a] * slope / time
+            for leg in range(len(arc)):
+                gain = at_slot[k + 1, head[leg]] + slopes[1, k + 1, arc[leg]] - value[leg]
+                value[leg] += leave[arc[leg]] * gain + crowding[arc[leg]]
+        for slot in range(len(first) - 1):
+            least, mean = np.inf, 0.0
+            for leg in range(first[slot], first[slot + 1]):
+                value[leg] += slopes[2, k, arc[leg]]
+                entering[k, leg] = value[leg] + slopes[0, k, arc[leg]]
+                least = min(least, entering[k, leg])
+                mean += shares[k, leg] * entering[k, leg] if len(shares) else 0.0
+            at_slot[k, slot] = mean if len(shares) else least
+    return entering, at_slot

@@ -1,0 +1,81 @@
+"""The columns of every input table. docs/files.md gives their meaning, units and defaults."""
+
+from wardrop.problem.table import Column, Schema
+
+LINK = Column("link", "id", aliases=("link_id", "id"))
+_TAILS = "from_node_id init_node a_node from from_id tail tail_node start_node source u a"
+_HEADS = "to_node_id term_node b_node to to_id head head_node end_node target v b"
+FROM_NODE = Column("from_node", "id", True, tuple(_TAILS.split()))
+TO_NODE = Column("to_node", "id", True, tuple(_HEADS.split()))
+MODE = Column("mode", "id")
+BANNED = Column("banned", "flag")
+TURN = (Column("from_link", "id", True), Column("to_link", "id", True))
+POLYNOMIAL = ("a0", "a1", "a2", "a3", "a4")
+COST = (
+    Column("free_flow_time", "bound", aliases=("fftt", "fft", "t0", "ff_time", "free_flow_travel_time", "free_flow")),
+    Column("capacity", "bound", aliases=("cap",)),
+    Column("b", "amount", aliases=("alpha", "bpr_alpha", "vdf_alpha")),
+    Column("power", "amount", aliases=("beta", "bpr_beta", "vdf_beta")),
+    *(Column(name, "amount") for name in POLYNOMIAL),
+)
+
+SCHEMAS: dict[str, Schema] = {
+    "links": (
+        LINK,
+        FROM_NODE,
+        TO_NODE,
+        *COST,
+        Column("length", "amount"),
+        Column("toll", "amount"),
+        Column("limit", "bound"),
+        Column("storage", "bound"),
+        *(Column(name, "amount") for name in ("initial", "inflow_factor", "outflow_factor")),
+    ),
+    "demand": (
+        Column("origin", "id", True, ("o_zone_id", "orig_taz", "orig", "o", "from", "from_zone", "origin_id")),
+        Column("destination", "id", True, ("d_zone_id", "dest_taz", "dest", "d", "to", "to_zone", "destination_id")),
+        Column("trips", "amount", True, ("demand", "volume", "flow", "total", "ton", "od_flow", "value")),
+        MODE,
+        Column("elasticity", "amount"),
+        Column("slope", "amount"),
+        *(Column(name, "amount") for name in ("start", "end", "peak", "width")),
+    ),
+    "nodes": (
+        Column("node", "id", True, ("node_id", "id")),
+        Column("zone", "id"),
+        Column("through", "flag"),
+        Column("expand", "flag"),
+        Column("x", "number", aliases=("x_coord", "lon", "longitude")),
+        Column("y", "number", aliases=("y_coord", "lat", "latitude")),
+    ),
+    "modes": (
+        Column("mode", "id", True),
+        *(Column(name, "amount") for name in ("pce", "time_factor", "toll_factor", "distance_factor", "share")),
+    ),
+    "link_modes": (Column("link", "id", True), Column("mode", "id", True), BANNED, *COST, Column("toll", "amount")),
+    "turns": (*TURN, MODE, BANNED, *COST),
+    "signals": (
+        *(Column(name, "id") for name in ("node", "link")),
+        *(Column(name, "amount", True) for name in ("cycle", "green_start", "green_end")),
+        Column("offset", "amount"),
+    ),
+    "weights": (
+        *(Column(name, "id", True) for name in ("mode", "other_mode")),
+        Column("weight", "amount", True),
+        *(Column(name, "id") for name in ("link", "from_link", "to_link")),
+    ),
+}
+
+ID_KINDS = {
+    "mode": "mode",
+    "other_mode": "mode",
+    "from_link": "link",
+    "to_link": "link",
+    "link": "link",
+    "from_node": "node",
+    "to_node": "node",
+    "origin": "zone",
+    "destination": "zone",
+    "zone": "zone",
+    "node": "node",
+}

@@ -1,0 +1,42 @@
+"""The options that belong to a case: the keys of `case.toml`, and the keywords and flags that alter it."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from wardrop.basics.checks import amount, bound, flag, ids, one_of, positive, text, unknown
+
+DYNAMIC = ("optimal-control", "dynamic-system-optimum", "dynamic-user-optimum")
+
+
+def _setting(default: Any, check: Callable[[str, Any], Any]) -> Any:
+    return field(default=default, metadata={"check": check})
+
+
+@dataclass(frozen=True)
+class Settings:
+    demand_scale: float = _setting(1.0, positive)
+    toll_factor: float = _setting(0.0, amount)
+    distance_factor: float = _setting(0.0, amount)
+    system_optimum: bool = _setting(False, flag)
+    capacity_limit: float = _setting(math.inf, bound)
+    elasticity: float = _setting(0.0, amount)
+    drop_unroutable: bool = _setting(False, flag)
+    model: str = _setting("", one_of("", "static", *DYNAMIC))
+    step: float = _setting(0.0, amount)
+    horizon: float = _setting(0.0, amount)
+    time_unit: str = _setting("minute", one_of("second", "minute", "hour"))
+    destinations: tuple[str, ...] = _setting((), ids)
+    profile: str = _setting("constant", one_of("constant", "two-peaks"))
+    duration: float = _setting(0.0, amount)
+    crs: str = _setting("", text)
+    collocation: int = _setting(1, one_of(1, 2, 3, 4, 5))
+
+
+def check_setting(name: str, value: Any) -> Any:
+    """The value in its proper type. None stands for the default."""
+    known = {f.name: f for f in fields(Settings)}
+    if name not in known:
+        raise unknown("setting", name, known)
+    return known[name].default if value is None else known[name].metadata["check"](name, value)

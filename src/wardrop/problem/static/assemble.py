@@ -1,0 +1,97 @@
+"""From a static problem's tables to its arrays, with the checks that span rows and tables."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from wardrop.basics.errors import InfeasibleError
+from wardrop.basics.frozen import Flags, Floats
+from wardrop.basics.run import log
+from wardrop.graph.graph import Graph, make_pairs
+from wardrop.graph.junctions import Turns, expand
+from wardrop.graph.shortest_paths import least_costs
+from wardrop.problem import costs
+from wardrop.problem.named import NamedGraph, network_of
+from wardrop.problem.settings import Settings
+from wardrop.problem.static.cost_tables import mode_curves
+from wardrop.problem.static.demand_table import trips_of
+from wardrop.problem.static.instance import StaticInstance
+from wardrop.problem.static.modes import modes_of, weights_of
+from wardrop.problem.table import Table
+
+
+def assemble(tables: Mapping[str, Table], settings: Settings) -> StaticInstance:
+    network, modes = network_of(tables), modes_of(tables, settings)
+    trips = trips_of(tables["demand"], network, modes, settings)
+    has_trips = np.isin(np.arange(network.graph.nodes), np.append(trips.pairs.origin, trips.pairs.destination))
+    graph, turns = _expanded(tables, network, has_trips)
+    curves, closed = mode_curves(tables, network, modes, turns)
+    limit = _limits(tables["links"], costs.rises(curves).any(axis=0), settings.capacity_limit)
+    instance = StaticInstance(
+        **{**vars(network), "graph": graph},
+        turns=turns,
+        modes=modes,
+        curves=curves,
+        weights=weights_of(tables.get("weights"), modes, network, turns),
+        closed=closed | (limit == 0),
+        limit=np.where(limit == 0, np.inf, limit),
+        capacity_limit=np.inf if "limit" in tables["links"] else settings.capacity_limit,
+        pairs=trips.pairs,
+        trips=trips.trips,
+        elasticity=trips.elasticity,
+        demand_slope=trips.slope,
+        unassigned={"intrazonal_trips": trips.intrazonal},
+        system_optimum=settings.system_optimum,
+    )
+    return _without_unroutable(instance) if settings.drop_unroutable else instance
+
+
+def _expanded(tables: Mapping[str, Table], network: NamedGraph, has_trips: Flags) -> tuple[Graph, Turns]:
+    """The junctions are the nodes that a turn is listed at, and those marked `expand`."""
+    graph, listed = network.graph, Turns(np.empty(0, dtype=int), np.empty(0, dtype=int))
+    junction = np.zeros(graph.nodes, dtype=bool)
+    zone = "is a zone that traffic may not pass, so it has no turns. Set its through to true, or remove this."
+    if (nodes := tables.get("nodes")) is not None:
+        marked = nodes.select(nodes.numbers("expand", 0.0) == 1)
+        junction[place := network.nodes_in(marked, "node")] = True
+        marked.refuse(~graph.through[place], f"this node {zone}")
+    if (turns := tables.get("turns")) is not None:
+        listed = Turns(network.links_in(turns, "from_link"), network.links_in(turns, "to_link"))
+        turns.refuse(
+            graph.head[listed.before] != graph.tail[listed.after],
+            lambda row: (
+                f"link {network.name_link(listed.before[row])} does not lead into link "
+                f"{network.name_link(listed.after[row])}. Correct one of them."
+            ),
+        )
+        turns.refuse(~graph.through[graph.head[listed.before]], f"the node between these links {zone}")
+        junction[graph.head[listed.before]] = True
+    return expand(graph, junction, has_trips, listed)
+
+
+def _limits(links: Table, rises: Flags, factor: float) -> Floats:
+    """The lesser of a link's own limit and factor × capacity, which spares the links of constant cost."""
+    limit, rises_on_link = np.full(len(rises), np.inf), rises[: len(links)]
+    limit[: len(links)] = links.numbers("limit", np.inf)
+    if np.isfinite(factor):
+        capacity = links.numbers("capacity")
+        links.refuse(
+            rises_on_link & np.isnan(capacity), "capacity is missing, and capacity_limit needs it. Fill it in."
+        )
+        limit[: len(links)] = np.minimum(limit[: len(links)], np.where(rises_on_link, factor * capacity, np.inf))
+    return limit
+
+
+def _without_unroutable(instance: StaticInstance) -> StaticInstance:
+    kept = np.isfinite(least_costs(instance.graph, instance.pairs, instance.barred(instance.curves[..., 0])))
+    if not kept.any():
+        raise InfeasibleError("None of the trips has a route. Check the directions of the links, and the zones.")
+    if dropped := float(instance.trips[~kept].sum()):
+        log.warning("%.10g trips of %d pairs have no route, and are left out.", dropped, (~kept).sum())
+    return replace(
+        instance,
+        pairs=make_pairs(*(ends[kept] for ends in instance.pairs[:3])),
+        **{name: getattr(instance, name)[kept] for name in ("trips", "elasticity", "demand_slope")},
+        unassigned={**instance.unassigned, "dropped_trips": dropped},
+    )

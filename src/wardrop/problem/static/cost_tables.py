@@ -1,0 +1,146 @@
+"""Cost curves from the columns of a table."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from wardrop.basics.errors import InputError
+from wardrop.basics.frozen import Flags, Floats, Ints
+from wardrop.basics.run import log
+from wardrop.graph.junctions import Turns
+from wardrop.problem import costs
+from wardrop.problem.named import NamedGraph
+from wardrop.problem.schema import COST, POLYNOMIAL
+from wardrop.problem.static.modes import Modes
+from wardrop.problem.survey import fact, raise_all
+from wardrop.problem.table import Table
+
+DEFAULT_B, DEFAULT_POWER = 0.15, 4.0
+
+
+class Curves(NamedTuple):
+    rows: Floats
+    closed: Flags
+
+
+def link_curves(table: Table) -> Curves:
+    """Each row is a BPR curve or a quartic. Infinite time, or no capacity under a rising cost, closes a link."""
+    quartic = np.column_stack([table.numbers(name, absent=0.0) for name in POLYNOMIAL])
+    is_quartic = ~np.isnan(np.column_stack([table.numbers(name) for name in POLYNOMIAL])).all(axis=1)
+    time, capacity = table.numbers("free_flow_time"), table.numbers("capacity")
+    b, power = table.numbers("b", absent=DEFAULT_B), table.numbers("power", absent=DEFAULT_POWER)
+    rising = ~is_quartic & (time > 0) & (b > 0) & (power > 0)
+    missing = {
+        "free_flow_time": ~is_quartic & np.isnan(time),
+        "b": ~is_quartic & np.isnan(b),
+        "power": ~is_quartic & np.isnan(power),
+        "capacity": rising & np.isnan(capacity) & np.isfinite(time),
+        **{name: is_quartic & np.isnan(quartic[:, k]) for k, name in enumerate(POLYNOMIAL)},
+    }
+    remedy = "A cost needs free_flow_time, capacity, b and power, or else a0 to a4."
+    complaints = [
+        line for name, bad in missing.items() for line in table.complaints(bad, f"{name} is missing. {remedy}")
+    ]
+    both = "there is a free_flow_time and a polynomial. Leave one of them empty."
+    raise_all(complaints + table.complaints(is_quartic & ~np.isnan(time), both))
+    closed = np.isinf(time) | (rising & (capacity == 0))
+    unused = closed | is_quartic
+    with np.errstate(all="ignore"):
+        rows = costs.bpr(*(np.where(unused, 0.0, column) for column in (time, capacity, b, power)))
+    rows[is_quartic] = costs.polynomial(quartic[is_quartic])
+    table.refuse(~np.isfinite(rows.sum(axis=1)), "the cost overflows. Check the capacity, b and their units.")
+    return Curves(rows, closed)
+
+
+def open_curves(links: Table) -> Curves:
+    """`link_curves`, with a warning if any link is closed."""
+    curves = link_curves(links)
+    for name, default in (("b", DEFAULT_B), ("power", DEFAULT_POWER)):
+        if "free_flow_time" in links and name not in links:
+            fact("assumed", f"{name} = {default:g} on every link, since there is no such column.")
+    if curves.closed.any():
+        place, more = links.where(int(curves.closed.argmax())), curves.closed.sum() - 1
+        log.warning(
+            "%s: this link is closed (infinite time, no capacity, or no such use), as are %d more.", place, more
+        )
+    return curves
+
+
+def mode_curves(tables: Mapping[str, Table], network: NamedGraph, modes: Modes, turns: Turns) -> Curves:
+    """Each mode's curve on each arc: its time factor times the time, plus its charges for toll and distance."""
+    links, count = tables["links"], len(modes.ids)
+    on_links = open_curves(links)
+    curves = np.tile(np.vstack((on_links.rows, costs.polynomial(np.zeros((len(turns.before), 1))))), (count, 1, 1))
+    closed = np.tile(np.append(on_links.closed, np.zeros(len(turns.before), dtype=bool)), (count, 1))
+    amounts = {name: np.tile(links.numbers(name), (count, 1)) for name in ("toll", "length")}
+
+    def put(table: Table, mode: Ints, arc: Ints, found: Curves) -> None:
+        """Rows that name a mode overrule those that do not."""
+        shut = found.closed | (table.numbers("banned", 0.0) == 1)
+        for rows, who in ((mode < 0, slice(None)), (mode >= 0, mode[mode >= 0])):
+            curves[who, arc[rows]], closed[who, arc[rows]] = found.rows[rows], shut[rows]
+
+    if (table := tables.get("link_modes")) is not None:
+        table.refuse_repeats("link", "mode")
+        mode, link = modes.named_in(table), network.links_in(table)
+        put(table, mode, link, link_curves(_inheriting(table, links, link)))
+        amounts["toll"][mode, link] = np.where(np.isnan(own := table.numbers("toll")), amounts["toll"][mode, link], own)
+    if (table := tables.get("turns")) is not None:
+        table.refuse_repeats("from_link", "to_link", "mode")
+        turn = turns.find(network.links_in(table, "from_link"), network.links_in(table, "to_link"))
+        put(table, modes.named_in(table), len(links) + turn, link_curves(_turn_costs(table)))
+    curves[..., : costs.FACTOR + 1] *= modes.time_factor[:, None, None]
+    for column, name in (("toll", "toll_factor"), ("length", "distance_factor")):
+        if (factor := getattr(modes, name)[:, None]).any():
+            if column not in links and np.isnan(amounts[column]).all():
+                raise InputError(f"{links.source}: {name} needs a column '{column}'. Add it, or leave {name} at 0.")
+            values = amounts[column] if column in links else np.nan_to_num(amounts[column])
+            missing = (np.isnan(values) & (factor > 0)).any(axis=0)
+            links.refuse(missing, f"{column} is missing, and {name} needs it. Fill it in.")
+            curves[:, : len(links), 0] += factor * np.nan_to_num(values)
+    return Curves(curves, closed)
+
+
+def _given(table: Table, names: tuple[str, ...]) -> Flags:
+    return np.logical_or.reduce([~np.isnan(table.numbers(name)) for name in names])
+
+
+def _inheriting(table: Table, links: Table, link: Ints) -> Table:
+    """Blank cells take the link's values, unless the row changes from one family of curves to the other."""
+    quartic, bpr = _given(table, POLYNOMIAL), _given(table, ("free_flow_time",))
+    was_quartic = _given(links, POLYNOMIAL)[link]
+    table.refuse(
+        was_quartic & ~bpr & _given(table, ("capacity", "b", "power")),
+        "the link's cost is a polynomial. Give a0 to a4, or a whole BPR curve with its free_flow_time.",
+    )
+    inherited = {
+        "free_flow_time": np.where(quartic, np.nan, links.numbers("free_flow_time")[link]),
+        "capacity": links.numbers("capacity")[link],
+        "b": links.numbers("b", DEFAULT_B)[link],
+        "power": links.numbers("power", DEFAULT_POWER)[link],
+        **{
+            name: np.where((quartic | was_quartic) & ~bpr, links.numbers(name, 0.0)[link], np.nan)
+            for name in POLYNOMIAL
+        },
+    }
+    return _filled(table, inherited)
+
+
+def _turn_costs(table: Table) -> Table:
+    """A turn without a cost is free, and one with a time and no capacity has that time at any flow."""
+    quartic = _given(table, POLYNOMIAL)
+    blanks: dict[str, Floats | float] = {
+        "free_flow_time": np.where(quartic | _given(table, ("capacity",)), np.nan, 0.0),
+        "capacity": np.nan,
+        "b": DEFAULT_B * _given(table, ("capacity",)),
+        "power": DEFAULT_POWER,
+        **dict.fromkeys(POLYNOMIAL, np.where(quartic, 0.0, np.nan)),
+    }
+    return _filled(table, blanks)
+
+
+def _filled(table: Table, blanks: Mapping[str, Floats | float]) -> Table:
+    columns = {c.name: np.where(np.isnan(own := table.numbers(c.name)), blanks[c.name], own) for c in COST}
+    return Table(table.source, pd.DataFrame(columns), table.lines)

@@ -1,0 +1,158 @@
+"""The flows of a static model, with what follows from them, and the tables in which users see them on their own links."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from wardrop.basics.frozen import Floats, Ints
+from wardrop.graph.paths import Paths
+from wardrop.graph.shortest_paths import Found, negative_cycle, shortest_paths
+from wardrop.problem.edit import Edit
+from wardrop.problem.static.instance import StaticInstance
+
+
+@dataclass(frozen=True, eq=False)
+class StaticFlows:
+    """`arcs[mode, arc]`, with the paths that make them up where those are known.
+
+    Elastic demand adds the trips `served` for each pair, and limits add the `delays` on each arc.
+    """
+
+    instance: StaticInstance
+    arcs: Floats
+    paths: Paths | None = None
+    served: Floats | None = None
+    delays: Floats | None = None
+    edit: Edit | None = None
+
+    @classmethod
+    def on_paths(cls, instance: StaticInstance, paths: Paths, delays: Floats | None = None) -> "StaticFlows":
+        return cls(instance, instance.load(paths), paths, paths.pair_flows() if instance.is_elastic else None, delays)
+
+    @property
+    def trips(self) -> Floats:
+        return self.instance.trips if self.served is None else self.served
+
+    @property
+    def queues(self) -> Floats:
+        return np.zeros(self.arcs.shape[1]) if self.delays is None else self.delays
+
+    @property
+    def volume(self) -> Floats:
+        """Each arc's flow in passenger-car equivalents."""
+        return self.instance.modes.pce @ self.arcs
+
+    @cached_property
+    def costs(self) -> Floats:
+        return self.instance.link_costs(np.maximum(self.arcs, 0.0))
+
+    @cached_property
+    def own_prices(self) -> Floats:
+        return self.instance.prices(np.maximum(self.arcs, 0.0))
+
+    @cached_property
+    def charges(self) -> Floats | float:
+        """What an edit adds to the prices."""
+        if self.edit is None or self.instance.scale is None:
+            return 0.0
+        return self.edit.prices["flow"] / self.instance.scale[:, None] - self.own_prices
+
+    @cached_property
+    def prices(self) -> Floats:
+        """What a traveller of each mode pays on each arc, with every toll, charge and delay."""
+        return self.own_prices + self.charges + np.outer(self.instance.delay_weights, self.queues)
+
+    @cached_property
+    def negative_cycle(self) -> Ints:
+        """Arcs on which it pays to go round in circles, which only an edit can bring about."""
+        for price in self.instance.barred(self.prices):
+            if price.min() < 0 and len(cycle := negative_cycle(self.instance.graph, price)):
+                return cycle
+        return np.empty(0, dtype=int)
+
+    @cached_property
+    def search_prices(self) -> Floats:
+        return self.instance.barred(np.maximum(self.prices, 0.0) if len(self.negative_cycle) else self.prices)
+
+    @cached_property
+    def cheaper(self) -> Found:
+        """Each pair's least price, with its shortest path wherever that beats all the flows' own by more than round-off."""
+        pairs, paths, bar = self.instance.pairs, self.paths, np.array(-np.inf)
+        if paths is not None:
+            bar = (best := paths.least(paths.costs(pairs.mode, self.search_prices))) * (1 - 1e-14 * np.sign(best))
+        return shortest_paths(self.instance.graph, pairs, self.search_prices, bar)
+
+    @property
+    def least_prices(self) -> Floats:
+        return self.cheaper.cost
+
+    def table_names(self) -> list[str]:
+        optional = {"turns": len(self.instance.turns.before) > 0, "paths": self.paths is not None}
+        return ["links", "od", *filter(optional.get, optional), *(self.edit.tables if self.edit else ())]
+
+    def table(self, name: str) -> pd.DataFrame:
+        if self.edit and name in self.edit.tables:
+            return self.edit.tables[name]
+        return _TABLES[name](self)
+
+
+def link_table(instance: StaticInstance, columns: Mapping[str, Floats]) -> pd.DataFrame:
+    """Arrays of the instance's shape, as a row for each link and mode."""
+    return _by_mode(instance, instance.link_keys(instance.shape[0]), np.arange(len(instance.link_ids)), columns)
+
+
+def _by_mode(
+    instance: StaticInstance, keys: dict[str, pd.Index], arcs: Ints, columns: Mapping[str, Floats]
+) -> pd.DataFrame:
+    modes = {"mode": np.tile(instance.modes.ids, len(arcs))} if instance.has_modes else {}
+    values = {name: np.broadcast_to(array, instance.shape)[:, arcs].T.ravel() for name, array in columns.items()}
+    return pd.DataFrame({**keys, **modes, **values})
+
+
+def _arc_columns(flows: StaticFlows) -> dict[str, Floats]:
+    columns = {"flow": flows.arcs, "cost": flows.instance.barred(flows.costs)}
+    if flows.instance.system_optimum:
+        columns["toll"] = flows.own_prices - flows.costs
+    if flows.edit:
+        columns["charge"] = np.asarray(flows.charges)
+    return columns
+
+
+def _links(flows: StaticFlows) -> pd.DataFrame:
+    delays = {"delay": flows.queues} if flows.instance.has_limits else {}
+    return link_table(flows.instance, {**_arc_columns(flows), **delays})
+
+
+def _turns(flows: StaticFlows) -> pd.DataFrame:
+    instance = flows.instance
+    turns = np.flatnonzero(instance.turns.is_movement)
+    before, after = (links[turns].repeat(instance.shape[0]) for links in instance.turns)
+    node = instance.node_ids[instance.link_ends[1][before]]
+    keys = {"node": node, "from_link": instance.link_ids[before], "to_link": instance.link_ids[after]}
+    return _by_mode(instance, keys, len(instance.link_ids) + turns, _arc_columns(flows))
+
+
+def _pair_keys(instance: StaticInstance, chosen: Ints) -> dict[str, pd.Index]:
+    pairs = instance.pairs
+    modes = {"mode": instance.modes.ids[pairs.mode[chosen]]} if instance.has_modes else {}
+    return {**instance.pair_keys(pairs, chosen), **modes}
+
+
+def _od(flows: StaticFlows) -> pd.DataFrame:
+    instance = flows.instance
+    unserved = {"unserved": instance.trips - flows.trips} if instance.is_elastic else {}
+    keys = _pair_keys(instance, np.arange(len(instance.trips)))
+    return pd.DataFrame({**keys, "demand": flows.trips, "cost": flows.least_prices, **unserved})
+
+
+def _paths(flows: StaticFlows) -> pd.DataFrame:
+    assert flows.paths is not None
+    instance, paths = flows.instance, flows.paths.keeping(flows.paths.flow > 0)
+    values = {"flow": paths.flow, "cost": paths.costs(instance.pairs.mode, flows.prices)}
+    return pd.DataFrame({**_pair_keys(instance, paths.pair), **values, "links": instance.spell(paths)})
+
+
+_TABLES = {"links": _links, "turns": _turns, "od": _od, "paths": _paths}

@@ -1,0 +1,200 @@
+"""A static problem as arrays: what formulations, heuristics and the certificate all work on."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from wardrop.basics.compiled import exact_sum
+from wardrop.basics.errors import InfeasibleError, InputError, some
+from wardrop.basics.frozen import Flags, Floats, Ints
+from wardrop.basics.run import log
+from wardrop.graph.graph import Pairs
+from wardrop.graph.junctions import Turns
+from wardrop.graph.paths import Paths, single_paths
+from wardrop.graph.shortest_paths import shortest_paths
+from wardrop.problem import costs
+from wardrop.problem.named import NamedGraph
+from wardrop.problem.static import potential
+from wardrop.problem.static.demand import Demand
+from wardrop.problem.static.modes import Modes
+
+
+@dataclass(frozen=True, eq=False)
+class StaticInstance(NamedGraph):
+    """Flows, costs and prices are indexed [mode, arc]. A mode's cost is its curve at the flow that it feels."""
+
+    turns: Turns
+    modes: Modes
+    curves: Floats
+    weights: Floats
+    closed: Flags
+    limit: Floats
+    capacity_limit: float
+    pairs: Pairs
+    trips: Floats
+    elasticity: Floats
+    demand_slope: Floats
+    unassigned: Mapping[str, float]
+    system_optimum: bool
+
+    family = "static"
+
+    @property
+    def model(self) -> str:
+        parts = {"multimode": self.has_modes, "limited": self.has_limits, "elastic": self.is_elastic}
+        return "-".join([*filter(parts.get, parts), "system-optimum" if self.system_optimum else "user-equilibrium"])
+
+    @property
+    def default_gap(self) -> float:
+        return 1e-10 if self.has_modes else 1e-11 if self.has_limits or self.is_elastic else 1e-13
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.closed.shape
+
+    @property
+    def has_modes(self) -> bool:
+        return len(self.modes.ids) > 1
+
+    @cached_property
+    def limited(self) -> Ints:
+        return np.flatnonzero(np.isfinite(self.limit))
+
+    @property
+    def has_limits(self) -> bool:
+        return len(self.limited) > 0
+
+    @cached_property
+    def is_elastic(self) -> bool:
+        return bool(self.elasticity.any() or self.demand_slope.any())
+
+    def ids(self, kind: str) -> pd.Index:
+        return self.modes.ids if kind == "mode" else super().ids(kind)
+
+    def describe(self) -> str:
+        text = self.size_in_words(self.pairs)
+        nodes = len(np.union1d(self.graph.tail, self.graph.head))
+        expanded = f"; {nodes:,} nodes and {self.graph.arcs:,} arcs with its junctions expanded"
+        return text + f", {len(self.modes.ids)} modes" * self.has_modes + expanded * (len(self.turns.before) > 0)
+
+    def name_pair(self, w: Any) -> str:
+        mode = f" by {self.modes.ids[self.pairs.mode[w]]}" * self.has_modes
+        return self.name_ends(self.pairs, w) + mode
+
+    def name_arc(self, arc: Any) -> str:
+        if (turn := arc - len(self.link_ids)) < 0:
+            return self.name_link(arc)
+        before, after = (self.link_ids[links[turn]] if links[turn] >= 0 else "its zone" for links in self.turns)
+        return f"{before} turning to {after}"
+
+    def felt(self, flows: Floats) -> Floats:
+        """z = Σ_i w_ji x_i."""
+        return np.einsum("jia,ia->ja", self.weights, flows)
+
+    def link_costs(self, flows: Floats) -> Floats:
+        return costs.time(self.curves, self.felt(flows))
+
+    def prices(self, flows: Floats) -> Floats:
+        """What travellers minimise, delays aside: their cost, or for the system optimum the marginal cost."""
+        prices = costs.time(self.price_curves, self.felt(flows))
+        if self.has_cross_marginals:
+            prices = prices + np.einsum("ja,jia->ia", flows * costs.slope(self.curves, self.felt(flows)), self.weights)
+        return prices
+
+    def slopes(self, flows: Floats) -> Floats:
+        """How fast each mode's price rises with its own flow."""
+        return costs.slope(self.price_curves, self.felt(flows)) * self.own_weights
+
+    def objective(self, flows: Floats, served: Floats | None = None) -> float:
+        """The function whose gradient the scaled prices are, less the travellers' benefit. NaN if there is none."""
+        if self.scale is None:
+            return np.nan
+        each = (costs.time if self.has_cross_marginals else costs.mean)(self.price_curves, self.felt(flows))
+        benefit = self.scale[self.pairs.mode] * self.demand.benefit(served) if served is not None else np.empty(0)
+        return exact_sum(self.scale[:, None] * flows * each, -benefit)
+
+    @cached_property
+    def own_weights(self) -> Floats:
+        return np.einsum("jja->ja", self.weights)
+
+    @cached_property
+    def delay_weights(self) -> Floats:
+        """What a unit of delay costs each mode. In the system optimum it is a price for road space."""
+        return self.modes.pce if self.system_optimum else self.modes.time_factor
+
+    @cached_property
+    def scale(self) -> Floats | None:
+        """The weight of each mode's cost in the objective, or None if the equilibrium has no objective."""
+        natural = self.modes.pce / self.delay_weights
+        if self.system_optimum or not self.has_modes or potential.is_potential(self._jacobians, natural):
+            return natural
+        scale = potential.symmetrising(self._jacobians, natural)
+        return scale if not self.has_limits and potential.is_potential(self._jacobians, scale) else None
+
+    @property
+    def has_objective(self) -> bool:
+        return self.scale is not None
+
+    @cached_property
+    def has_cross_marginals(self) -> bool:
+        """Whether this is a system optimum whose marginal costs are no curves of the felt flow. It may be nonconvex."""
+        several = self.system_optimum and self.has_modes
+        return several and not potential.is_potential(self._jacobians, np.ones(self.shape[0]))
+
+    @property
+    def may_have_several_solutions(self) -> bool:
+        if self.has_objective:
+            return self.has_cross_marginals
+        mixed_delays = self.has_limits and np.ptp(self.modes.pce / self.delay_weights) > 0
+        return bool(mixed_delays) or not potential.is_monotone(self.curves, self._jacobians)
+
+    @cached_property
+    def _jacobians(self) -> Floats:
+        return potential.jacobians(self.curves, self.weights, self.closed, float(self.trips.sum()))
+
+    @cached_property
+    def price_curves(self) -> Floats:
+        return costs.marginal(self.curves) if self.system_optimum and not self.has_cross_marginals else self.curves
+
+    @cached_property
+    def demand(self) -> Demand:
+        free_flow = self.free_flow_paths.costs(self.pairs.mode, self.curves[..., 0])
+        if len(free := np.flatnonzero((free_flow == 0) & (self.elasticity > 0))):
+            names = some(map(self.name_pair, free), len(free), 3)
+            log.warning("Exponential demand needs a free-flow cost above 0, so the trips of %s stay fixed.", names)
+        return Demand(self.trips, self.elasticity * (free_flow > 0), self.demand_slope, free_flow)
+
+    def barred(self, prices: Floats) -> Floats:
+        """The prices for a search, infinite on closed arcs."""
+        return np.where(self.closed, np.inf, prices)
+
+    def load(self, paths: Paths) -> Floats:
+        return paths.arc_flows(self.pairs.mode, self.shape)
+
+    def check_routes(self) -> None:
+        _ = self.free_flow_paths
+
+    @cached_property
+    def free_flow_paths(self) -> Paths:
+        """All trips on their shortest path in the empty network. Refuses trips that have no route."""
+        found = shortest_paths(self.graph, self.pairs, self.barred(self.curves[..., 0]))
+        if len(cut_off := np.flatnonzero(np.isinf(found.cost))):
+            raise InfeasibleError(
+                f"{self.trips[cut_off].sum():,.10g} trips have no route: "
+                f"{some(map(self.name_pair, cut_off), len(cut_off))}. Add or open links, lift bans, let traffic pass "
+                "through the zones on the way, or leave those trips out with --drop-unroutable."
+            )
+        paths = single_paths(found, self.trips)
+        with np.errstate(over="ignore", invalid="ignore"):
+            flows = self.load(paths)
+            overflowing = np.flatnonzero(~(flows * self.link_costs(flows) < 1e200).all(axis=0))
+        if len(overflowing):
+            raise InputError(
+                f"The cost of link {some(map(self.name_arc, overflowing), len(overflowing))} overflows under these "
+                "trips. Check its capacity and power, and the units of the trips."
+            )
+        return paths

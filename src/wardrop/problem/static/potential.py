@@ -1,0 +1,46 @@
+"""Whether the modes' costs are the gradient of one convex function, once each mode's are multiplied by a scale."""
+
+import numpy as np
+
+from wardrop.basics.frozen import Flags, Floats
+from wardrop.problem import costs
+
+_SIZES = 10.0 ** np.arange(-6, 3)  # sample flows, as shares of all the trips
+_ROUND_OFF = 1e-12
+
+
+def jacobians(curves: Floats, weights: Floats, closed: Flags, trips: float) -> Floats:
+    """∂ cost_j / ∂ flow_i as [sample, arc, j, i]. A curve has at most five rising terms, so these samples pin it down."""
+    rng, is_open = np.random.default_rng(0), ~closed
+    flows = trips * _SIZES[:, None, None] * rng.uniform(0.1, 1.0, (len(_SIZES), *closed.shape)) * is_open
+    with np.errstate(over="ignore"):
+        slopes = np.minimum(costs.slope(curves, np.einsum("jia,sia->sja", weights, flows)), 1e150) * is_open
+    return np.einsum("sja,jia->saji", slopes, weights * is_open)
+
+
+def is_potential(jacobian: Floats, scale: Floats) -> bool:
+    """Whether the scaled Jacobians are symmetric and positive semidefinite."""
+    scaled = jacobian * scale[:, None]
+    if not np.allclose(scaled, scaled.swapaxes(-1, -2), rtol=_ROUND_OFF, atol=0.0):
+        return False
+    values = np.linalg.eigvalsh(scaled)
+    return bool((values[..., 0] >= -_ROUND_OFF * values[..., -1]).all())
+
+
+def symmetrising(jacobian: Floats, scale: Floats) -> Floats:
+    """The only scale that can make the Jacobians symmetric. Modes that feel no earlier one keep theirs."""
+    total, scale, done = jacobian[0].sum(axis=0), scale.copy(), list[int]()
+    while left := [j for j in range(len(scale)) if j not in done]:
+        j, i = next(((j, i) for j in left for i in done if total[j, i] * total[i, j] > 0), (left[0], -1))
+        scale[j] = scale[j] if i < 0 else scale[i] * total[i, j] / total[j, i]
+        done.append(j)
+    return scale
+
+
+def is_monotone(curves: Floats, jacobian: Floats) -> bool:
+    """Whether the costs are linear and monotone with no direction to spare, which makes the equilibrium's unique."""
+    if (curves[..., 2 : costs.FACTOR + 1] > 0).any():
+        return False
+    matrix = jacobian[0] + jacobian[0].swapaxes(-1, -2)
+    idle = ~matrix.any(axis=-1)
+    return bool((np.linalg.eigvalsh(matrix + idle[..., None] * np.eye(len(curves)))[:, 0] > 0).all())

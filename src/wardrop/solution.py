@@ -1,0 +1,167 @@
+"""The result of every model and method."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cache, cached_property
+from importlib import metadata
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Protocol
+
+import numpy as np
+import pandas as pd
+
+from wardrop.basics.checks import unknown
+from wardrop.basics.run import Step
+from wardrop.case import Problem
+from wardrop.certificates.certificate import Certificate
+from wardrop.formats.output import FORMAT, jsonable
+from wardrop.formats.result_folder import REPORT, SOLUTION, check_results, destination, write_results
+from wardrop.report.exports import coordinates, exports
+from wardrop.report.page import TONES, banner, chosen_plot, document, facts, figures, grid
+from wardrop.report.words import solution_rows, verdict
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Tabular(Protocol):
+    """A model's flows, which can lay themselves out as the user's tables."""
+
+    def table_names(self) -> list[str]: ...
+    def table(self, name: str) -> pd.DataFrame: ...
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Solution:
+    """Flows with their certificate. Immutable: every table is a copy.
+
+    `status` is `optimal` (certified globally), `local_optimum` (a nonconvex model, with nothing better nearby),
+    `approximate` (a heuristic that met its own rule) or `not_converged`.
+    """
+
+    problem: Problem
+    status: str
+    model: str
+    method: str
+    seconds: float
+    certificate: Certificate
+    details: Mapping[str, Any]
+    _flows: Tabular = field(kw_only=True)
+    _history: tuple[Step, ...] = field(kw_only=True)
+    _options: Mapping[str, Any] = field(kw_only=True)
+    _inputs: frozenset[Path] = field(kw_only=True, default=frozenset())  # the files read, besides the problem's
+
+    def __repr__(self) -> str:
+        return f"<Solution: {self.status}, objective {self.objective:.15g}, relative gap {self.relative_gap:.1e}>"
+
+    @property
+    def objective(self) -> float:
+        return self.certificate.objective
+
+    @property
+    def relative_gap(self) -> float:
+        return self.certificate.relative_gap
+
+    @property
+    def lower_bound(self) -> float | None:
+        return self.certificate.lower_bound
+
+    @property
+    def links(self) -> pd.DataFrame:
+        return self.table("links")
+
+    @property
+    def od(self) -> pd.DataFrame:
+        return self.table("od")
+
+    @property
+    def history(self) -> pd.DataFrame:
+        return pd.DataFrame(self._history, columns=Step._fields)
+
+    @property
+    def tables(self) -> tuple[str, ...]:
+        """The names that `table` takes."""
+        return tuple(self._flows.table_names())
+
+    def table(self, name: str) -> pd.DataFrame:
+        if name not in self.tables:
+            raise unknown("table", name, self.tables)
+        if name not in self._made:
+            self._made[name] = self._flows.table(name)
+        return self._made[name].copy()
+
+    @cached_property
+    def _made(self) -> dict[str, pd.DataFrame]:
+        return {}
+
+    def summary(self) -> dict[str, Any]:
+        """The contents of `summary.json`."""
+        head = {name: getattr(self, name) for name in ("status", "model", "method", "seconds")}
+        return jsonable(provenance(self.problem, {**head, **self.certificate.summary(), **self.details}, self._options))
+
+    def save(self, folder: str | PathLike[str]) -> None:
+        """Write `summary.json`, a CSV file per table, and `report.html`. On failure, earlier results there stay whole."""
+        tables = {name: self.table(name) for name in self.tables}
+        page = document(self.problem.name or "Solution", self._repr_html_(), figures(self._plots()))
+        place = destination(Path(folder), SOLUTION, self.problem._inputs | self._inputs)
+        write_results(place, self.summary(), tables, {**exports(self.problem, tables["links"]), REPORT: page})
+
+    def plot(self, kind: str | None = None) -> "Figure":
+        """A Matplotlib figure: the network by `load` or `delay`, the `gap` against time, or dynamic flows over `time`."""
+        return chosen_plot(self._plots(), kind)
+
+    def _plots(self) -> dict[str, Any]:
+        from wardrop.report import plots
+
+        return plots.of_links(self.problem, {self.method: self.links}) | plots.of_history({self.method: self.history})
+
+    def _repr_html_(self) -> str:
+        added = self.table("constraints").head(20) if "constraints" in self.tables else pd.DataFrame()
+        busiest = self.links.nlargest(5, "inflow" if "step" in self.links else "flow")
+        head = banner(*verdict(self), TONES[self.status]) + facts(solution_rows(self))
+        return head + grid("Added constraints", added) + grid("The busiest links", busiest)
+
+
+def check_solution_folder(folder: Path, problem: Problem, is_edited: bool) -> None:
+    """Refuse, before solving, a folder that cannot take the files that a solution of this problem may have."""
+    instance, names = problem._instance, ["links.csv", "od.csv", REPORT]
+    if instance.family == "static":
+        names.append("paths.csv")
+        if len(instance.turns.before):
+            names.append("turns.csv")
+        if not instance.has_modes:
+            names.append("flow.tntp")
+    elif instance.family != "optimal-control" or instance.clock.stages > 1:
+        names.append("flows.csv")
+    if instance.family == "dynamic-user-optimum":
+        names.append("paths.csv")
+    if np.isfinite(coordinates(problem)).any():
+        names.append("links.geojson")
+    if is_edited:
+        names += ["constraints.csv", "variables.csv"]
+    check_results(folder, SOLUTION, names, problem._inputs)
+
+
+def provenance(
+    problem: Problem, results: Mapping[str, Any], options: Mapping[str, Any] | None = None
+) -> dict[str, Any]:
+    """Results, with the format number before them and with what they came from after them."""
+    source = {
+        **{name: text for name in ("description", "source") if (text := getattr(problem, name))},
+        "settings": {**problem.settings, **(options or {})},
+        "versions": versions(),
+        "input_hash": problem._hash(),
+    }
+    return {"format": FORMAT, "case": problem.name, **results, **source}
+
+
+@cache
+def versions() -> dict[str, str]:
+    found = {}
+    for name in ("wardrop", "pyomo", "cyipopt-wheels", "cyipopt", "casadi", "numba", "numpy", "scipy", "pandas"):
+        try:
+            found[name] = metadata.version(name)
+        except metadata.PackageNotFoundError:
+            continue
+    return found

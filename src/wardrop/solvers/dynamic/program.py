@@ -1,0 +1,98 @@
+"""One dynamic model on its way through the solver: edited, solved and read back as flows."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from wardrop.basics.errors import InputError
+from wardrop.basics.frozen import Ints
+from wardrop.bridge import ipopt
+from wardrop.problem.dynamic.flows import DynamicFlows
+from wardrop.problem.dynamic.instance import Totals
+from wardrop.problem.edit import Edit
+from wardrop.solvers.editing.changes import Original
+from wardrop.solvers.editing.evaluation import Point
+from wardrop.solvers.editing.statement import Statement
+from wardrop.solvers.request import Request
+
+MAX_CELLS = 1_000_000  # legs × points; each takes some 10 kB in Pyomo and Ipopt
+_PENALTY = 1e3  # for a vehicle too many in an added constraint, in costs of an average trip
+
+
+class Program:
+    """A subclass builds `model`, whose `inflow`, `outflow` and `vehicles` are indexed by the links `arcs` and by time."""
+
+    model: Any
+    arcs: Ints
+    options: Mapping[str, Any] = {"mu_strategy": "monotone"}
+
+    def __init__(self, start: DynamicFlows, editable: bool) -> None:
+        self.start, self.instance = start, start.instance
+        self._total = self.instance.objective(start.totals) or 1.0
+        self._original = (
+            Original(self.model, {name: self.handles(name) for name in Totals._fields}, False) if editable else None
+        )
+
+    @staticmethod
+    def first_guess(flows: DynamicFlows) -> DynamicFlows:
+        """Where Ipopt starts when these flows are only a cold start."""
+        return flows
+
+    def handles(self, name: str) -> list[Any]:
+        return list(self.model.component(name).values())
+
+    def read(self) -> DynamicFlows:
+        raise NotImplementedError
+
+    def solve(self, request: Request, barrier: float) -> DynamicFlows:
+        """`barrier` says how far Ipopt may first move from the start, in units of an average flow and its cost."""
+        price = self._total / (self.instance.trips + self.instance.initial.sum())
+        flow = float((self.start.inflow**2).sum() / self.start.inflow.sum()) / 10
+        options = {
+            **ipopt.warm_options(barrier, barrier**0.5 * 1e-2),
+            **ipopt.DAMPED_PIVOTING,
+            **_PRECISION,
+            **self.options,
+        }
+        if self._original is None:
+            request.solver.solve(self.model, options, units=(flow, flow * price), damping=1e-8)
+            return self.read()
+        self.statement = Statement(self._original.edited_by(request.edit), flow, price, self.start.edit)
+        with self.statement.in_force(_PENALTY * self.statement.steepest):
+            request.solver.solve(self.model, options, units=(flow, flow * self.statement.price), damping=1e-8)
+        flows = self.read()
+        return replace(flows, edit=self._edit_at(flows, flow))
+
+    def _edit_at(self, flows: DynamicFlows, flow: float) -> Edit:
+        """The model's variables are by link and then by time, and only on `arcs`. Its flows are [point, link]."""
+        totals, slopes = (
+            {name: part[:, self.arcs].T for name, part in parts._asdict().items()}
+            for parts in (flows.totals, self.instance.slopes(flows.totals))
+        )
+        point = Point(totals, self.instance.objective(flows.totals), slopes, flow, flow * self.statement.price)
+        edit = self.statement.evaluated(point)
+        places = {name: np.full(flows.totals.inflow.shape, -1) for name in Totals._fields}
+        for name, columns in places.items():
+            columns[:, self.arcs] = edit.places[name].T
+        return replace(edit, places=places)
+
+
+_PRECISION = {
+    "tol": 1e-10,
+    "mu_min": 1e-15,
+    "compl_inf_tol": 1e-3,
+    "acceptable_tol": 1e-8,
+    "acceptable_iter": 8,
+    "max_iter": 500,
+    "constr_mult_init_max": 1e6,
+}
+
+
+def check_size(legs: int, points: int) -> None:
+    if legs * points > MAX_CELLS:
+        raise InputError(
+            f"The exact model would have {legs * points:,} flows over links, time and destinations, past its limit of "
+            f"{MAX_CELLS:,}. Lengthen the step, choose fewer --destinations, or use a heuristic --method."
+        )

@@ -1,0 +1,133 @@
+"""Ran, Boyce and LeBlanc's route-based dynamic user optimum with signals, and the outer loop over its link times."""
+
+from collections import Counter
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from wardrop.basics.checks import whole
+from wardrop.basics.errors import InputError
+from wardrop.basics.frozen import Floats
+from wardrop.basics.run import Outcome, without_collecting
+from wardrop.certificates.dynamic.certificate import certify
+from wardrop.certificates.dynamic.duals import notes_on_duals
+from wardrop.formulations.dynamic_user_optimum import model_of
+from wardrop.graph.paths import Paths
+from wardrop.modelling import dynamic_blocks as blocks
+from wardrop.modelling.formulation import Formulation
+from wardrop.problem.dynamic.flows import DynamicFlows
+from wardrop.problem.dynamic.legs import by_route
+from wardrop.problem.dynamic.user_optimum import UserOptimum
+from wardrop.solvers.dynamic import local_search
+from wardrop.solvers.dynamic.program import Program, check_size
+from wardrop.solvers.probing import Nudge, nudged
+from wardrop.solvers.request import Request
+
+_BARRIER = 1e-3  # each round starts from all-or-nothing flows, which are far from its optimum
+_REPEATS = 5  # of one program, which only a cycle brings about
+
+
+class DynamicUserOptimum(Program):
+    def __init__(self, start: DynamicFlows, editable: bool) -> None:
+        self.model, *self.grids = model_of(start)
+        self.arcs = np.arange(start.instance.graph.arcs)
+        super().__init__(start, editable)
+
+    def read(self) -> DynamicFlows:
+        return self.start.moving(*map(blocks.values_of, self.grids))
+
+
+def check(instance: UserOptimum, request: Request) -> None:
+    check_size(len(instance.first_routes.arcs) + instance.graph.arcs, instance.clock.steps)
+
+
+def build(instance: UserOptimum, formulation: Formulation) -> Any:
+    raise InputError(
+        "This model is built anew for each round of link times, so there is no one model. Give an edit instead."
+    )
+
+
+def solve(
+    instance: UserOptimum, start: DynamicFlows | None, request: Request, *, rounds: int = 60
+) -> Outcome[DynamicFlows]:
+    """Fix the link times, solve, and average them with those that result, until the two agree within a step."""
+    run, routes, flows, is_tight = request.run, instance.first_routes, None, False
+    times = instance.free_flow_times if start is None or start.times is None else start.times
+    best, least_error, visits, stopped = (
+        None,
+        (True, np.inf),
+        Counter[bytes](),
+        "the outer loop over the link times has used its rounds",
+    )
+    met, is_best_probed, probe = False, False, partial(_probe, request)
+    for round_ in range(1, whole("rounds", rounds) + 1):
+        routes, times, is_squeezed = _in_time(instance, routes, times)
+        is_tight |= is_squeezed
+        begin = instance.all_or_nothing(routes, times, flows.slopes if flows else None)
+        if run.stopped:
+            return Outcome(best or begin, round_ - 1, False)
+        with without_collecting():
+            flows = DynamicUserOptimum(begin, request.is_edited).solve(request, _BARRIER)
+        certificate = certify(flows)
+        run.record("exact", round_, certificate.relative_gap, certificate.objective)
+        outcome, more = Outcome(flows, round_, certificate.meets(request.gap)), _with_cheaper_routes(flows)
+        is_probed = len(more.flow) == len(routes.flow)
+        if is_probed:
+            outcome = local_search.downhill(outcome, request, probe)
+            if outcome.flows is not flows:
+                flows, certificate, more = outcome.flows, certify(outcome.flows), _with_cheaper_routes(outcome.flows)
+        if outcome.converged or (certificate.error <= least_error and not met):
+            best, least_error, met, is_best_probed = flows, certificate.error, outcome.converged, is_probed
+        if outcome.converged and len(more.flow) == len(routes.flow):
+            break
+        visits[key := routes.arcs.tobytes() + instance.schedule(times).latest.tobytes()] += 1
+        if visits[key] == _REPEATS:
+            stopped = "the outer loop over the link times cycles"
+            break
+        routes, times = more, times + (instance.link_times(flows.totals) - times) / round_
+    assert best is not None
+    stopped += "; at some of those times the trips cannot arrive, so lengthen --horizon" * is_tight
+    if not is_best_probed:
+        outcome = local_search.downhill(Outcome(best, round_, met), request, probe)
+        best, met = outcome.flows, outcome.converged
+    return Outcome(best, round_, met, {"notes": _notes(best)} | ({} if met else {"stopped": stopped}))
+
+
+def _with_cheaper_routes(flows: DynamicFlows) -> Paths:
+    instance = flows.instance
+    ways = instance.ways(flows, instance.legs)
+    is_beaten = ways.slots[:, instance.legs.source] < flows.prices.slots[:, flows.legs.source] * (1 - 1e-6)
+    return instance.with_routes(flows.routes, ways, is_beaten & (instance.entering > 0))
+
+
+def _probe(request: Request, flows: DynamicFlows, nudge: Nudge) -> Outcome[DynamicFlows]:
+    """The program again, with the same routes and link times."""
+    with without_collecting():
+        solved = DynamicUserOptimum(flows, request.is_edited).solve(nudged(request, nudge), _BARRIER)
+    certificate = certify(solved)
+    request.run.record("exact", 1, certificate.relative_gap, certificate.objective)
+    return Outcome(solved, 1, certificate.meets(request.gap))
+
+
+def _notes(flows: DynamicFlows) -> list[str]:
+    found = certify(flows).measures
+    notes = [f"The conditions are those over the {found['routes']} routes of the table paths, at the link times used."]
+    if max(found["instantaneous_gap"], found["experienced_gap"]) > 1e-6:
+        notes.append(
+            f"These flows are no equilibrium: trips take {found['instantaneous_gap']:.2%} more than their best route by "
+            f"the instantaneous times, and {found['experienced_gap']:.2%} more by the experienced ones."
+        )
+    return notes + notes_on_duals(flows)
+
+
+def _in_time(instance: UserOptimum, routes: Paths, times: Floats) -> tuple[Paths, Floats, bool]:
+    """Where trips could not arrive within the horizon, add the quickest routes, and failing that shorten the times."""
+    is_squeezed = False
+    while len(instance.late_pairs(by_route(routes), times)):
+        routes = instance.with_quickest(routes, times)
+        if len(instance.late_pairs(by_route(routes), times)):
+            if (instance.lags(times) == instance.least_lags).all():
+                instance.refuse_short_horizon(by_route(routes), times, "even at free flow")
+            times, is_squeezed = 0.8 * times + 0.2 * instance.free_flow_times - 0.01 * instance.clock.step, True
+    return routes, times, is_squeezed

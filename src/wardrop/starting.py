@@ -1,0 +1,52 @@
+"""Warm starts: from a heuristic, a saved solution, a user's own function, or plain flows."""
+
+import inspect
+from collections import deque
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from wardrop.basics.run import Run
+from wardrop.case import Problem
+from wardrop.choosing import heuristic_for, our_heuristics
+from wardrop.formats.result_folder import result_files
+from wardrop.graph.paths import Paths
+from wardrop.network.running import run_as_warm_start
+from wardrop.registry import FAMILIES
+from wardrop.solution import Solution
+
+
+def tables_of(source: Any) -> dict[str, Any]:
+    """The sources of a result's tables by name. Anything but a solution, its folder or such a dictionary is `links`."""
+    if isinstance(source, Solution):
+        return {name: source.table(name) for name in source.tables}
+    if isinstance(source, str | PathLike) and Path(source).is_dir():
+        return result_files(Path(source))
+    return dict(source) if isinstance(source, dict) and "links" in source else {"links": source}
+
+
+def names_files(problem: Problem, text: str) -> bool:
+    """Whether this warm start is a file or folder. The name of a heuristic wins over a file of the same name."""
+    return text not in ("auto", "none", *our_heuristics(problem)) and Path(text).exists()
+
+
+def warm_start(problem: Problem, run: Run, gap: float, source: Any) -> tuple[Any, dict[str, Any] | None]:
+    """The starting flows, and what they reached."""
+    instance = problem._instance
+    family, iterations = FAMILIES[instance.family], 0
+    name = source if isinstance(source, str) else getattr(source, "__name__", "the given flows")
+    if source is None or name == "none":
+        return None, None
+    if isinstance(source, Paths) or (isinstance(source, str) and not names_files(problem, source)):
+        heuristic = next(iter(our_heuristics(problem).values()))
+        if isinstance(source, str) and source not in ("auto", heuristic.name):
+            heuristic = heuristic_for(problem, source, "warm start", "auto", "none", "the folder of a result")
+        outcome = run_as_warm_start(heuristic, problem, run, gap, source if isinstance(source, Paths) else None)
+        name, flows, iterations = heuristic.name, outcome.flows, outcome.iterations
+    else:
+        made = source(problem) if callable(source) else source
+        made = deque(made, maxlen=1).pop() if inspect.isgenerator(made) else made
+        flows = family.verifier.start(instance, tables_of(made))
+    certificate = family.certify(flows)
+    reached = {"relative_gap": certificate.relative_gap, "objective": certificate.objective}
+    return flows, {"method": name, "iterations": iterations, "seconds": run.seconds, **reached}

@@ -1,0 +1,52 @@
+"""Many solves into one table."""
+
+from collections.abc import Iterable, Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from wardrop.basics.checks import whole
+from wardrop.basics.compiled import thread_count
+from wardrop.basics.errors import InputError
+from wardrop.basics.run import log
+from wardrop.case import Problem
+from wardrop.formats.inputs import recording
+from wardrop.loading import Case
+from wardrop.sweeping import points, runners
+from wardrop.sweeping.store import Store
+
+
+def sweep(
+    cases: Case | Iterable[Case],
+    vary: Mapping[str, Iterable[Any]] | None = None,
+    *,
+    out: str | PathLike[str] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    **fixed: Any,
+) -> pd.DataFrame:
+    """Solve each case at every combination of the values in `vary`, and give a row for each.
+
+    `vary` and the further keywords name settings, the plain arguments of `solve`, or `option.NAME`. The keywords may
+    also replace tables. With `out`, each point is stored as it ends, and a rerun does only what is missing or was
+    solved by another version. The points run in `workers` local processes, or on the Dask scheduler at that address.
+    """
+    if workers is not None and scheduler:
+        raise InputError("A scheduler has its own workers. Leave out one of the two.")
+    listed = [cases] if isinstance(cases, Problem | str | PathLike) else list(cases)
+    with recording() as inputs:
+        grid = points.grid(listed, vary or {}, {name: value for name, value in fixed.items() if value is not None})
+    inputs.update(*(case._inputs for case in listed if isinstance(case, Problem)))
+    store = Store(None if out is None else Path(out), frozenset(inputs))
+    rows = {point.key: row for point in grid if (row := point.refusal or store.get(point.key))}
+    chains = points.chains({point.key: point for point in grid if point.key not in rows}.values())
+    count = min(thread_count() if workers is None else whole("workers", workers), len(chains))
+    for point, row in runners.run(chains, count, scheduler):
+        rows[point.key] = row
+        store.put(point.key, row)
+        log.info("%d of %d points are done", len(rows), len(grid))
+    table = points.table(grid, rows)
+    store.finish(table)
+    return table

@@ -1,0 +1,152 @@
+"""The points of a sweep: what each solves, which start from one another, and their rows."""
+
+import hashlib
+import itertools
+import json
+import threading
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from wardrop.basics.checks import unknown
+from wardrop.basics.errors import InfeasibleError, InputError
+from wardrop.case import Problem
+from wardrop.graph.paths import Paths
+from wardrop.loading import Case, load
+from wardrop.problem.schema import SCHEMAS
+from wardrop.problem.settings import Settings, check_setting
+from wardrop.solution import versions
+from wardrop.solving import solve
+
+Row = dict[str, Any]
+MAX_POINTS = 1_000_000
+_SETTINGS = tuple(field.name for field in fields(Settings))
+_ARGUMENTS = ("method", "formulation", "warm_start", "gap", "time_limit", "solver", "seed")
+_OPTION = "option."
+_GRADUAL = ("demand_scale", "toll_factor", "distance_factor")  # these leave the pairs and the open links as they are
+_CHAIN = 4  # points. It is fixed, so that no result depends on the number of workers.
+_COLUMNS = ("status", "objective", "relative_gap", "lower_bound", "iterations", "seconds")
+_LAST = ("error", "version")
+_ONE_AT_A_TIME = threading.Lock()  # a Dask worker has several threads, and Ipopt's linear solver is for one
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """`base` with `settings`, solved with `arguments`. Without a base, the case could not be read."""
+
+    labels: Row
+    base: Problem | None
+    settings: Mapping[str, Any]
+    arguments: Mapping[str, Any]
+    key: str
+    refusal: Row | None = None
+
+
+def grid(cases: list[Case], vary: Mapping[str, Iterable[Any]], fixed: Mapping[str, Any]) -> list[Point]:
+    values = {name: _values(name, given) for name, given in vary.items()}
+    for name in [*values, *(name for name in fixed if name not in SCHEMAS)]:
+        if name not in (*_SETTINGS, *_ARGUMENTS) and not name.startswith(_OPTION):
+            raise unknown("setting or argument", name, (*_SETTINGS, *_ARGUMENTS, _OPTION + "NAME"))
+        if name in values and name in fixed:
+            raise InputError(f"{name} is both fixed and varied. Leave out one of the two.")
+    if not 0 < (count := len(cases) * np.prod([float(len(v)) for v in values.values()])) <= MAX_POINTS:
+        raise InputError(f"The sweep has {count:,.0f} points. Give it between 1 and {MAX_POINTS:,}.")
+    combinations = [dict(zip(values, chosen, strict=True)) for chosen in itertools.product(*values.values())]
+    return [point for case in cases for point in _of_case(case, combinations, fixed)]
+
+
+def _values(name: str, given: Iterable[Any]) -> list[Any]:
+    values = [given] if isinstance(given, str) or not isinstance(given, Iterable) else list(given)
+    if not all(isinstance(value, str | Real | np.bool_) for value in values):
+        raise InputError(f"The values of {name} are not all numbers or text. To vary a table, give a list of cases.")
+    return [value.item() if isinstance(value, np.generic) else value for value in values]
+
+
+def _of_case(case: Case, combinations: list[Row], fixed: Mapping[str, Any]) -> Iterable[Point]:
+    """The case is read here, once, so the workers need no files."""
+    base, name = None, case.name if isinstance(case, Problem) else str(case)
+    changes = {key: value for key, value in fixed.items() if key in _SETTINGS or key in SCHEMAS}
+    for number, chosen in enumerate(combinations):
+        labels = {"case": name, **chosen}
+        arguments = {
+            key: value for key, value in {**fixed, **chosen}.items() if key not in _SETTINGS and key not in SCHEMAS
+        }
+        try:
+            settings = {key: check_setting(key, value) for key, value in chosen.items() if key in _SETTINGS}
+            base = base or load(case, **changes, **settings)
+        except (InputError, InfeasibleError) as error:
+            yield Point(labels, None, {}, {}, f"{id(case)} {number}", failure(error))
+            continue
+        identity = json.dumps([base._hash(**settings), arguments], sort_keys=True, default=_refuse)
+        yield Point(labels, base, settings, arguments, hashlib.sha256(identity.encode()).hexdigest()[:32])
+
+
+def _refuse(value: object) -> None:
+    raise InputError(f"An argument of the sweep is a {type(value).__name__}. Give a number or text.")
+
+
+def chains(points: Iterable[Point]) -> list[list[Point]]:
+    """Runs of points that differ in one gradual setting alone. Each starts from the paths of the one before it.
+
+    That is only for the exact solve of a convex model, whose optimum does not depend on its start.
+    """
+    groups: dict[object, list[Point]] = {}
+    for point in points:
+        along = next((name for name in reversed(list(point.settings)) if name in _GRADUAL), None)
+        is_plain = (
+            along
+            and set(point.arguments) <= {"method", "gap", "seed"}
+            and point.arguments.get("method", "exact") == "exact"
+        )
+        others = [(name, value) for name, value in point.labels.items() if name != along]
+        groups.setdefault((id(point.base), *others) if is_plain else point.key, []).append(point)
+    return [group[start : start + _CHAIN] for group in groups.values() for start in range(0, len(group), _CHAIN)]
+
+
+def solved(point: Point, start: Paths | None, hands_on: bool) -> tuple[Row, Paths | None]:
+    """The point's row, and the paths for its neighbour to start from. This is what a worker runs."""
+    assert point.base is not None
+    options = {name.removeprefix(_OPTION): value for name, value in point.arguments.items() if name.startswith(_OPTION)}
+    arguments = {name: value for name, value in point.arguments.items() if not name.startswith(_OPTION)}
+    arguments |= {"warm_start": start} if start else {}
+    try:
+        with _ONE_AT_A_TIME:
+            solution = solve(point.base.replace(**point.settings), options=options, **arguments)
+    except Exception as error:
+        return failure(error), None
+    if solution.details.get("stopped") == "interrupted":
+        raise KeyboardInterrupt
+    summary = solution.summary()
+    numbers = {name: value for name, value in summary.items() if isinstance(value, int | float) and name != "format"}
+    row = {
+        **{name: summary[name] for name in _COLUMNS},
+        "model": solution.model,
+        **numbers,
+        "input_hash": summary["input_hash"],
+        "version": summary["versions"]["wardrop"],
+    }
+    helps = hands_on and solution.status == "optimal" and solution.model in ("user-equilibrium", "system-optimum")
+    return row, solution._flows.paths if helps else None  # type: ignore[attr-defined]
+
+
+def failure(error: BaseException) -> Row:
+    """A failure that is not the input's may pass, so a rerun tries that point again."""
+    is_lasting = isinstance(error, InputError | InfeasibleError)
+    return {
+        "status": "error",
+        "error": str(error) if is_lasting else f"{type(error).__name__}: {error}",
+        "retry": not is_lasting,
+        "version": versions()["wardrop"],
+    }
+
+
+def table(points: list[Point], rows: Mapping[str, Row]) -> pd.DataFrame:
+    found = pd.DataFrame([{**rows[point.key], **point.labels} for point in points]).drop(
+        columns="retry", errors="ignore"
+    )
+    first = [*points[0].labels, *_COLUMNS]
+    return found.reindex(columns=[*first, *sorted(set(found) - {*first, *_LAST}), *_LAST])

@@ -1,0 +1,1 @@
+"""Reads flows that come from outside, completes them, and judges them."""

@@ -1,0 +1,173 @@
+"""Dynamic flows that come from outside: read, judged, and measured against a reference."""
+
+import csv
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from wardrop.basics.errors import InputError
+from wardrop.basics.frozen import Floats, Ints
+from wardrop.certificates.certificate import Certificate
+from wardrop.certificates.dynamic.certificate import certify
+from wardrop.formats import flow_file
+from wardrop.formats.flow_file import LINK_KEYS, rounding_of
+from wardrop.graph.paths import Paths, collect
+from wardrop.problem.dynamic.flows import DynamicFlows
+from wardrop.problem.dynamic.instance import DynamicInstance
+from wardrop.problem.dynamic.legs import Legs, by_route
+from wardrop.problem.dynamic.user_optimum import UserOptimum
+from wardrop.problem.named import as_text
+from wardrop.problem.schema import SCHEMAS
+from wardrop.problem.table import Column, Table
+from wardrop.verification.rounding import charged_for_rounding
+
+_STEP = Column("step", "amount", True)
+_FLOWS = (
+    *LINK_KEYS, _STEP, *(Column(name, "number", True) for name in ("inflow", "outflow")), Column("vehicles", "number"),
+    Column("destination", "id"), Column("route", "id"), Column("point", "amount"),
+)  # fmt: skip
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Given(DynamicFlows):
+    """Flows from outside. Those that `may_be_rounded` get room for that."""
+
+    may_be_rounded: bool
+
+
+def start(instance: DynamicInstance, tables: dict[str, Any]) -> DynamicFlows:
+    return read(instance, tables, None)
+
+
+def check(instance: DynamicInstance, tables: dict[str, Any]) -> None:
+    """Refuse tables that cannot be read."""
+    read(instance, tables, None)
+
+
+def read(
+    instance: DynamicInstance, tables: dict[str, Any], reference: DynamicFlows | None, may_be_rounded: bool = True
+) -> Given:
+    """From the table `flows`, or else `links`. A row that is left out is empty, and vehicles follow from the flows."""
+    clock, links = instance.clock, flow_file.links_of(instance)
+    table = flow_file.read_flows(tables.get("flows", tables["links"]), _FLOWS, links)
+    table.refuse_repeats("link", "step", "destination", "route", "point")
+    point = _numbered(table, "step", clock.steps) * clock.stages
+    point += _numbered(_having(table, "point"), "point", clock.stages) if clock.stages > 1 else 0
+    routes, legs, owner = _owners(instance, tables, table)
+    known = pd.MultiIndex.from_arrays([legs.arc, legs.owner])
+    leg = known.get_indexer(pd.MultiIndex.from_arrays([instance.links_in(table), owner]))
+    names = ("inflow", "outflow", "vehicles")
+    values = np.array([table.numbers(name, 0.0) for name in names])
+    table.refuse(
+        (leg < 0) & values.any(axis=0), "this link is on no way of these vehicles to their destination. Check the case."
+    )
+    arrays = np.zeros((len(names), clock.points, len(legs.arc)))
+    arrays[:, point[leg >= 0], leg[leg >= 0]] = values[:, leg >= 0]
+    inflow, outflow, vehicles = arrays
+    if "vehicles" not in table:
+        net = clock.by_step(inflow - outflow)
+        vehicles = clock.integral(inflow - outflow, instance.initial[legs.arc] + np.cumsum(net, axis=0) - net)
+    flows = Given(instance, legs, inflow, outflow, vehicles, routes=routes, may_be_rounded=may_be_rounded)
+    return flows if routes is None else replace(flows, times=_times(flows, tables["links"]))
+
+
+def _having(table: Table, column: str) -> Table:
+    if column not in table:
+        raise InputError(
+            f"{table.source}: this model's flows are judged by {column}. Add that column, as flows.csv of a result has it."
+        )
+    table.refuse(table.frame[column].isna().to_numpy(), f"{column} is missing. Fill it in.")
+    return table
+
+
+def _numbered(table: Table, column: str, count: int) -> Ints:
+    numbers = table.numbers(column)
+    table.refuse(
+        ~np.isin(numbers, np.arange(1, count + 1)),
+        f"{column} must be a whole number from 1 to {count}. Check the case.",
+    )
+    return numbers.astype(int) - 1
+
+
+def _owners(instance: DynamicInstance, tables: dict[str, Any], table: Table) -> tuple[Paths | None, Legs, Ints]:
+    if isinstance(instance, UserOptimum):
+        if "paths" not in tables:
+            raise InputError(
+                "This model's flows are judged by route. Give a folder with links.csv, flows.csv and paths.csv."
+            )
+        routes, ids = _routes(instance, tables["paths"])
+        return (
+            routes,
+            by_route(routes),
+            _having(table, "route").positions("route", ids, "is not among the paths. Add it."),
+        )
+    legs = instance.legs
+    if len(np.unique(legs.owner)) == 1 and "destination" not in table:
+        return None, legs, np.full(len(table), legs.owner[0])
+    return None, legs, instance.zones_in(_having(table, "destination"), "destination")
+
+
+def _routes(instance: UserOptimum, source: Any) -> tuple[Paths, pd.Index]:
+    """The routes of a `paths` table, which must cover every pair, and their ids."""
+    table = flow_file.read_table(
+        source, (Column("route", "id", True), *SCHEMAS["demand"][:2], Column("links", "id", True)), "paths"
+    )
+    table.refuse_repeats("route")
+    ends = [instance.zones_in(table, end) for end in ("origin", "destination")]
+    pair = pd.MultiIndex.from_arrays(instance.pairs[1:3]).get_indexer(pd.MultiIndex.from_arrays(ends))
+    table.refuse(pair < 0, "the case has no trips for this pair. Remove the row.")
+    if len(missing := np.setdiff1d(np.arange(len(instance.pairs.origin)), pair)):
+        raise InputError(f"{table.source}: pair {instance.name_pair(missing[0])} has no route. Add one.")
+    ids = as_text(instance.link_ids)
+    arcs = [ids.get_indexer(route) for route in csv.reader(table.frame["links"].astype(str).tolist(), delimiter=" ")]
+    table.refuse(np.array([route.min() < 0 for route in arcs]), "a link of this route is not in the case. Correct it.")
+    routes, order = (
+        collect(zip(pair, arcs, 0.0 * pair, strict=True), len(instance.pairs.origin)),
+        np.argsort(pair, kind="stable"),
+    )
+    table.refuse(
+        routes.broken(instance.graph, instance.pairs)[np.argsort(order)],
+        "these links are no route of this pair. Correct them.",
+    )
+    return routes, table.ids("route")[order]
+
+
+def _times(flows: DynamicFlows, source: Any) -> Floats:
+    """The column `cost_used`, and where it is blank, the times that result."""
+    instance, times = flows.instance, flows.instance.link_times(flows.totals)
+    table = flow_file.read_flows(
+        source, (*LINK_KEYS, _STEP, Column("cost_used", "amount")), flow_file.links_of(instance)
+    )
+    table = table.select(~np.isnan(table.numbers("cost_used")))
+    times[_numbered(table, "step", instance.clock.steps), instance.links_in(table)] = table.numbers("cost_used")
+    return times
+
+
+def judge(flows: Given, tables: dict[str, Any], reference: DynamicFlows | None) -> tuple[Certificate, dict[str, Any]]:
+    rounding = float(rounding_of(np.stack((flows.inflow, flows.outflow))).max()) if flows.may_be_rounded else 0.0
+    flows = replace(flows, bound_prices=reference.bound_prices) if reference else flows
+    certificate = certify(flows, rounding)
+    if rounding:
+        measures = certificate.measures
+        vehicles = measures["assigned_trips"] + flows.instance.initial.sum()
+        lost = abs(vehicles - measures["arrived_trips"] - measures["vehicles_left"])
+        certificate = charged_for_rounding(certificate, lost, vehicles)
+    return certificate, {"feasibility": "routed" if certificate.feasible else "refuted", "rounding": rounding}
+
+
+def errors(flows: DynamicFlows, reference: DynamicFlows) -> tuple[dict[str, Any], pd.DataFrame]:
+    """The errors of each link's inflow and cost in each step."""
+    given, exact = flows.by_step(), reference.by_step()
+    with np.errstate(invalid="ignore"):
+        flow_error, cost_error = given["inflow"] - exact["inflow"], np.nan_to_num(given["cost"] - exact["cost"])
+    largest = {"max_flow_error": float(np.abs(flow_error).max()), "max_cost_error": float(np.abs(cost_error).max())}
+    return largest, flows.link_table(
+        {"exact_flow": exact["inflow"], "flow_error": flow_error, "cost_error": cost_error}
+    )
+
+
+def intervals(flows: DynamicFlows, certificate: Certificate) -> dict[str, Floats]:
+    """These models are not convex, so their gap confines no flow."""
+    return {}

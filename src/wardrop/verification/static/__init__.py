@@ -1,0 +1,1 @@
+"""Static flows that come from outside."""
