@@ -50,6 +50,7 @@ class Edit:
     objective: float
     minimises: bool
     is_convex: bool
+    has_convex_constraints: bool
     places: Mapping[str, Ints]
     constraints: Bounded
     variables: Bounded

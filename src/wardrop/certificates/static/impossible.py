@@ -61,7 +61,7 @@ def refuse_impossible_limits(flows: StaticFlows) -> None:
 def refuse_impossible_edit(flows: StaticFlows) -> None:
     """A convex constraint lies above its tangent. So none is met if no routing brings the tangents' sum to zero."""
     edit = flows.edit
-    if edit is None or not edit.failures or not edit.is_convex:
+    if edit is None or not edit.failures or not edit.has_convex_constraints:
         return
     if _cannot_be_met(flows, edit) or _cannot_be_met(flows, edit.on_flows_alone()):
         raise InfeasibleError(f"No routing of the trips meets the added constraints. {edit.failures[0]} Relax them.")

@@ -86,7 +86,8 @@ class Changes:
         self.objective, self.sign = program.objective, program.sign
         self.weight, self.terms = self._split(self.sign * self.objective.expr)
         self.rows = [*map(_row_of, constraints), *(row for r in self._restated if (row := _bound_row(r)))]
-        self.is_convex = self._prove_convex()
+        self.has_convex_constraints = all(map(self._is_convex_row, self.rows))
+        self.is_convex = self.has_convex_constraints and self._has_convex_objective()
         self.variables = self._added_variables()
         for variable in self.variables:
             if variable.value is None:
@@ -164,17 +165,15 @@ class Changes:
 
         return curvature(node, known)
 
-    def _prove_convex(self) -> bool:
+    def _has_convex_objective(self) -> bool:
         own_is_linear = not any(_is_nonlinear(term) for _, term in self._original.terms.values())
         if self.weight and not (self._original.is_convex and (self.weight > 0 or own_is_linear)):
             return False
-        if not all(self._curvature(term).times(weight).convex for weight, term in self.terms):
-            return False
-        for row in self.rows:
-            shape = self._curvature(row.body)
-            if (row.upper < math.inf and not shape.convex) or (row.lower > -math.inf and not shape.concave):
-                return False
-        return True
+        return all(self._curvature(term).times(weight).convex for weight, term in self.terms)
+
+    def _is_convex_row(self, row: Row) -> bool:
+        shape = self._curvature(row.body)
+        return (shape.convex or row.upper == math.inf) and (shape.concave or row.lower == -math.inf)
 
     def _smooth(self) -> None:
         """Restate each abs that could hold the optimum at its kink."""

@@ -60,6 +60,7 @@ def _evaluated(changes: Changes, point: Point, units: Units, floor: float) -> Ed
         objective=float(changes.sign * objective),
         minimises=changes.sign > 0,
         is_convex=changes.is_convex,
+        has_convex_constraints=changes.has_convex_constraints,
         places=_places(changes, point),
         constraints=_constraints(changes),
         variables=variables,

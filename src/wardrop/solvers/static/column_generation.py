@@ -6,7 +6,7 @@ import numpy as np
 
 from wardrop.basics.errors import InputError, some
 from wardrop.basics.run import Outcome, without_collecting
-from wardrop.certificates.certificate import RESIDUAL_TOLERANCE, Certificate
+from wardrop.certificates.certificate import Certificate
 from wardrop.certificates.static.certificate import certify
 from wardrop.certificates.static.impossible import refuse_impossible_edit, refuse_impossible_limits
 from wardrop.certificates.static.pair_gaps import pair_gaps
@@ -21,6 +21,7 @@ _MOST_ROUNDS = 500
 _FIRST_PENALTY, _LAST_PENALTY = 10.0, 1e7  # for a vehicle too many, in costs of an average trip
 _DEARER = 100.0  # a rise in the cost of an average trip that would leave the penalty needlessly high
 _SETTLED = 1e-6  # a gap at which few paths are still missing
+_EMPTY = 1e-6  # of the largest flow
 _SPARE = 0.05  # a side constraint's dual need not be unique, and it is the empty paths about this dear that confine it
 
 
@@ -65,9 +66,7 @@ def _penalty_above_delays(flows: StaticFlows, certificate: Certificate) -> float
 
 
 def _last_penalty(flows: StaticFlows, certificate: Certificate) -> float:
-    """A broken limit's delay may have to rise until the dearest link is worth taking."""
-    if not certificate.residuals.get("limits", 0.0) > RESIDUAL_TOLERANCE:
-        return _LAST_PENALTY
+    """The price of a broken limit or constraint may have to rise until the dearest link is worth taking."""
     dearest = flows.own_prices[~flows.instance.closed].max()
     return _LAST_PENALTY * _in_average_trips(dearest, flows, certificate)
 
@@ -101,7 +100,10 @@ def _with_cheaper_paths(flows: StaticFlows, gap: float) -> tuple[StaticFlows, bo
     assert paths is not None
     found = pair_gaps(flows).cheaper
     least = found.cost[paths.pair]
-    excess = (paths.costs(instance.pairs.mode, flows.search_prices) - least) / np.maximum(np.abs(least), 1e-100)
+    prices = flows.search_prices
+    if flows.edit:  # only the empty paths over a closed link hold its dual up, so that dual may not make them dear
+        prices = prices - np.where(flows.arcs < _EMPTY * flows.arcs.max(), np.maximum(flows.charges, 0.0), 0.0)
+    excess = (paths.costs(instance.pairs.mode, prices) - least) / np.maximum(np.abs(least), 1e-100)
     share = paths.flow / np.maximum(flows.trips[paths.pair], 1e-300)
     dear = max(gap, _SPARE if (instance.has_limits or flows.edit) and gap < 1e-4 else 1e-12)
     keep = share >= np.minimum(excess - dear, 1e-3 * gap + 1e-15)
