@@ -30,6 +30,7 @@ def assemble(tables: Mapping[str, Table], settings: Settings) -> StaticInstance:
     limit = _limits(tables["links"], costs.rises(curves).any(axis=0), settings.capacity_limit)
     instance = StaticInstance(
         **{**vars(network), "graph": graph},
+        link_columns={name: tables["links"].numbers(name) for name in tables["links"].frame.select_dtypes("number")},
         turns=turns,
         modes=modes,
         curves=curves,

@@ -17,6 +17,7 @@ from wardrop.graph.junctions import Turns
 from wardrop.graph.paths import Paths, single_paths
 from wardrop.graph.shortest_paths import shortest_paths
 from wardrop.problem import costs
+from wardrop.problem.features import Feature
 from wardrop.problem.named import NamedGraph
 from wardrop.problem.static import potential
 from wardrop.problem.static.demand import Demand
@@ -27,6 +28,7 @@ from wardrop.problem.static.modes import Modes
 class StaticInstance(NamedGraph):
     """Flows, costs and prices are indexed [mode, arc]. A mode's cost is its curve at the flow that it feels."""
 
+    link_columns: Mapping[str, Floats]  # the numbers of the links table, as they were given
     turns: Turns
     modes: Modes
     curves: Floats
@@ -71,6 +73,18 @@ class StaticInstance(NamedGraph):
     @cached_property
     def is_elastic(self) -> bool:
         return bool(self.elasticity.any() or self.demand_slope.any())
+
+    @cached_property
+    def features(self) -> frozenset[Feature]:
+        has: dict[Feature, bool] = {
+            "modes": self.has_modes,
+            "no-potential": not self.has_objective,
+            "turns": len(self.turns.before) > 0,
+            "limits": self.has_limits,
+            "elastic-demand": self.is_elastic,
+            "system-optimum": self.system_optimum,
+        }
+        return frozenset(feature for feature in has if has[feature])
 
     def ids(self, kind: str) -> pd.Index:
         return self.modes.ids if kind == "mode" else super().ids(kind)
