@@ -15,24 +15,26 @@ from wardrop.problem.dynamic.flows import DynamicFlows
 def model_of(start: DynamicFlows, kept: Flags) -> tuple[Any, blocks.Grid, blocks.Grid, blocks.Grid]:
     """min Δt Σ_k Σ_a X_a(k), over the inflows u, outflows v and vehicles x of each destination, link and step.
 
-    Only `kept[step, leg]` may be entered. (11) and (12) hold by leaving out the variables that they make zero.
+    Only `kept[step, edge]` may be entered. (11) and (12) hold by leaving out the variables that they make zero.
     """
-    model, instance, legs = ConcreteModel("dynamic system optimum"), start.instance, start.legs
+    model, instance, commodities = ConcreteModel("dynamic system optimum"), start.instance, start.commodities
     live = _where_vehicles_can_be(start, kept)
-    u = blocks.add_leg_variables(model, "leg_inflow", live.inflow > 0, start.inflow, legs.has_choice(kept))  # (13)
+    u = blocks.add_leg_variables(
+        model, "leg_inflow", live.inflow > 0, start.inflow, commodities.has_alternative(kept)
+    )  # (13)
     v = blocks.add_leg_variables(model, "leg_outflow", live.outflow > 0, start.outflow, False)
     x = blocks.add_leg_variables(model, "leg_vehicles", live.vehicles > 0, start.vehicles, False)
     total = blocks.add_link_totals(model, start, "vehicles", x)
-    blocks.add_conservation(model, legs, instance.supply, u, v)  # (10)
+    blocks.add_conservation(model, commodities, instance.supply, u, v)  # (10)
 
     model.state, model.exit_function = ConstraintList(), ConstraintList()
-    curves, arc, step = instance.curves.tolist(), legs.arc.tolist(), instance.clock.step
-    for k, leg in np.argwhere(live.vehicles > 0).tolist():
-        before = x[k - 1][leg] if k else 0
-        model.state.add(x[k][leg] == before + u[k][leg] - v[k][leg])  # (9)
+    curves, arc, step = instance.vdf.tolist(), commodities.arc.tolist(), instance.clock.step
+    for k, edge in np.argwhere(live.vehicles > 0).tolist():
+        before = x[k - 1][edge] if k else 0
+        model.state.add(x[k][edge] == before + u[k][edge] - v[k][edge])  # (9)
         if blocks.is_live(before):
-            time = cost(curves[arc[leg]], total[k - 1][arc[leg]])
-            model.exit_function.add(v[k][leg] == step * (before / time))  # (14)
+            time = cost(curves[arc[edge]], total[k - 1][arc[edge]])
+            model.exit_function.add(v[k][edge] == step * (before / time))  # (14)
 
     model.base_objective = Expression(expr=step * quicksum(model.vehicles.values()))  # (8)
     model.objective = Objective(expr=model.base_objective)
@@ -40,13 +42,13 @@ def model_of(start: DynamicFlows, kept: Flags) -> tuple[Any, blocks.Grid, blocks
 
 
 def _where_vehicles_can_be(start: DynamicFlows, kept: Flags) -> DynamicFlows:
-    legs, supply = start.legs, start.instance.supply
+    commodities, supply = start.commodities, start.instance.supply
     inflow, outflow, vehicles = np.zeros((3, *start.inflow.shape))
     for k in range(len(supply)):
         outflow[k] = vehicles[k - 1] if k else 0.0
-        inflow[k] = kept[k] & ((supply[k] + legs.arriving(outflow[k : k + 1])[0])[legs.tail] > 0)
+        inflow[k] = kept[k] & ((supply[k] + commodities.arriving(outflow[k : k + 1])[0])[commodities.tail] > 0)
         vehicles[k] = np.maximum(inflow[k], outflow[k])
-    return DynamicFlows(start.instance, legs, inflow, outflow, vehicles)
+    return DynamicFlows(start.instance, commodities, inflow, outflow, vehicles)
 
 
 DYNAMIC_SYSTEM_OPTIMUM = Formulation("destination", model_of, model="dynamic-system-optimum")

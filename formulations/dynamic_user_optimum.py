@@ -20,18 +20,20 @@ def model_of(start: DynamicFlows) -> tuple[Any, blocks.Grid, blocks.Grid]:
 
     The link times are fixed. The signals (8)-(9) hold by leaving out the flows that they make zero.
     """
-    model, instance, legs = ConcreteModel("dynamic user optimum"), start.instance, start.legs
+    model, instance, commodities = ConcreteModel("dynamic user optimum"), start.instance, start.commodities
     schedule = instance.schedule(start.times)
     may_enter, may_leave = _where_vehicles_can_pass(start, schedule)
-    u = blocks.add_leg_variables(model, "leg_inflow", may_enter, start.inflow, legs.has_choice(may_enter))  # (6), (8)
+    u = blocks.add_leg_variables(
+        model, "leg_inflow", may_enter, start.inflow, commodities.has_alternative(may_enter)
+    )  # (6), (8)
     v = blocks.add_leg_variables(model, "leg_outflow", may_leave, start.outflow, True)  # (6), (9)
-    blocks.add_conservation(model, legs, legs.supply(instance.entering), u, v)  # (3)-(5)
+    blocks.add_conservation(model, commodities, commodities.supply(instance.entering), u, v)  # (3)-(5)
     _add_propagation(model, start, schedule, u, v)  # (13)
 
     inflow = blocks.add_link_totals(model, start, "inflow", u)
     outflow = blocks.add_link_totals(model, start, "outflow", v)
     x = blocks.add_link_totals(model, start, "vehicles", None)
-    curves, alpha, beta = instance.curves.tolist(), instance.inflow_factor.tolist(), instance.outflow_factor.tolist()
+    curves, alpha, beta = instance.vdf.tolist(), instance.inflow_factor.tolist(), instance.outflow_factor.tolist()
     model.state, terms = ConstraintList(), []
     for a, k in product(range(instance.graph.arcs), range(instance.clock.steps)):
         before = x[k - 1][a] if k else 0.0
@@ -47,27 +49,34 @@ def model_of(start: DynamicFlows) -> tuple[Any, blocks.Grid, blocks.Grid]:
 def _add_propagation(model: Any, start: DynamicFlows, schedule: Schedule, u: blocks.Grid, v: blocks.Grid) -> None:
     """Each cohort leaves whole, after the one before it. No vehicle of it leaves before its free-flow time."""
     model.propagation, model.free_flow = ConstraintList(), ConstraintList()
-    for leg, a in enumerate(start.legs.arc.tolist()):
+    for edge, a in enumerate(start.commodities.arc.tolist()):
         earliest, latest = schedule.earliest[:, a].tolist(), schedule.latest[:, a].tolist()
-        for last, cohort in groupby((k for k, row in enumerate(u) if blocks.is_live(row[leg])), latest.__getitem__):
+        for last, cohort in groupby((k for k, row in enumerate(u) if blocks.is_live(row[edge])), latest.__getitem__):
             steps = list(cohort)
-            exits = [t for t in range(earliest[steps[0]], last + 1) if blocks.is_live(v[t][leg])]
-            model.propagation.add(quicksum(v[t][leg] for t in exits) == quicksum(u[k][leg] for k in steps))
+            exits = [t for t in range(earliest[steps[0]], last + 1) if blocks.is_live(v[t][edge])]
+            model.propagation.add(quicksum(v[t][edge] for t in exits) == quicksum(u[k][edge] for k in steps))
             for n, k in enumerate(steps[1:], 1):
-                if early := [v[t][leg] for t in exits if t < earliest[k]]:
-                    model.free_flow.add(quicksum(early) <= quicksum(u[j][leg] for j in steps[:n]))
+                if early := [v[t][edge] for t in exits if t < earliest[k]]:
+                    model.free_flow.add(quicksum(early) <= quicksum(u[j][edge] for j in steps[:n]))
 
 
 def _where_vehicles_can_pass(start: DynamicFlows, schedule: Schedule) -> tuple[Flags, Flags]:
     """The flows that lie on some way from a trip's start to its arrival within the horizon."""
-    legs, instance = start.legs, start.instance
-    ways = cheapest_ways(legs, schedule, Totals(*np.zeros((3, *schedule.latest.shape))))
-    leads_on = np.isfinite(ways.slots[:, legs.head]) & schedule.may_leave[:, legs.arc]
-    supply, now = legs.supply(instance.entering), np.arange(instance.clock.steps)[:, None]
+    commodities, instance = start.commodities, start.instance
+    ways = cheapest_ways(commodities, schedule, Totals(*np.zeros((3, *schedule.latest.shape))))
+    leads_on = np.isfinite(ways.vertices[:, commodities.head]) & schedule.may_leave[:, commodities.arc]
+    supply, now = commodities.supply(instance.entering), np.arange(instance.clock.steps)[:, None]
     enter, leave = np.zeros((2, *start.inflow.shape), dtype=bool)
     for k in range(len(supply)):
-        enter[k] = ((supply[k] + legs.arriving(leave[k : k + 1])[0])[legs.tail] > 0) & np.isfinite(ways.legs[k])
-        leave |= enter[k] & leads_on & (now >= schedule.earliest[k, legs.arc]) & (now <= schedule.latest[k, legs.arc])
+        enter[k] = ((supply[k] + commodities.arriving(leave[k : k + 1])[0])[commodities.tail] > 0) & np.isfinite(
+            ways.edges[k]
+        )
+        leave |= (
+            enter[k]
+            & leads_on
+            & (now >= schedule.earliest[k, commodities.arc])
+            & (now <= schedule.latest[k, commodities.arc])
+        )
     return enter, leave
 
 

@@ -46,7 +46,7 @@ def model_of(instance: Control, arcs: Ints, relaxed: bool) -> Any:
         return v[a, t] <= most if relaxed else v[a, t] == most
 
     def running_cost(a: Any, t: float) -> Any:  # (5) with (36), whose first term ĉ u g(x) is ĉ v
-        curve, service = instance.curves[arc[a]].tolist(), float(instance.service[arc[a]])
+        curve, service = instance.vdf[arc[a]].tolist(), float(instance.service[arc[a]])
         crowding = [(c / s**p, p) for c, s, p in costs.terms(curve) if c and p and (p >= CONVEX_POWER or not relaxed)]
         rising = sum(service * c * sum(moment_terms(p, x[a, t], log)) for c, p in crowding)
         return clock.step * x[a, t] + curve[0] * v[a, t] + rising

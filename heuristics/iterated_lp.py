@@ -19,18 +19,18 @@ from wardrop.problem.dynamic.system_optimum import SystemOptimum
 
 def solve(instance: SystemOptimum, run: Run, gap: float = 1e-6, *, iterations: int = 50) -> Outcome[DynamicFlows]:
     """It stops when no link time changes by more than `gap` of itself, or when the times of an earlier round return."""
-    legs = instance.legs
+    commodities = instance.commodities
     best = instance.replay(instance.free_flow_shares)
-    history = [np.tile(instance.curves[:, 0], (instance.clock.steps, 1))]  # step 0
+    history = [np.tile(instance.vdf[:, 0], (instance.clock.steps, 1))]  # step 0
     for iteration in range(1, whole("iterations", iterations) + 1):
         inflow, vehicles = np.zeros((2, *best.inflow.shape))
-        for destination in np.unique(legs.owner):  # step 1; at fixed times the destinations are independent
-            own = np.flatnonzero(legs.owner == destination)
+        for destination in np.unique(commodities.owner):  # step 1; at fixed times the destinations are independent
+            own = np.flatnonzero(commodities.owner == destination)
             if run.stopped or (found := _program(instance, own, history[-1])) is None:
                 return Outcome(best, iteration - 1, False, {"stopped": "HiGHS found no solution"})
             inflow[:, own], vehicles[:, own] = found
-        times = instance.link_times(DynamicFlows(instance, legs, inflow, inflow, vehicles).totals)  # step 2
-        flows = instance.replay(legs.shares(inflow, instance.free_flow_shares))
+        times = instance.link_times(DynamicFlows(instance, commodities, inflow, inflow, vehicles).totals)  # step 2
+        flows = instance.replay(commodities.shares(inflow, instance.free_flow_shares))
         run.record("iterated-lp", iteration, choice_gap(flows), instance.objective(flows.totals))
         best = min(best, flows, key=lambda flows: flows.vehicles.sum())
         for period, earlier in enumerate(reversed(history), 1):  # step 3
@@ -43,17 +43,19 @@ def solve(instance: SystemOptimum, run: Run, gap: float = 1e-6, *, iterations: i
 
 
 def _program(instance: SystemOptimum, own: Ints, times: Floats) -> Floats | None:
-    """The inflows and vehicles of one destination's legs that minimise the vehicles, with v(k) = x(k − 1) Δt / C."""
-    legs, steps = instance.legs, instance.clock.steps
-    slots, size = np.unique(legs.tail[own]), steps * len(own)
+    """The inflows and vehicles of one destination's edges that minimise the vehicles, with v(k) = x(k − 1) Δt / C."""
+    commodities, steps = instance.commodities, instance.clock.steps
+    vertices, size = np.unique(commodities.tail[own]), steps * len(own)
     earlier, same = sparse.eye_array(size, k=-len(own)), sparse.eye_array(size)
-    outflow = earlier @ sparse.diags_array((instance.clock.step / times[:, legs.arc[own]]).ravel())
+    outflow = earlier @ sparse.diags_array((instance.clock.step / times[:, commodities.arc[own]]).ravel())
     out_of, into = (
-        sparse.kron(sparse.eye_array(steps), sparse.csr_array(1.0 * (slots[:, None] == ends[own])))
-        for ends in (legs.tail, legs.head)
+        sparse.kron(sparse.eye_array(steps), sparse.csr_array(1.0 * (vertices[:, None] == ends[own])))
+        for ends in (commodities.tail, commodities.head)
     )
     rows = sparse.block_array([[-same, same - earlier + outflow], [out_of, -into @ outflow]])  # (9) and (10)
-    result = linprog(np.arange(2 * size) >= size, A_eq=rows, b_eq=np.append(np.zeros(size), instance.supply[:, slots]))
+    result = linprog(
+        np.arange(2 * size) >= size, A_eq=rows, b_eq=np.append(np.zeros(size), instance.supply[:, vertices])
+    )
     return result.x.reshape(2, steps, -1) if result.success else None
 
 

@@ -11,9 +11,9 @@ from wardrop.basics.frozen import Floats
 from wardrop.basics.run import Outcome, Run
 from wardrop.certificates.dynamic.conservation import choice_gap
 from wardrop.network.heuristic import Heuristic
+from wardrop.problem.dynamic.commodities import CommodityGraph
 from wardrop.problem.dynamic.flows import DynamicFlows
 from wardrop.problem.dynamic.instance import Totals
-from wardrop.problem.dynamic.legs import Legs
 from wardrop.problem.dynamic.system_optimum import SystemOptimum
 
 _TRIAL = 150  # iterations given to each start, before the best goes on alone
@@ -32,7 +32,7 @@ def solve(
     """The first start is the free-flow routes, and the others are random."""
     iterations, rng, free = whole("iterations", iterations), np.random.default_rng(run.seed), instance.free_flow_shares
     firsts = [
-        instance.legs.shares(free + 0.3 * rng.exponential(size=free.shape) * bool(k))
+        instance.commodities.shares(free + 0.3 * rng.exponential(size=free.shape) * bool(k))
         for k in range(whole("starts", starts))
     ]
     trials = [
@@ -53,12 +53,16 @@ def _descend(instance: SystemOptimum, shares: Floats, run: Run, gap: float, iter
         if now <= gap or run.stopped or iteration == iterations:
             break
         there = instance.replay(ahead) if momentum else best
-        prices = instance.marginal_costs(there.vehicles, slopes, ahead).legs
-        moved = _moved(instance.legs, ahead, prices, there.inflow, length * scale)
+        prices = instance.marginal_costs(there.vehicles, slopes, ahead).edges
+        moved = _moved(instance.commodities, ahead, prices, there.inflow, length * scale)
         if (objective := (flows := instance.replay(moved)).vehicles.sum()) <= least:
             momentum, length = momentum + 1, 1.03 * length
             ahead = _moved(
-                instance.legs, moved + (momentum - 1) / (momentum + 2) * (moved - shares), prices, there.inflow, 0.0
+                instance.commodities,
+                moved + (momentum - 1) / (momentum + 2) * (moved - shares),
+                prices,
+                there.inflow,
+                0.0,
             )
             best, least, shares = flows, objective, moved
         else:
@@ -67,24 +71,29 @@ def _descend(instance: SystemOptimum, shares: Floats, run: Run, gap: float, iter
 
 
 @compiled
-def _moved(legs: Legs, shares: Floats, prices: Floats, inflow: Floats, length: float) -> Floats:
-    """Move `length` vehicles per unit of price away from each leg, and project each slot's shares onto the simplex."""
-    first, moved = legs.first, np.empty(shares.shape)
+def _moved(commodities: CommodityGraph, shares: Floats, prices: Floats, inflow: Floats, length: float) -> Floats:
+    """Move `length` vehicles per unit of price away from each edge, and project each vertex's shares onto the simplex."""
+    first, moved = commodities.first, np.empty(shares.shape)
     for k in range(len(shares)):
-        for slot in range(len(first) - 1):
-            out, traffic, least, level = range(first[slot], first[slot + 1]), 1e-6 * length + 1e-300, np.inf, -np.inf
-            for leg in out:
-                traffic, least = traffic + inflow[k, leg], min(least, prices[k, leg])
-            for leg in out:
-                moved[k, leg] = shares[k, leg] - min(length * (prices[k, leg] - least) / traffic, 10.0)
+        for vertex in range(len(first) - 1):
+            out, traffic, least, level = (
+                range(first[vertex], first[vertex + 1]),
+                1e-6 * length + 1e-300,
+                np.inf,
+                -np.inf,
+            )
+            for edge in out:
+                traffic, least = traffic + inflow[k, edge], min(least, prices[k, edge])
+            for edge in out:
+                moved[k, edge] = shares[k, edge] - min(length * (prices[k, edge] - least) / traffic, 10.0)
             for _ in out:
                 total, count = -1.0, 0
-                for leg in out:
-                    if moved[k, leg] > level:
-                        total, count = total + moved[k, leg], count + 1
+                for edge in out:
+                    if moved[k, edge] > level:
+                        total, count = total + moved[k, edge], count + 1
                 level = total / count
-            for leg in out:
-                moved[k, leg] = max(moved[k, leg] - level, 0.0)
+            for edge in out:
+                moved[k, edge] = max(moved[k, edge] - level, 0.0)
     return moved
 
 

@@ -32,7 +32,11 @@ def solve(
             plain.all_or_nothing(routes, times), run, gap, whole("iterations", iterations), total
         )
         total, later = total + steps, times + (plain.link_times(flows.totals) - times) / round_
-        if run.stopped or (plain.lags(later) == plain.lags(times)).all() or len(plain.late_pairs(flows.legs, later)):
+        if (
+            run.stopped
+            or (plain.lags(later) == plain.lags(times)).all()
+            or len(plain.late_pairs(flows.commodities, later))
+        ):
             break
         times = later
     corrected, cycles, rootless = correct(instance, flows)
@@ -70,22 +74,22 @@ def _along(step: float, instance: UserOptimum, now: Floats, change: Floats) -> f
 
 def correct(instance: UserOptimum, flows: DynamicFlows) -> tuple[DynamicFlows, int, int]:
     """The corrected flows, the number of cycles that had flow in red, and how many of those had no positive root."""
-    on_legs, roots = np.array([flows.inflow, flows.outflow]), []
+    on_edges, roots = np.array([flows.inflow, flows.outflow]), []
     places = [(0, s, a) for s in instance.signals for a in s.entered] + [
         (1, s, a) for s in instance.signals for a in s.left
     ]
     for side, signal, link in places:  # every tail, and then every head
-        own = np.flatnonzero(flows.legs.arc == link)
+        own = np.flatnonzero(flows.commodities.arc == link)
         for cycle in np.unique(signal.cycle):
-            steps, totals = np.flatnonzero(signal.cycle == cycle), on_legs[:, :, own].sum(axis=2)
+            steps, totals = np.flatnonzero(signal.cycle == cycle), on_edges[:, :, own].sum(axis=2)
             passes = np.ones((2, len(steps)))
             passes[side] = signal.green[steps]
             if (totals[:, steps] * (1 - passes)).any():
                 before = float((totals[0] - totals[1])[: steps[0]].sum())
                 betas, has_root = scalings(instance, link, before, totals[:, steps], totals[:, steps] * passes)
-                on_legs[np.ix_(np.arange(2), steps, own)] *= (betas[:, None] * passes)[..., None]
+                on_edges[np.ix_(np.arange(2), steps, own)] *= (betas[:, None] * passes)[..., None]
                 roots.append(has_root)
-    return replace(flows, instance=instance).moving(*on_legs), len(roots), roots.count(False)
+    return replace(flows, instance=instance).moving(*on_edges), len(roots), roots.count(False)
 
 
 def scalings(instance: UserOptimum, link: int, before: float, old: Floats, green: Floats) -> tuple[Floats, bool]:

@@ -16,9 +16,9 @@ from wardrop.graph.graph import Graph
 from wardrop.graph.shortest_paths import grow_tree
 from wardrop.network.heuristic import Heuristic
 from wardrop.problem.costs import time_and_slope
+from wardrop.problem.dynamic.commodities import CommodityGraph
 from wardrop.problem.dynamic.control import Control, advance
 from wardrop.problem.dynamic.flows import DynamicFlows
-from wardrop.problem.dynamic.legs import Legs
 
 _IDLE = 1e-3  # a share this small, on its way to zero, is let go at once
 
@@ -33,70 +33,72 @@ def solve(
     instance: Control, run: Run, gap: float = 1e-5, *, feedback: bool = False, sweeps: int = 200
 ) -> Outcome[DynamicFlows]:
     """`gap` is for the lengths of the used routes in each step. `feedback` adds the costates' last change to them."""
-    legs, feedback, sweeps = instance.legs, flag("feedback", feedback), whole("sweeps", sweeps)
-    backwards = legs.backwards
-    curves, service, step = instance.curves[None, legs.arc], instance.service[legs.arc], instance.clock.step
-    shares, state = instance.free_flow_shares[0].copy(), np.zeros((3, len(legs.arc)))
-    state[2], states, gaps = instance.initial[legs.arc], [], []
-    waiting, earlier, total = np.full(len(legs.arc), step), None, 0
+    commodities, feedback, sweeps = instance.commodities, flag("feedback", feedback), whole("sweeps", sweeps)
+    backwards = commodities.backwards
+    curves, service, step = instance.vdf[None, commodities.arc], instance.service[commodities.arc], instance.clock.step
+    shares, state = instance.free_flow_shares[0].copy(), np.zeros((3, len(commodities.arc)))
+    state[2], states, gaps = instance.initial[commodities.arc], [], []
+    waiting, earlier, total = np.full(len(commodities.arc), step), None, 0
     for supply, interval in zip(instance.supply, instance.intervals.tolist(), strict=True):
-        before, state, costates = state[2], state.copy(), np.zeros(len(legs.arc))
+        before, state, costates = state[2], state.copy(), np.zeros(len(commodities.arc))
         arrays = curves, service, waiting, before, supply, shares, state, costates
-        error, used = _control(legs, backwards, *arrays, interval, gap, 1 if run.stopped else sweeps)
+        error, used = _control(commodities, backwards, *arrays, interval, gap, 1 if run.stopped else sweeps)
         if feedback and earlier is not None:  # (14) with its second term, which may not make a length fall below c
             waiting = np.maximum(step + (costates - earlier) / interval, 0.01 * step)
         states.append(state)
         gaps.append(error)
         earlier, total = costates, total + used
-    flows = DynamicFlows(instance, legs, *np.stack(states, axis=1))
+    flows = DynamicFlows(instance, commodities, *np.stack(states, axis=1))
     run.record("steady-costate", total, choice_gap(flows), instance.objective(flows.totals))
     return Outcome(flows, total, not run.stopped, {"largest_length_gap": max(gaps)})
 
 
 @compiled
 def _control(
-    legs: Legs, backwards: Graph, curves: Floats, service: Floats, waiting: Floats, before: Floats, supply: Floats,
-    shares: Floats, state: Floats, costates: Floats, interval: float, gap: float, sweeps: int,
+    commodities: CommodityGraph, backwards: Graph, curves: Floats, service: Floats, waiting: Floats, before: Floats,
+    supply: Floats, shares: Floats, state: Floats, costates: Floats, interval: float, gap: float, sweeps: int,
 ) -> tuple[float, int]:  # fmt: skip
     """One step. Leaves its `shares`, `state` and `costates`, and returns the gap in the lengths and the sweeps made."""
-    _, _, tail, head, _, _ = legs
+    _, _, tail, head, _, _ = commodities
     length, rise, passing = np.empty(len(head)), np.empty(len(head)), np.empty(len(head))
     distance, parent, stiffness = np.empty(len(supply)), np.empty(len(supply), np.int32), np.zeros(len(supply))
     longest, damping, last, sweep = np.zeros(len(supply)), 1.0, np.inf, 0
-    order = _upstream_first(legs, np.arange(len(supply) - 1), shares, np.ones(len(head)), longest)
+    order = _upstream_first(commodities, np.arange(len(supply) - 1), shares, np.ones(len(head)), longest)
     while True:
-        advance(legs, order, service, interval, before, supply, shares, state)  # step 6
-        for leg in range(len(head)):  # steps 1 and 4, with h = c′ − g″ / (u g′²)
-            x = state[2, leg]
-            cost, slope = time_and_slope(curves, 0, leg, x)
-            speed = service[leg] / (1 + x) ** 2
+        advance(commodities, order, service, interval, before, supply, shares, state)  # step 6
+        for edge in range(len(head)):  # steps 1 and 4, with h = c′ − g″ / (u g′²)
+            x = state[2, edge]
+            cost, slope = time_and_slope(curves, 0, edge, x)
+            speed = service[edge] / (1 + x) ** 2
             filling = interval / (1 + interval * speed)
-            length[leg], passing[leg] = cost + waiting[leg] / speed, speed * filling
-            rise[leg] = (slope + 2 * waiting[leg] * (1 + x) / service[leg]) * filling
+            length[edge], passing[edge] = cost + waiting[edge] / speed, speed * filling
+            rise[edge] = (slope + 2 * waiting[edge] * (1 + x) / service[edge]) * filling
         grow_tree(backwards, length, np.int32(len(order)), distance, parent)  # step 2
         excess = total = 0.0
-        for leg in range(len(head)):  # step 3
-            costates[leg] = length[leg] + distance[head[leg]]
-            excess += state[0, leg] * (costates[leg] - distance[tail[leg]])
-            total += state[0, leg] * length[leg]
+        for edge in range(len(head)):  # step 3
+            costates[edge] = length[edge] + distance[head[edge]]
+            excess += state[0, edge] * (costates[edge] - distance[tail[edge]])
+            total += state[0, edge] * length[edge]
         if (excess <= gap * total and sweep) or sweep == sweeps:
             return excess / total if total else 0.0, sweep
         damping = min(1.25 * damping, 1.0) if excess < last else max(0.5 * damping, 0.02)
-        order, last, sweep = _upstream_first(legs, order, shares, length, longest), excess, sweep + 1
-        _split(legs, order, length, rise, passing, state[0], longest, distance, stiffness, shares, damping)
+        order, last, sweep = _upstream_first(commodities, order, shares, length, longest), excess, sweep + 1
+        _split(commodities, order, length, rise, passing, state[0], longest, distance, stiffness, shares, damping)
 
 
 @compiled
-def _upstream_first(legs: Legs, order: Ints, shares: Floats, length: Floats, longest: Floats) -> Ints:
-    """The slots by their `longest` used route. Flow only goes down that order, so none goes round a cycle."""
+def _upstream_first(commodities: CommodityGraph, order: Ints, shares: Floats, length: Floats, longest: Floats) -> Ints:
+    """The vertices by their `longest` used route. Flow only goes down that order, so none goes round a cycle."""
     longest[:] = 0.0
     for _ in order:
         is_settled = True
-        for slot in order[::-1]:
-            for leg in range(legs.first[slot], legs.first[slot + 1]):
-                through = max(longest[legs.head[leg]] * (1 + 1e-12), longest[legs.head[leg]] + length[leg])
-                if shares[leg] > 0 and through > longest[slot]:
-                    longest[slot], is_settled = through, False
+        for vertex in order[::-1]:
+            for edge in range(commodities.first[vertex], commodities.first[vertex + 1]):
+                through = max(
+                    longest[commodities.head[edge]] * (1 + 1e-12), longest[commodities.head[edge]] + length[edge]
+                )
+                if shares[edge] > 0 and through > longest[vertex]:
+                    longest[vertex], is_settled = through, False
         if is_settled:
             break
     return np.argsort(-longest)[:-1].copy()
@@ -104,40 +106,40 @@ def _upstream_first(legs: Legs, order: Ints, shares: Floats, length: Floats, lon
 
 @compiled
 def _split(
-    legs: Legs, order: Ints, length: Floats, rise: Floats, passing: Floats, inflow: Floats, longest: Floats,
+    commodities: CommodityGraph, order: Ints, length: Floats, rise: Floats, passing: Floats, inflow: Floats, longest: Floats,
     distance: Floats, stiffness: Floats, shares: Floats, damping: float,
 ) -> None:  # fmt: skip
     """Step 5: (30)-(31) at each node, from the destination upstream. A link whose share would be negative gets none.
 
     `stiffness` is the sum of h along the routes from a node: how fast its distance grows with its traffic.
     """
-    _, _, _, head, first, _ = legs
+    _, _, _, head, first, _ = commodities
     empty, give = np.empty(len(head)), np.empty(len(head))
-    for slot in order[::-1]:
-        out, total, least = range(first[slot], first[slot + 1]), 0.0, np.inf
-        for leg in out:
-            give[leg] = 1 / (rise[leg] + passing[leg] ** 2 * stiffness[head[leg]])
-            empty[leg] = length[leg] + distance[head[leg]] - inflow[leg] / give[leg]
-            empty[leg] = empty[leg] if longest[head[leg]] < longest[slot] else 1e300
-            total, least = total + inflow[leg], min(least, empty[leg])
+    for vertex in order[::-1]:
+        out, total, least = range(first[vertex], first[vertex + 1]), 0.0, np.inf
+        for edge in out:
+            give[edge] = 1 / (rise[edge] + passing[edge] ** 2 * stiffness[head[edge]])
+            empty[edge] = length[edge] + distance[head[edge]] - inflow[edge] / give[edge]
+            empty[edge] = empty[edge] if longest[head[edge]] < longest[vertex] else 1e300
+            total, least = total + inflow[edge], min(least, empty[edge])
         level, total = 1e299, max(total, 1e-100)
         for _ in out:  # the level above the least, to which the links that are below it fill
             volume, width = total, 0.0
-            for leg in out:
-                if empty[leg] - least <= level:
-                    volume, width = volume + (empty[leg] - least) * give[leg], width + give[leg]
+            for edge in out:
+                if empty[edge] - least <= level:
+                    volume, width = volume + (empty[edge] - least) * give[edge], width + give[edge]
             level = volume / width
-        distance[slot], stiffness[slot], volume = least + level, 1 / width, 0.0
-        for leg in out:
-            give[leg] *= max(level - (empty[leg] - least), 0.0)
-            volume += give[leg]
+        distance[vertex], stiffness[vertex], volume = least + level, 1 / width, 0.0
+        for edge in out:
+            give[edge] *= max(level - (empty[edge] - least), 0.0)
+            volume += give[edge]
         kept = 0.0
-        for leg in out:
-            shares[leg] += (damping if total > 1e-100 else 1.0) * (give[leg] / volume - shares[leg])
-            shares[leg] *= give[leg] > 0 or shares[leg] > _IDLE
-            kept += shares[leg]
-        for leg in out:
-            shares[leg] /= kept
+        for edge in out:
+            shares[edge] += (damping if total > 1e-100 else 1.0) * (give[edge] / volume - shares[edge])
+            shares[edge] *= give[edge] > 0 or shares[edge] > _IDLE
+            kept += shares[edge]
+        for edge in out:
+            shares[edge] /= kept
 
 
 STEADY_COSTATE = Heuristic("steady-costate", solve, models=("optimal-control",), unfit=unfit)

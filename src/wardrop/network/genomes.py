@@ -11,8 +11,8 @@ from wardrop.certificates.dynamic.conservation import choice_gap
 from wardrop.certificates.static.certificate import optimality
 from wardrop.graph.paths import Paths, varied_paths
 from wardrop.problem.costs import area
+from wardrop.problem.dynamic.commodities import CommodityGraph
 from wardrop.problem.dynamic.flows import DynamicFlows
-from wardrop.problem.dynamic.legs import Legs
 from wardrop.problem.dynamic.system_optimum import SystemOptimum, simulate
 from wardrop.problem.static.flows import StaticFlows
 from wardrop.problem.static.instance import StaticInstance
@@ -110,11 +110,11 @@ class DynamicGenome:
         instance = self.instance
         grid = genes.reshape(instance.clock.steps, -1)
         return _mutate_shares(
-            instance.legs, instance.curves[None], instance.clock.step, instance.supply, grid, order, step
+            instance.commodities, instance.vdf[None], instance.clock.step, instance.supply, grid, order, step
         )
 
     def flows(self, genes: Floats) -> DynamicFlows:
-        return self.instance.replay(self.instance.legs.shares(genes.reshape(self.instance.clock.steps, -1)))
+        return self.instance.replay(self.instance.commodities.shares(genes.reshape(self.instance.clock.steps, -1)))
 
     def gap(self, genes: Floats) -> float:
         return choice_gap(self.flows(genes))
@@ -122,32 +122,32 @@ class DynamicGenome:
 
 @compiled
 def _mutate_shares(
-    legs: Legs, curves: Floats, length: float, supply: Floats, genes: Floats, order: Ints, step: float
+    commodities: CommodityGraph, curves: Floats, length: float, supply: Floats, genes: Floats, order: Ints, step: float
 ) -> float:
     """As `_mutate_routes`. A gene acts from its own step on, and not at all where its node has no choice or traffic."""
     shares, flows = np.empty(genes.shape), np.zeros((3, genes.shape[0], genes.shape[1]))
     for k in range(len(genes)):
-        for slot in range(len(legs.first) - 1):
-            _share_out(genes[k], legs.first[slot], legs.first[slot + 1], 1.0, shares[k])
-    value, trial_flows = simulate(legs, curves, length, supply, shares, flows, 0), flows.copy()
+        for vertex in range(len(commodities.first) - 1):
+            _share_out(genes[k], commodities.first[vertex], commodities.first[vertex + 1], 1.0, shares[k])
+    value, trial_flows = simulate(commodities, curves, length, supply, shares, flows, 0), flows.copy()
     for gene in order:
-        k, leg = gene // genes.shape[1], gene % genes.shape[1]
-        low, high = legs.first[legs.tail[leg]], legs.first[legs.tail[leg] + 1]
+        k, edge = gene // genes.shape[1], gene % genes.shape[1]
+        low, high = commodities.first[commodities.tail[edge]], commodities.first[commodities.tail[edge] + 1]
         if high - low < 2 or flows[0, k, low:high].sum() < 1e-12 * value:
             continue
-        best, settled = genes[k, leg], length * flows[2, :k].sum()
+        best, settled = genes[k, edge], length * flows[2, :k].sum()
         for other in range(genes.shape[1] if k else 0):
             trial_flows[2, k - 1, other] = flows[2, k - 1, other]
         first = best
         for trial in (min(first + step, 1.0), max(first - step, 0.0)):
             if trial != first:
-                genes[k, leg] = trial
+                genes[k, edge] = trial
                 _share_out(genes[k], low, high, 1.0, shares[k])
-                found = settled + simulate(legs, curves, length, supply, shares, trial_flows, k)
+                found = settled + simulate(commodities, curves, length, supply, shares, trial_flows, k)
                 if found < value * (1 - 1e-14):
                     best, value = trial, found
-        genes[k, leg] = best
+        genes[k, edge] = best
         _share_out(genes[k], low, high, 1.0, shares[k])
         if best != first:
-            simulate(legs, curves, length, supply, shares, flows, k)
+            simulate(commodities, curves, length, supply, shares, flows, k)
     return value

@@ -14,9 +14,9 @@ from wardrop.certificates.dynamic.certificate import certify
 from wardrop.formats import flow_file
 from wardrop.formats.flow_file import LINK_KEYS, rounding_of
 from wardrop.graph.paths import Paths, collect
+from wardrop.problem.dynamic.commodities import CommodityGraph, by_route
 from wardrop.problem.dynamic.flows import DynamicFlows
 from wardrop.problem.dynamic.instance import DynamicInstance
-from wardrop.problem.dynamic.legs import Legs, by_route
 from wardrop.problem.dynamic.user_optimum import UserOptimum
 from wardrop.problem.named import as_text
 from wardrop.problem.schema import SCHEMAS
@@ -55,21 +55,22 @@ def read(
     table.refuse_repeats("link", "step", "destination", "route", "point")
     point = _numbered(table, "step", clock.steps) * clock.stages
     point += _numbered(_having(table, "point"), "point", clock.stages) if clock.stages > 1 else 0
-    routes, legs, owner = _owners(instance, tables, table)
-    known = pd.MultiIndex.from_arrays([legs.arc, legs.owner])
-    leg = known.get_indexer(pd.MultiIndex.from_arrays([instance.links_in(table), owner]))
+    routes, commodities, owner = _owners(instance, tables, table)
+    known = pd.MultiIndex.from_arrays([commodities.arc, commodities.owner])
+    edge = known.get_indexer(pd.MultiIndex.from_arrays([instance.links_in(table), owner]))
     names = ("inflow", "outflow", "vehicles")
     values = np.array([table.numbers(name, 0.0) for name in names])
     table.refuse(
-        (leg < 0) & values.any(axis=0), "this link is on no way of these vehicles to their destination. Check the case."
+        (edge < 0) & values.any(axis=0),
+        "this link is on no way of these vehicles to their destination. Check the case.",
     )
-    arrays = np.zeros((len(names), clock.points, len(legs.arc)))
-    arrays[:, point[leg >= 0], leg[leg >= 0]] = values[:, leg >= 0]
+    arrays = np.zeros((len(names), clock.points, len(commodities.arc)))
+    arrays[:, point[edge >= 0], edge[edge >= 0]] = values[:, edge >= 0]
     inflow, outflow, vehicles = arrays
     if "vehicles" not in table:
         net = clock.by_step(inflow - outflow)
-        vehicles = clock.integral(inflow - outflow, instance.initial[legs.arc] + np.cumsum(net, axis=0) - net)
-    flows = Given(instance, legs, inflow, outflow, vehicles, routes=routes, may_be_rounded=may_be_rounded)
+        vehicles = clock.integral(inflow - outflow, instance.initial[commodities.arc] + np.cumsum(net, axis=0) - net)
+    flows = Given(instance, commodities, inflow, outflow, vehicles, routes=routes, may_be_rounded=may_be_rounded)
     return flows if routes is None else replace(flows, times=_times(flows, tables["links"]))
 
 
@@ -91,7 +92,9 @@ def _numbered(table: Table, column: str, count: int) -> Ints:
     return numbers.astype(int) - 1
 
 
-def _owners(instance: DynamicInstance, tables: dict[str, Any], table: Table) -> tuple[Paths | None, Legs, Ints]:
+def _owners(
+    instance: DynamicInstance, tables: dict[str, Any], table: Table
+) -> tuple[Paths | None, CommodityGraph, Ints]:
     if isinstance(instance, UserOptimum):
         if "paths" not in tables:
             raise InputError(
@@ -103,10 +106,10 @@ def _owners(instance: DynamicInstance, tables: dict[str, Any], table: Table) -> 
             by_route(routes),
             _having(table, "route").positions("route", ids, "is not among the paths. Add it."),
         )
-    legs = instance.legs
-    if len(np.unique(legs.owner)) == 1 and "destination" not in table:
-        return None, legs, np.full(len(table), legs.owner[0])
-    return None, legs, instance.zones_in(_having(table, "destination"), "destination")
+    commodities = instance.commodities
+    if len(np.unique(commodities.owner)) == 1 and "destination" not in table:
+        return None, commodities, np.full(len(table), commodities.owner[0])
+    return None, commodities, instance.zones_in(_having(table, "destination"), "destination")
 
 
 def _routes(instance: UserOptimum, source: Any) -> tuple[Paths, pd.Index]:

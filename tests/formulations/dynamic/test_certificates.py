@@ -34,7 +34,7 @@ def loaded(instance, link):
         slopes[:, :, instance.link_ids == link] = 1e-3
         totals = instance.all_or_nothing(instance.first_routes, instance.free_flow_times).totals
         return instance.all_or_nothing(instance.first_routes, instance.free_flow_times, totals._make(slopes))
-    is_taken = np.isin(instance.link_ids[instance.legs.arc], [link, "other"])
+    is_taken = np.isin(instance.link_ids[instance.commodities.arc], [link, "other"])
     return instance.replay(np.tile(1.0 * is_taken, (10, 1)))
 
 
@@ -53,7 +53,7 @@ def test_a_huge_flow_or_a_dear_link_hides_no_other_origins_detour(model, beside)
 @pytest.mark.parametrize("model", MODELS)
 def test_a_huge_flow_hides_no_other_origins_lost_trips(model):
     flows = loaded(instance := two_origins(model, trips=1e10), "short")
-    kept = np.where(instance.link_ids[flows.legs.arc] == "short", 0.9, 1.0)
+    kept = np.where(instance.link_ids[flows.commodities.arc] == "short", 0.9, 1.0)
     fewer = replace(flows, inflow=flows.inflow * kept, outflow=flows.outflow * kept, vehicles=flows.vehicles * kept)
     assert any("not conserved" in failure for failure in certify(fewer).failures)
 

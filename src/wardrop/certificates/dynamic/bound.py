@@ -11,7 +11,7 @@ import numpy as np
 
 from wardrop.basics.compiled import compiled
 from wardrop.basics.frozen import Floats
-from wardrop.problem.dynamic.legs import Legs
+from wardrop.problem.dynamic.commodities import CommodityGraph
 from wardrop.problem.dynamic.system_optimum import SystemOptimum
 
 _TOUCHING = np.linspace(0.3, 1.0, 8)  # where the tangents touch, as shares of the peak
@@ -63,48 +63,48 @@ def _dual(
     (intercept, slope), step = tangents, instance.clock.step
     costs = step - (prices * slope).sum(axis=0), prices.sum(axis=0)
     value, vehicles, outflow = _wait_or_go(
-        instance.legs, np.minimum(step / instance.free_flow, 1.0), instance.supply, *costs, smoothing
+        instance.commodities, np.minimum(step / instance.free_flow, 1.0), instance.supply, *costs, smoothing
     )
     return value - float((prices * intercept).sum()), outflow - intercept - slope * vehicles
 
 
 @compiled
 def _wait_or_go(
-    legs: Legs, leave: Floats, supply: Floats, stay: Floats, exit_: Floats, smoothing: float
+    commodities: CommodityGraph, leave: Floats, supply: Floats, stay: Floats, exit_: Floats, smoothing: float
 ) -> tuple[float, Floats, Floats]:
     """The least cost of all trips, and the vehicles and next outflows that have it. `smoothing` softens each minimum."""
-    arc, _, tail, head, first, _ = legs
+    arc, _, tail, head, first, _ = commodities
     steps, soft = len(supply), max(smoothing, 1e-300)
-    value, at_slot, total = np.zeros(len(arc)), np.zeros(len(first)), 0.0
+    value, at_vertex, total = np.zeros(len(arc)), np.zeros(len(first)), 0.0
     going, shares = np.zeros((steps, len(arc))), np.zeros((steps, len(arc)))
     for k in range(steps - 1, -1, -1):
-        for leg in range(len(arc)):
+        for edge in range(len(arc)):
             if k < steps - 1:
-                gain = at_slot[head[leg]] + exit_[k, arc[leg]] - value[leg]
+                gain = at_vertex[head[edge]] + exit_[k, arc[edge]] - value[edge]
                 odds = np.exp(-abs(gain) / soft) if abs(gain) < 30 * soft else 0.0
-                going[k, leg] = leave[arc[leg]] * (1.0 if gain < 0 else odds) / (1 + odds)
-                value[leg] += leave[arc[leg]] * (min(gain, 0.0) - smoothing * np.log1p(odds))
-            value[leg] += stay[k, arc[leg]]
-        for slot in range(len(first) - 1):
+                going[k, edge] = leave[arc[edge]] * (1.0 if gain < 0 else odds) / (1 + odds)
+                value[edge] += leave[arc[edge]] * (min(gain, 0.0) - smoothing * np.log1p(odds))
+            value[edge] += stay[k, arc[edge]]
+        for vertex in range(len(first) - 1):
             least, weight = np.inf, 0.0
-            for leg in range(first[slot], first[slot + 1]):
-                least = min(least, value[leg])
-            for leg in range(first[slot], first[slot + 1]):
-                shares[k, leg] = np.exp((least - value[leg]) / soft) if value[leg] - least < 30 * soft else 0.0
-                weight += shares[k, leg]
-            for leg in range(first[slot], first[slot + 1]):
-                shares[k, leg] /= weight
-            at_slot[slot] = least - smoothing * np.log(weight)
-            total += supply[k, slot] * at_slot[slot]
+            for edge in range(first[vertex], first[vertex + 1]):
+                least = min(least, value[edge])
+            for edge in range(first[vertex], first[vertex + 1]):
+                shares[k, edge] = np.exp((least - value[edge]) / soft) if value[edge] - least < 30 * soft else 0.0
+                weight += shares[k, edge]
+            for edge in range(first[vertex], first[vertex + 1]):
+                shares[k, edge] /= weight
+            at_vertex[vertex] = least - smoothing * np.log(weight)
+            total += supply[k, vertex] * at_vertex[vertex]
     x, arriving = np.zeros(len(arc)), np.zeros(len(first))
     vehicles, outflow = np.zeros(stay.shape), np.zeros(stay.shape)
     for k in range(steps):
-        for leg in range(len(arc)):
-            x[leg] += shares[k, leg] * (arriving[tail[leg]] + supply[k, tail[leg]])
+        for edge in range(len(arc)):
+            x[edge] += shares[k, edge] * (arriving[tail[edge]] + supply[k, tail[edge]])
         arriving[:] = 0.0
-        for leg in range(len(arc)):
-            vehicles[k, arc[leg]] += x[leg]
-            outflow[k, arc[leg]] += going[k, leg] * x[leg]
-            arriving[head[leg]] += going[k, leg] * x[leg]
-            x[leg] -= going[k, leg] * x[leg]
+        for edge in range(len(arc)):
+            vehicles[k, arc[edge]] += x[edge]
+            outflow[k, arc[edge]] += going[k, edge] * x[edge]
+            arriving[head[edge]] += going[k, edge] * x[edge]
+            x[edge] -= going[k, edge] * x[edge]
     return total, vehicles, outflow

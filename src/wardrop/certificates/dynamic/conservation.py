@@ -27,34 +27,34 @@ class Checks:
         self.residuals: dict[str, float] = {}
         self.failures: list[str] = []
         self._sizes = _sizes(flows)
-        instance, legs = flows.instance, flows.legs
-        starts = np.vstack((instance.initial[legs.arc], instance.clock.at_ends(flows.vehicles)[:-1]))
+        instance, commodities = flows.instance, flows.commodities
+        starts = np.vstack((instance.initial[commodities.arc], instance.clock.at_ends(flows.vehicles)[:-1]))
         states = instance.clock.integral(flows.inflow - flows.outflow, starts)
         lowest = np.minimum(np.minimum(flows.inflow, flows.outflow), flows.vehicles)
         if instance.clock.stages > 1:  # a polynomial may undershoot, but no share of what reaches a node is negative
-            lowest = flows.inflow - np.minimum(legs.leaving(flows.inflow), 0.0)[:, legs.tail]
+            lowest = flows.inflow - np.minimum(commodities.leaving(flows.inflow), 0.0)[:, commodities.tail]
         self.add("negative_flow", -lowest, "A flow or state is negative on link", 1)
         self.add(
             "state_equation", np.abs(flows.vehicles - states), "The vehicles do not follow from the flows on link", 4
         )
-        count = np.ones((1, len(legs.arc)))
-        terms = (legs.leaving(count) + legs.arriving(count))[:, :-1]
+        count = np.ones((1, len(commodities.arc)))
+        terms = (commodities.leaving(count) + commodities.arriving(count))[:, :-1]
         self.add(
             "conservation",
             np.abs(imbalance(flows)),
             "Flow is not conserved at the start of link",
             terms,
-            legs.first[:-1],
+            commodities.first[:-1],
         )
 
-    def add(self, name: str, errors: Floats, sentence: str, terms: Floats | float, legs: Ints | None = None) -> None:
-        """`errors[point, leg]`, into each of which go `terms` rounded numbers."""
+    def add(self, name: str, errors: Floats, sentence: str, terms: Floats | float, edges: Ints | None = None) -> None:
+        """`errors[point, edge]`, into each of which go `terms` rounded numbers."""
         flows, errors = self.flows, errors - self.rounding * terms
-        relative = errors / (self._sizes if legs is None else self._sizes[legs])
+        relative = errors / (self._sizes if edges is None else self._sizes[edges])
         point, column = np.unravel_index(np.argmax(relative), errors.shape)
         self.residuals[name] = float(np.maximum(relative[point, column], 0.0)) + 0.0
         if count := int((~(relative <= TOLERANCE)).sum()):
-            link = flows.instance.name_link(flows.legs.arc[column if legs is None else legs[column]])
+            link = flows.instance.name_link(flows.commodities.arc[column if edges is None else edges[column]])
             step, others = point // flows.instance.clock.stages + 1, f", and in {count - 1:,} more places" * (count > 1)
             self.failures.append(f"{sentence} {link} in step {step}, by {errors[point, column]:.6g}{others}.")
 
@@ -82,7 +82,7 @@ class Checks:
                     else {"gap_to_lower_bound": ratio(objective - bound, abs(objective))}
                 ),
                 "assigned_trips": instance.trips,
-                "arrived_trips": float(instance.clock.by_step(flows.legs.arriving(flows.outflow)[:, -1:]).sum()),
+                "arrived_trips": float(instance.clock.by_step(flows.commodities.arriving(flows.outflow)[:, -1:]).sum()),
                 "vehicles_left": float(flows.vehicles[-1].sum()),
                 **instance.unassigned,
                 **measures,
@@ -96,12 +96,12 @@ class Checks:
 
 
 def _sizes(flows: DynamicFlows) -> Floats:
-    """For each leg, the largest flow or state in its slot. Where few vehicles pass, the smallest pair's trips stand in."""
-    legs, entering = flows.legs, flows.instance.entering
-    on_leg = np.abs([flows.inflow, flows.outflow, flows.vehicles]).max(axis=(0, 1))
-    in_slot = np.maximum.reduceat(on_leg, legs.first[:-1])
+    """For each edge, the largest flow or state in its vertex. Where few vehicles pass, the smallest pair's trips stand in."""
+    commodities, entering = flows.commodities, flows.instance.entering
+    on_edge = np.abs([flows.inflow, flows.outflow, flows.vehicles]).max(axis=(0, 1))
+    in_vertex = np.maximum.reduceat(on_edge, commodities.first[:-1])
     least = max(_least_positive(entering.max(axis=0)), _LEAST_SIZE * flows.size)
-    return np.maximum(in_slot, least)[legs.tail]
+    return np.maximum(in_vertex, least)[commodities.tail]
 
 
 def _least_positive(values: Floats) -> float:
@@ -110,33 +110,47 @@ def _least_positive(values: Floats) -> float:
 
 
 def imbalance(flows: DynamicFlows) -> Floats:
-    """The vehicles made (+) or lost (−) at each point and slot."""
-    legs = flows.legs
-    return (legs.leaving(flows.inflow) - legs.arriving(flows.outflow) - legs.supply(flows.instance.entering))[:, :-1]
+    """The vehicles made (+) or lost (−) at each point and vertex."""
+    commodities = flows.commodities
+    return (
+        commodities.leaving(flows.inflow)
+        - commodities.arriving(flows.outflow)
+        - commodities.supply(flows.instance.entering)
+    )[:, :-1]
 
 
 def choice_gap(flows: DynamicFlows) -> float:
-    """The minimum principle: what is paid for entering legs above their slot's least price, over all that trips pay."""
-    instance, legs, prices, weights = flows.instance, flows.legs, flows.prices, flows.instance.clock.weights
-    excess = exact_sum(weights * np.maximum(flows.inflow, 0.0) * (prices.legs - prices.slots[:, legs.tail]))
+    """The minimum principle: what is paid for entering edges above their vertex's least price, over all that trips pay."""
+    instance, commodities, prices, weights = (
+        flows.instance,
+        flows.commodities,
+        flows.prices,
+        flows.instance.clock.weights,
+    )
+    excess = exact_sum(weights * np.maximum(flows.inflow, 0.0) * (prices.edges - prices.vertices[:, commodities.tail]))
     paid = exact_sum(
-        weights * instance.supply * np.abs(prices.slots), instance.initial[legs.arc] * np.abs(prices.legs[0])
+        weights * instance.supply * np.abs(prices.vertices), instance.initial[commodities.arc] * np.abs(prices.edges[0])
     )
     return ratio(excess, paid)
 
 
 def worst_choice(flows: DynamicFlows, rounding: float) -> float:
-    """The same gap at the worst slot and point, so that no dear link or huge flow elsewhere can hide it.
+    """The same gap at the worst vertex and point, so that no dear link or huge flow elsewhere can hide it.
 
     It is relative to what is paid there, or to all that the destination's least paying pair pays, if that is more.
     """
-    instance, legs, prices, weights = flows.instance, flows.legs, flows.prices, flows.instance.clock.weights
+    instance, commodities, prices, weights = (
+        flows.instance,
+        flows.commodities,
+        flows.prices,
+        flows.instance.clock.weights,
+    )
     inflow = weights * np.maximum(flows.inflow - rounding, 0.0)
-    excess = legs.leaving(inflow * (prices.legs - prices.slots[:, legs.tail]))[:, :-1]
-    paid = legs.leaving(inflow * np.abs(prices.legs))[:, :-1]
-    by_pair = (weights * instance.entering * np.abs(prices.slots[:, legs.source])).sum(axis=0)
-    destination = legs.owner[legs.first[:-1]]
+    excess = commodities.leaving(inflow * (prices.edges - prices.vertices[:, commodities.tail]))[:, :-1]
+    paid = commodities.leaving(inflow * np.abs(prices.edges))[:, :-1]
+    by_pair = (weights * instance.entering * np.abs(prices.vertices[:, commodities.source])).sum(axis=0)
+    destination = commodities.owner[commodities.first[:-1]]
     for owner in np.unique(destination):
-        least = _least_positive(by_pair[destination[legs.source] == owner]) or float(paid.sum())
+        least = _least_positive(by_pair[destination[commodities.source] == owner]) or float(paid.sum())
         paid[:, destination == owner] = np.maximum(paid[:, destination == owner], least)
     return float((excess / np.maximum(paid, 1e-300)).max())

@@ -15,7 +15,7 @@ _BISECTIONS = 28  # the tangent's error goes with the square of the interval
 
 def certify(flows: DynamicFlows, rounding: float = 0.0) -> Certificate:
     instance, checks = flows.instance, Checks(flows, rounding)
-    service, x = instance.service[flows.legs.arc], np.maximum(flows.vehicles, FLOOR)
+    service, x = instance.service[flows.commodities.arc], np.maximum(flows.vehicles, FLOOR)
     terms = 1 + service / (1 + np.maximum(x - rounding, FLOOR)) ** 2
     checks.add(
         "exit_function", np.abs(flows.outflow - service * x / (1 + x)), "The outflow is not u g(x) on link", terms
@@ -23,7 +23,7 @@ def certify(flows: DynamicFlows, rounding: float = 0.0) -> Certificate:
     checks.residuals["pair_gap"] = worst_choice(flows, rounding)
     if instance.clock.stages > 1:  # the relaxation has x ≥ 0, so it is none of a model that can undershoot
         return checks.certificate(choice_gap(flows), None, largest_undershoot=max(-float(x.min()), 0.0))
-    candidates = () if flows.edit else (instance.prices(flows, may_wait=True).legs, flows.bound_prices)
+    candidates = () if flows.edit else (instance.prices(flows, may_wait=True).edges, flows.bound_prices)
     bounds = [lower_bound(instance, prices) for prices in candidates if prices is not None]
     return checks.certificate(choice_gap(flows), float(np.max([0.0, *bounds])))
 
@@ -34,13 +34,13 @@ def lower_bound(instance: Control, costates: Floats) -> float:
     It falls apart into a convex function of one x for each link and step. Those are bisected, and the tangent at the
     last point bounds each from below.
     """
-    clock, legs = instance.clock, instance.legs
-    least, service = legs.least(costates), instance.service[legs.arc]
+    clock, commodities = instance.clock, instance.commodities
+    least, service = commodities.least(costates), instance.service[commodities.arc]
     per_vehicle = clock.step + np.diff(costates, axis=0, append=0.0)
-    per_exit = np.minimum(instance.curves[legs.arc, 0] + least[:, legs.head] - costates, 0.0) * service
+    per_exit = np.minimum(instance.vdf[commodities.arc, 0] + least[:, commodities.head] - costates, 0.0) * service
 
     def lagrangian(x: Floats) -> tuple[Floats, Floats]:
-        value, slope = instance.crowding(x, legs.arc, CONVEX_POWER)
+        value, slope = instance.crowding(x, commodities.arc, CONVEX_POWER)
         return value + per_vehicle * x + per_exit * x / (1 + x), slope + per_vehicle + per_exit / (1 + x) ** 2
 
     most = instance.trips + instance.initial.sum()
@@ -50,4 +50,4 @@ def lower_bound(instance: Control, costates: Floats) -> float:
         low, high = np.where(rises, low, middle), np.where(rises, middle, high)
     value, slope = lagrangian(low)
     lowest = value + np.minimum(slope, 0.0) * (high - low)
-    return exact_sum(lowest, least * instance.supply, costates[0] * instance.initial[legs.arc])
+    return exact_sum(lowest, least * instance.supply, costates[0] * instance.initial[commodities.arc])

@@ -40,10 +40,10 @@ def notes_on_duals(flows: DynamicFlows) -> list[str]:
 
 
 def _spread(flows: DynamicFlows, edit: Edit, row: int, change: float) -> Floats:
-    """With one multiplier changed, how far the price of each used leg lies from the mean of those out of its slot."""
+    """With one multiplier changed, how far the price of each used edge lies from the mean of those out of its vertex."""
     multipliers = edit.multipliers.copy()
     multipliers[row] += change
-    legs, is_used = flows.legs, flows.inflow > _USED * flows.size
-    prices = np.where(is_used, replace(flows, edit=replace(edit, multipliers=multipliers)).prices.legs, 0.0)
-    count = legs.leaving(1.0 * is_used)[:, legs.tail]
-    return (prices - legs.leaving(prices)[:, legs.tail] / np.maximum(count, 1.0))[is_used & (count > 1)]
+    commodities, is_used = flows.commodities, flows.inflow > _USED * flows.size
+    prices = np.where(is_used, replace(flows, edit=replace(edit, multipliers=multipliers)).prices.edges, 0.0)
+    count = commodities.leaving(1.0 * is_used)[:, commodities.tail]
+    return (prices - commodities.leaving(prices)[:, commodities.tail] / np.maximum(count, 1.0))[is_used & (count > 1)]

@@ -41,7 +41,7 @@ def assemble(tables: Mapping[str, Table], settings: Settings) -> DynamicInstance
     pairs = len(rows.frame.drop_duplicates(["origin", "destination"]))
     clock = clock_of(settings, MAX_CELLS / max(len(links) * len(destinations), pairs, 1))
     curves = open_curves(links) if settings.model == Control.family else _curves_in_vehicles(links, clock)
-    shared = {**vars(network), "clock": clock, "curves": curves.rows, "closed": curves.closed}
+    shared = {**vars(network), "clock": clock, "vdf": curves.rows, "closed": curves.closed}
     shared["initial"] = links.numbers("initial", 0.0)
     shared |= _trips(demand.entering(rows, network, clock, settings), network, curves, settings)
     if settings.model == Control.family:

@@ -12,9 +12,9 @@ from scipy.sparse.linalg import spsolve
 from wardrop.basics.compiled import compiled, exact_sum, inlined
 from wardrop.basics.frozen import Floats, Ints
 from wardrop.problem import costs
+from wardrop.problem.dynamic.commodities import CommodityGraph
 from wardrop.problem.dynamic.flows import DynamicFlows
-from wardrop.problem.dynamic.instance import DynamicInstance, Prices, Totals
-from wardrop.problem.dynamic.legs import Legs
+from wardrop.problem.dynamic.instance import DynamicInstance, Prices, Totals, Traffic
 
 FLOOR = -0.5  # keeps x away from the pole of g. Only the polynomials of collocation can dip below zero at all.
 
@@ -30,7 +30,7 @@ class Control(DynamicInstance):
     def crowding(self, vehicles: Floats, arcs: Ints, least_power: float = 0) -> tuple[Floats, Floats]:
         """Δt (F(x) − ĉ u g(x)) and its slope, as [point, arc], from the terms of the cost with at least that power."""
         value, slope = np.zeros(vehicles.shape), np.zeros(vehicles.shape)
-        for column, (c, s, p) in enumerate(costs.terms(list(self.curves[arcs].T))):
+        for column, (c, s, p) in enumerate(costs.terms(list(self.vdf[arcs].T))):
             for power in np.unique(np.broadcast_to(p, len(arcs))[(c > 0) & (p > 0) & (p >= least_power)]).tolist():
                 chosen = (c > 0) & (p == power)
                 x, factor = vehicles[:, chosen], (self.service[arcs] * c / s**power)[chosen]
@@ -41,34 +41,34 @@ class Control(DynamicInstance):
     def objective(self, totals: Totals) -> float:
         """J = ∫ Σ_a (x + F(x)) dt, in which ĉ u g(x) is ĉ times the outflow."""
         x, arcs = np.maximum(totals.vehicles, FLOOR), np.arange(self.graph.arcs)
-        parts = self.clock.step * x, self.curves[:, 0] * totals.outflow, self.crowding(x, arcs)[0]
+        parts = self.clock.step * x, self.vdf[:, 0] * totals.outflow, self.crowding(x, arcs)[0]
         return exact_sum(*(self.clock.weights * part for part in parts))
 
     def slopes(self, totals: Totals) -> Totals:
         weights, arcs = self.clock.weights, np.arange(self.graph.arcs)
         on_vehicles = self.clock.step + self.crowding(np.maximum(totals.vehicles, FLOOR), arcs)[1]
-        return Totals(np.zeros_like(totals.inflow), weights * self.curves[:, 0], weights * on_vehicles)
+        return Totals(np.zeros_like(totals.inflow), weights * self.vdf[:, 0], weights * on_vehicles)
 
-    def prices(self, flows: DynamicFlows, may_wait: bool = False) -> Prices:
+    def prices(self, flows: Traffic, may_wait: bool = False) -> Prices:
         """The costates: (8)-(9) in discrete form, backwards from p(T) = 0, with each node taking its least by (12).
 
         Those of the relaxation have `may_wait`: vehicles then stay on a link wherever that costs less.
         """
-        legs, clock, count = flows.legs, self.clock, len(flows.legs.arc)
-        entry, exit_, stay = (part[:, legs.arc] / clock.weights for part in flows.slopes)
-        speed = self.service[legs.arc] / (1 + np.maximum(flows.vehicles, FLOOR)) ** 2
-        weights, prices, later = clock.matrix[-1], np.zeros(flows.inflow.shape), np.zeros(count)
+        commodities, clock, count = flows.commodities, self.clock, len(flows.commodities.arc)
+        entry, exit_, stay = (part[:, commodities.arc] / clock.weights for part in flows.slopes)
+        speed = self.service[commodities.arc] / (1 + np.maximum(flows.vehicles, FLOOR)) ** 2
+        weights, prices, later = clock.matrix[-1], np.zeros(flows.vehicles.shape), np.zeros(count)
         to_multipliers = np.linalg.inv(clock.matrix.T) * weights
         backwards = sparse.kron(to_multipliers / weights[:, None], sparse.eye_array(count), "coo")
-        chosen = np.tile(legs.best(-self.free_flow_shares[:1]), (clock.stages, 1))
+        chosen = np.tile(commodities.best(-self.free_flow_shares[:1]), (clock.stages, 1))
         for step in range(clock.steps - 1, -1, -1):
             at = slice(step * clock.stages, (step + 1) * clock.stages)
             known = stay[at].copy()
             known[-1] += later / weights[-1]
             arrays = speed[at], known, entry[at], exit_[at]
-            costates, chosen = _least_costates(legs, backwards, *arrays, chosen, may_wait)
+            costates, chosen = _least_costates(commodities, backwards, *arrays, chosen, may_wait)
             prices[at], later = costates + entry[at], (to_multipliers @ costates).sum(axis=0)
-        return Prices(prices, legs.least(prices))
+        return Prices(prices, commodities.least(prices))
 
     @cached_property
     def intervals(self) -> Floats:
@@ -77,14 +77,23 @@ class Control(DynamicInstance):
 
     def replay(self, shares: Floats) -> DynamicFlows:
         """The flows that these shares give, by backward Euler from point to point."""
-        legs = self.legs
-        state = np.zeros((3, len(legs.arc)))
-        state[2], states = self.initial[legs.arc], []
+        commodities = self.commodities
+        state = np.zeros((3, len(commodities.arc)))
+        state[2], states = self.initial[commodities.arc], []
         for share, supply, interval in zip(shares, self.supply, self.intervals.tolist(), strict=True):
             before, state = state[2], state.copy()
-            advance(legs, np.arange(legs.slots), self.service[legs.arc], interval, before, supply, share, state)
+            advance(
+                commodities,
+                np.arange(commodities.vertices),
+                self.service[commodities.arc],
+                interval,
+                before,
+                supply,
+                share,
+                state,
+            )
             states.append(state)
-        return DynamicFlows(self, legs, *np.stack(states, axis=1))
+        return DynamicFlows(self, commodities, *np.stack(states, axis=1))
 
 
 def moment_terms(power: float, x: Any, log: Callable[[Any], Any]) -> Iterator[Any]:
@@ -111,28 +120,35 @@ def _rule(power: float) -> Sequence[tuple[float, float]]:
 
 
 def _least_costates(
-    legs: Legs, backwards: Any, speed: Floats, known: Floats, entry: Floats, exit_: Floats, chosen: Ints, may_wait: bool
+    commodities: CommodityGraph,
+    backwards: Any,
+    speed: Floats,
+    known: Floats,
+    entry: Floats,
+    exit_: Floats,
+    chosen: Ints,
+    may_wait: bool,
 ) -> tuple[Floats, Ints]:
-    """One step's costates by policy iteration: solve for the `chosen` leg out of each slot, and choose again."""
-    stage, leg = np.nonzero(np.broadcast_to(legs.head < legs.slots, speed.shape))
+    """One step's costates by policy iteration: solve for the `chosen` edge out of each vertex, and choose again."""
+    stage, edge = np.nonzero(np.broadcast_to(commodities.head < commodities.vertices, speed.shape))
     leaves, own = np.ones(speed.shape, dtype=bool), np.arange(speed.size)
     for _ in range(100):
-        onward, rate = chosen[stage, legs.head[leg]], speed * leaves
-        rows = np.concatenate((backwards.row, own, stage * speed.shape[1] + leg))
+        onward, rate = chosen[stage, commodities.head[edge]], speed * leaves
+        rows = np.concatenate((backwards.row, own, stage * speed.shape[1] + edge))
         columns = np.concatenate((backwards.col, own, stage * speed.shape[1] + onward))
-        entries = np.concatenate((backwards.data, rate.ravel(), -rate[stage, leg]))
+        entries = np.concatenate((backwards.data, rate.ravel(), -rate[stage, edge]))
         right = known + rate * exit_
-        right[stage, leg] += rate[stage, leg] * entry[stage, onward]
+        right[stage, edge] += rate[stage, edge] * entry[stage, onward]
         costates = _solution(entries, rows, columns, right.ravel()).reshape(speed.shape)
         prices = costates + entry
-        now, least = np.take_along_axis(prices, chosen, axis=1), legs.least(prices)
+        now, least = np.take_along_axis(prices, chosen, axis=1), commodities.least(prices)
         is_worse = now - least[:, :-1] > 1e-14 * np.abs(now)
         turns = may_wait & (
-            np.where(leaves, 1, -1) * (exit_ + least[:, legs.head] - costates) > 1e-13 * np.abs(costates)
+            np.where(leaves, 1, -1) * (exit_ + least[:, commodities.head] - costates) > 1e-13 * np.abs(costates)
         )
         if not (is_worse.any() or turns.any()):
             break
-        chosen, leaves = np.where(is_worse, legs.best(prices), chosen), leaves ^ turns
+        chosen, leaves = np.where(is_worse, commodities.best(prices), chosen), leaves ^ turns
     return costates, chosen
 
 
@@ -152,7 +168,7 @@ def settle(service: float, total: float) -> float:
 
 @compiled
 def advance(
-    legs: Legs,
+    commodities: CommodityGraph,
     order: Ints,
     service: Floats,
     interval: float,
@@ -163,21 +179,21 @@ def advance(
 ) -> None:
     """One implicit step. `state` holds inflow, outflow and vehicles, whose outflows are the first guess.
 
-    With the slots in `order` from upstream down, one pass is exact. Further passes follow the flow round any cycle.
+    With the vertices in `order` from upstream down, one pass is exact. Further passes follow the flow round any cycle.
     """
-    _, _, _, head, first, _ = legs
+    _, _, _, head, first, _ = commodities
     for _ in range(100_000):
         arriving = supply.copy()
-        for leg in range(len(head)):
-            arriving[head[leg]] += state[1, leg]
+        for edge in range(len(head)):
+            arriving[head[edge]] += state[1, edge]
         change = size = 0.0
-        for slot in order:
-            for leg in range(first[slot], first[slot + 1]):
-                inflow = shares[leg] * max(arriving[slot], 0.0)
-                x = settle(interval * service[leg], before[leg] + interval * inflow)
-                outflow = service[leg] * x / (1 + x)
-                arriving[head[leg]] += outflow - state[1, leg]
-                change, size = max(change, abs(outflow - state[1, leg])), max(size, outflow)
-                state[0, leg], state[1, leg], state[2, leg] = inflow, outflow, x
+        for vertex in order:
+            for edge in range(first[vertex], first[vertex + 1]):
+                inflow = shares[edge] * max(arriving[vertex], 0.0)
+                x = settle(interval * service[edge], before[edge] + interval * inflow)
+                outflow = service[edge] * x / (1 + x)
+                arriving[head[edge]] += outflow - state[1, edge]
+                change, size = max(change, abs(outflow - state[1, edge])), max(size, outflow)
+                state[0, edge], state[1, edge], state[2, edge] = inflow, outflow, x
         if change <= 1e-14 * size:
             return

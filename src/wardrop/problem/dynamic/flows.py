@@ -9,21 +9,21 @@ import pandas as pd
 
 from wardrop.basics.frozen import Floats
 from wardrop.graph.paths import Paths
+from wardrop.problem.dynamic.commodities import CommodityGraph, add_columns
 from wardrop.problem.dynamic.instance import Prices, Totals
-from wardrop.problem.dynamic.legs import Legs, add_columns
 from wardrop.problem.edit import Edit
 
 
 @dataclass(frozen=True, eq=False)
 class DynamicFlows:
-    """Arrays [point, leg]: the vehicles per step that enter and leave, and those that are on the leg afterwards.
+    """Arrays [point, edge]: the vehicles per step that enter and leave, and those that are on the edge afterwards.
 
     The rest are claims that a certificate checks: `bound_prices` give a lower bound, and `times` are the link times that
     flows on `routes` were propagated with. `proved_bound` alone is taken on trust, from a global solver.
     """
 
     instance: Any
-    legs: Legs
+    commodities: CommodityGraph
     inflow: Floats
     outflow: Floats
     vehicles: Floats
@@ -35,11 +35,11 @@ class DynamicFlows:
     edit: Edit | None = None
 
     def moving(self, inflow: Floats, outflow: Floats) -> "DynamicFlows":
-        """Other flows on the same legs, from an empty start."""
+        """Other flows on the same edges, from an empty start."""
         return replace(self, inflow=inflow, outflow=outflow, vehicles=np.cumsum(inflow - outflow, axis=0))
 
     def on_links(self, values: Floats) -> Floats:
-        return add_columns(values, self.legs.arc, self.instance.graph.arcs)
+        return add_columns(values, self.commodities.arc, self.instance.graph.arcs)
 
     @cached_property
     def totals(self) -> Totals:
@@ -55,8 +55,8 @@ class DynamicFlows:
 
     @cached_property
     def shares(self) -> Floats:
-        """α: how each slot splits what enters it. Where nothing does, all would take the cheapest leg."""
-        return self.legs.shares(self.inflow, self.prices.legs <= self.prices.slots[:, self.legs.tail])
+        """α: how each vertex splits what enters it. Where nothing does, all would take the cheapest edge."""
+        return self.commodities.shares(self.inflow, self.prices.edges <= self.prices.vertices[:, self.commodities.tail])
 
     @property
     def size(self) -> float:
@@ -96,25 +96,25 @@ class DynamicFlows:
     def _links(self) -> pd.DataFrame:
         instance, columns = self.instance, self.by_step()
         if instance.family == "optimal-control":
-            unused = np.where(np.isin(np.arange(instance.graph.arcs), self.legs.arc), 0.0, np.nan)
-            for name, values in (("share", self.shares), ("costate", self.prices.legs)):
+            unused = np.where(np.isin(np.arange(instance.graph.arcs), self.commodities.arc), 0.0, np.nan)
+            for name, values in (("share", self.shares), ("costate", self.prices.edges)):
                 columns[name] = instance.clock.at_ends(self.on_links(values)) + unused
         if self.times is not None:
             columns |= {"cost_used": self.times, "may_enter": instance.may_enter, "may_leave": instance.may_leave}
         return self.link_table(columns)
 
     def _flows(self) -> pd.DataFrame:
-        instance, legs, clock = self.instance, self.legs, self.instance.clock
-        order = np.lexsort((legs.owner, legs.arc))
-        point, owner = np.tile(np.arange(clock.points), len(order)), legs.owner[order].repeat(clock.points)
-        keys = {name: ids[legs.arc[order]].repeat(clock.points) for name, ids in instance.link_keys().items()}
+        instance, commodities, clock = self.instance, self.commodities, self.instance.clock
+        order = np.lexsort((commodities.owner, commodities.arc))
+        point, owner = np.tile(np.arange(clock.points), len(order)), commodities.owner[order].repeat(clock.points)
+        keys = {name: ids[commodities.arc[order]].repeat(clock.points) for name, ids in instance.link_keys().items()}
         keys["step"] = point // clock.stages + 1
         columns = {"inflow": self.inflow, "outflow": self.outflow, "vehicles": self.vehicles}
         if self.split_by == "route":
             keys["route"] = owner + 1
         elif self.split_by == "destination":
             keys["destination"] = instance.zones_at(owner)
-            columns |= {"share": self.shares, "marginal_cost": self.prices.legs}
+            columns |= {"share": self.shares, "marginal_cost": self.prices.edges}
         else:
             keys |= {"point": point % clock.stages + 1, "time": clock.times[point]}
         return pd.DataFrame({**keys, **{name: values[:, order].T.ravel() for name, values in columns.items()}})
@@ -122,7 +122,10 @@ class DynamicFlows:
     def _od(self) -> pd.DataFrame:
         clock, entering = self.instance.clock, self.instance.entering
         pair, step = np.indices((entering.shape[1], clock.steps)).reshape(2, -1)
-        values = {"demand": clock.by_step(entering), "cost": clock.at_ends(self.prices.slots[:, self.legs.source])}
+        values = {
+            "demand": clock.by_step(entering),
+            "cost": clock.at_ends(self.prices.vertices[:, self.commodities.source]),
+        }
         return pd.DataFrame(
             {
                 **self.instance.pair_keys(self.instance.pairs, pair),
@@ -133,7 +136,7 @@ class DynamicFlows:
 
     def _paths(self) -> pd.DataFrame:
         assert self.routes is not None
-        count = len(self.routes.flow)  # the first legs of the routes come first
+        count = len(self.routes.flow)  # the first edges of the routes come first
         values = {"flow": self.inflow[:, :count].sum(axis=0), "links": self.instance.spell(self.routes)}
         return pd.DataFrame(
             {

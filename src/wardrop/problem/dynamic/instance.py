@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
@@ -13,15 +13,12 @@ from wardrop.graph.graph import Pairs
 from wardrop.graph.shortest_paths import least_costs, tree_from
 from wardrop.problem import costs
 from wardrop.problem.dynamic.clock import Clock
-from wardrop.problem.dynamic.legs import Legs, by_destination
+from wardrop.problem.dynamic.commodities import CommodityGraph, by_destination
 from wardrop.problem.named import NamedGraph
-
-if TYPE_CHECKING:
-    from wardrop.problem.dynamic.flows import DynamicFlows
 
 
 class Totals(NamedTuple):
-    """Three arrays [point, link]: the flows over all legs, or the slopes of an objective by them."""
+    """Three arrays [point, link]: the flows of all commodities, or the slopes of an objective by them."""
 
     inflow: Floats
     outflow: Floats
@@ -29,18 +26,34 @@ class Totals(NamedTuple):
 
 
 class Prices(NamedTuple):
-    """What one more vehicle adds to the objective if it enters a leg at a point, and the least of that at each slot."""
+    """What one more vehicle adds to the objective if it enters an edge at a point, and the least of that at each vertex."""
 
-    legs: Floats
-    slots: Floats
+    edges: Floats
+    vertices: Floats
+
+
+class Traffic(Protocol):
+    """What prices are worked out from: the vehicles on each edge, the objective's slopes, and any link times held fixed."""
+
+    @property
+    def commodities(self) -> CommodityGraph: ...
+    @property
+    def vehicles(self) -> Floats: ...
+    @property
+    def slopes(self) -> Totals: ...
+    @property
+    def times(self) -> Floats | None: ...
 
 
 @dataclass(frozen=True, eq=False)
 class DynamicInstance(NamedGraph):
-    """`curves` give a link's time from the vehicles on it, and `entering[point, pair]` is in vehicles per step."""
+    """`vdf` holds the coefficients of each link's volume-delay function, of the vehicles on it.
+
+    `entering[point, pair]` is the demand, in vehicles per step.
+    """
 
     clock: Clock
-    curves: Floats
+    vdf: Floats
     closed: Flags
     initial: Floats
     pairs: Pairs
@@ -62,7 +75,7 @@ class DynamicInstance(NamedGraph):
             f"{clock.steps:,} steps of {clock.step:g} {clock.unit}{'s' * (clock.step != 1)}"
         ) + f" with {clock.stages} Radau points each" * (clock.stages > 1)
 
-    def name_pair(self, w: Any) -> str:
+    def name_pair(self, w: int | np.integer) -> str:
         return self.name_ends(self.pairs, w)
 
     @cached_property
@@ -71,48 +84,48 @@ class DynamicInstance(NamedGraph):
 
     @cached_property
     def free_flow(self) -> Floats:
-        return np.where(self.closed, np.inf, self.curves[:, 0])
+        return np.where(self.closed, np.inf, self.vdf[:, 0])
 
     @cached_property
-    def legs(self) -> Legs:
+    def commodities(self) -> CommodityGraph:
         """By destination. Refuses vehicles that have no route."""
         if len(cut_off := np.flatnonzero(np.isinf(least_costs(self.graph, self.pairs, self.free_flow[None])))):
             raise InfeasibleError(
                 f"The trips of {some(map(self.name_pair, cut_off), len(cut_off))} have no route. Add or open links, let "
                 "traffic pass through the zones on the way, or leave those trips out with --drop-unroutable."
             )
-        legs = by_destination(self.graph, self.pairs, self.closed, self.initial > 0)
-        if len(stuck := np.setdiff1d(np.flatnonzero(self.initial), legs.arc)):
+        commodities = by_destination(self.graph, self.pairs, self.closed, self.initial > 0)
+        if len(stuck := np.setdiff1d(np.flatnonzero(self.initial), commodities.arc)):
             raise InfeasibleError(
                 f"The initial vehicles on link {some(map(self.name_link, stuck), len(stuck))} have no route to the "
                 "destination, or are leaving it. Remove them, or add links."
             )
-        return legs
+        return commodities
 
     def check_routes(self) -> None:
-        _ = self.legs
+        _ = self.commodities
 
     @cached_property
     def supply(self) -> Floats:
-        return self.legs.supply(self.entering)
+        return self.commodities.supply(self.entering)
 
     @cached_property
     def free_flow_shares(self) -> Floats:
         """Everyone on the shortest way to their destination in the empty network."""
-        parent, legs = self._free_flow_tree[1], self.legs
-        return np.tile(1.0 * (parent[legs.tail] == np.arange(len(legs.arc))), (self.clock.points, 1))
+        parent, commodities = self._free_flow_tree[1], self.commodities
+        return np.tile(1.0 * (parent[commodities.tail] == np.arange(len(commodities.arc))), (self.clock.points, 1))
 
     @property
     def free_flow_distances(self) -> Floats:
-        """From each slot to its destination."""
+        """From each vertex to its destination."""
         return self._free_flow_tree[0]
 
     @cached_property
     def _free_flow_tree(self) -> tuple[Floats, Ints]:
-        return tree_from(self.legs.backwards, self.free_flow[self.legs.arc], self.legs.slots)
+        return tree_from(self.commodities.backwards, self.free_flow[self.commodities.arc], self.commodities.vertices)
 
     def link_times(self, totals: Totals) -> Floats:
-        return costs.time(self.curves, np.maximum(totals.vehicles, 0.0))
+        return costs.time(self.vdf, np.maximum(totals.vehicles, 0.0))
 
     def objective(self, totals: Totals) -> float:
         raise NotImplementedError
@@ -120,5 +133,5 @@ class DynamicInstance(NamedGraph):
     def slopes(self, totals: Totals) -> Totals:
         raise NotImplementedError
 
-    def prices(self, flows: "DynamicFlows") -> Prices:
+    def prices(self, flows: Traffic) -> Prices:
         raise NotImplementedError

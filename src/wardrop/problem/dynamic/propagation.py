@@ -6,8 +6,8 @@ import numpy as np
 
 from wardrop.basics.compiled import compiled
 from wardrop.basics.frozen import Flags, Floats, Ints
+from wardrop.problem.dynamic.commodities import CommodityGraph
 from wardrop.problem.dynamic.instance import Totals
-from wardrop.problem.dynamic.legs import Legs
 
 
 class Schedule(NamedTuple):
@@ -35,46 +35,48 @@ def schedule_of(lags: Ints, least_lags: Ints, may_enter: Flags, may_leave: Flags
 
 
 class Ways(NamedTuple):
-    """The least cost from entering each leg and from each slot, with the step to leave in and the leg to take."""
+    """The least cost from entering each edge and from each vertex, with the step to leave in and the edge to take."""
 
-    legs: Floats
-    slots: Floats
+    edges: Floats
+    vertices: Floats
     exit: Ints
-    choice: Ints
+    next_edge: Ints
 
 
-def cheapest_ways(legs: Legs, schedule: Schedule, slopes: Totals) -> Ways:
+def cheapest_ways(commodities: CommodityGraph, schedule: Schedule, slopes: Totals) -> Ways:
     waited = np.cumsum(slopes.vehicles, axis=0) - slopes.vehicles
-    return Ways(*_backwards(legs, schedule, slopes.inflow - waited, slopes.outflow + waited))
+    return Ways(*_backwards(commodities, schedule, slopes.inflow - waited, slopes.outflow + waited))
 
 
 @compiled
-def _backwards(legs: Legs, schedule: Schedule, entry: Floats, exit_: Floats) -> tuple[Floats, Floats, Ints, Ints]:
-    arc, _, tail, head, first, _ = legs
+def _backwards(
+    commodities: CommodityGraph, schedule: Schedule, entry: Floats, exit_: Floats
+) -> tuple[Floats, Floats, Ints, Ints]:
+    arc, _, tail, head, first, _ = commodities
     earliest, latest, may_enter, may_leave = schedule
-    cost, at_slot = np.full((len(entry), len(arc)), np.inf), np.full((len(entry), len(first)), np.inf)
-    leave, choice = np.full(cost.shape, -1), np.full(at_slot.shape, -1)
-    at_slot[:, -1] = 0.0
+    cost, at_vertex = np.full((len(entry), len(arc)), np.inf), np.full((len(entry), len(first)), np.inf)
+    leave, next_edge = np.full(cost.shape, -1), np.full(at_vertex.shape, -1)
+    at_vertex[:, -1] = 0.0
     for k in range(len(entry) - 1, -1, -1):
-        for leg in range(len(arc)):
-            a = arc[leg]
+        for edge in range(len(arc)):
+            a = arc[edge]
             for t in range(earliest[k, a], latest[k, a] + 1 if may_enter[k, a] else 0):
-                if may_leave[t, a] and entry[k, a] + exit_[t, a] + at_slot[t, head[leg]] < cost[k, leg]:
-                    cost[k, leg], leave[k, leg] = entry[k, a] + exit_[t, a] + at_slot[t, head[leg]], t
-            if cost[k, leg] < at_slot[k, tail[leg]]:
-                at_slot[k, tail[leg]], choice[k, tail[leg]] = cost[k, leg], leg
-    return cost, at_slot, leave, choice
+                if may_leave[t, a] and entry[k, a] + exit_[t, a] + at_vertex[t, head[edge]] < cost[k, edge]:
+                    cost[k, edge], leave[k, edge] = entry[k, a] + exit_[t, a] + at_vertex[t, head[edge]], t
+            if cost[k, edge] < at_vertex[k, tail[edge]]:
+                at_vertex[k, tail[edge]], next_edge[k, tail[edge]] = cost[k, edge], edge
+    return cost, at_vertex, leave, next_edge
 
 
 @compiled
-def load(legs: Legs, ways: Ways, supply: Floats) -> Floats:
-    """All or nothing: the inflow and outflow of each leg when every trip that can takes its cheapest way."""
-    flows, waiting = np.zeros((2, len(supply), len(legs.arc))), supply.copy()
+def load_all_or_nothing(commodities: CommodityGraph, ways: Ways, supply: Floats) -> Floats:
+    """The inflow and outflow of each edge when every trip that can takes its cheapest way."""
+    flows, waiting = np.zeros((2, len(supply), len(commodities.arc))), supply.copy()
     for k in range(len(supply)):
-        for slot in range(supply.shape[1] - 1):
-            leg = ways.choice[k, slot]
-            if waiting[k, slot] > 0 and leg >= 0:
-                flows[0, k, leg] += waiting[k, slot]
-                flows[1, ways.exit[k, leg], leg] += waiting[k, slot]
-                waiting[ways.exit[k, leg], legs.head[leg]] += waiting[k, slot]
+        for vertex in range(supply.shape[1] - 1):
+            edge = ways.next_edge[k, vertex]
+            if waiting[k, vertex] > 0 and edge >= 0:
+                flows[0, k, edge] += waiting[k, vertex]
+                flows[1, ways.exit[k, edge], edge] += waiting[k, vertex]
+                waiting[ways.exit[k, edge], commodities.head[edge]] += waiting[k, vertex]
     return flows

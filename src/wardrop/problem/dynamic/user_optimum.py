@@ -10,10 +10,10 @@ from wardrop.basics.errors import InfeasibleError, some
 from wardrop.basics.frozen import Flags, Floats, Ints
 from wardrop.graph.paths import Paths, collect, varied_paths
 from wardrop.problem import costs
+from wardrop.problem.dynamic.commodities import CommodityGraph, by_route
 from wardrop.problem.dynamic.flows import DynamicFlows
-from wardrop.problem.dynamic.instance import DynamicInstance, Prices, Totals
-from wardrop.problem.dynamic.legs import Legs, by_route
-from wardrop.problem.dynamic.propagation import Schedule, Ways, cheapest_ways, load, schedule_of
+from wardrop.problem.dynamic.instance import DynamicInstance, Prices, Totals, Traffic
+from wardrop.problem.dynamic.propagation import Schedule, Ways, cheapest_ways, load_all_or_nothing, schedule_of
 from wardrop.problem.dynamic.signal_plans import Signal, open_steps
 
 _FIRST_ROUTES = 3  # for each pair
@@ -43,11 +43,11 @@ class UserOptimum(DynamicInstance):
     @cached_property
     def least_lags(self) -> Ints:
         """The free-flow times in whole steps, of which a link takes at least one."""
-        return np.clip(np.ceil(self.curves[:, 0] / self.clock.step - 1e-9), 1, self.clock.steps).astype(int)
+        return np.clip(np.ceil(self.vdf[:, 0] / self.clock.step - 1e-9), 1, self.clock.steps).astype(int)
 
     @property
     def free_flow_times(self) -> Floats:
-        return np.tile(self.curves[:, 0], (self.clock.steps, 1))
+        return np.tile(self.vdf[:, 0], (self.clock.steps, 1))
 
     def lags(self, times: Floats) -> Ints:
         return np.maximum(
@@ -59,46 +59,46 @@ class UserOptimum(DynamicInstance):
 
     def link_times(self, totals: Totals) -> Floats:
         u, v, x = totals
-        return costs.time(self.curves, _at_start(x)) + self.inflow_factor * u**2 + self.outflow_factor * v**2
+        return costs.time(self.vdf, _at_start(x)) + self.inflow_factor * u**2 + self.outflow_factor * v**2
 
     def step_costs(self, u: Floats, v: Floats, x: Floats, links: Ints | slice | int) -> Floats:
         """Δt (∫₀ᵘ g1 + ∫₀ᵛ g2), from the vehicles at the start of the step."""
         moving = self.inflow_factor[links] * u**3 + self.outflow_factor[links] * v**3
-        return (u + v) / 2 * costs.time(self.curves[links], np.maximum(x, 0.0)) + moving / 3
+        return (u + v) / 2 * costs.time(self.vdf[links], np.maximum(x, 0.0)) + moving / 3
 
     def objective(self, totals: Totals) -> float:
         return exact_sum(self.step_costs(totals.inflow, totals.outflow, _at_start(totals.vehicles), slice(None)))
 
     def slopes(self, totals: Totals) -> Totals:
         (u, v, _), x = totals, _at_start(totals.vehicles)
-        half, crowding = costs.time(self.curves, x) / 2, (u + v) / 2 * costs.slope(self.curves, x)
+        half, crowding = costs.time(self.vdf, x) / 2, (u + v) / 2 * costs.slope(self.vdf, x)
         on_vehicles = np.vstack((crowding[1:], np.zeros(self.graph.arcs)))
         return Totals(half + self.inflow_factor * u**2, half + self.outflow_factor * v**2, on_vehicles)
 
-    def prices(self, flows: DynamicFlows) -> Prices:
-        return Prices(*self.ways(flows, flows.legs)[:2])
+    def prices(self, flows: Traffic) -> Prices:
+        return Prices(*self.ways(flows, flows.commodities)[:2])
 
-    def ways(self, flows: DynamicFlows, legs: Legs) -> Ways:
+    def ways(self, flows: Traffic, commodities: CommodityGraph) -> Ways:
         assert flows.times is not None
-        return cheapest_ways(legs, self.schedule(flows.times), flows.slopes)
+        return cheapest_ways(commodities, self.schedule(flows.times), flows.slopes)
 
     def all_or_nothing(self, routes: Paths, times: Floats, slopes: Totals | None = None) -> DynamicFlows:
         """Every trip that can arrive in time on its cheapest way, by default in the empty network."""
-        legs = by_route(routes)
+        commodities = by_route(routes)
         slopes = slopes or self.slopes(Totals(*np.zeros((3, *times.shape))))
-        ways = cheapest_ways(legs, self.schedule(times), slopes)
-        inflow, outflow = load(legs, ways, legs.supply(self.entering))
+        ways = cheapest_ways(commodities, self.schedule(times), slopes)
+        inflow, outflow = load_all_or_nothing(commodities, ways, commodities.supply(self.entering))
         return DynamicFlows(
-            self, legs, inflow, outflow, np.cumsum(inflow - outflow, axis=0), routes=routes, times=times
+            self, commodities, inflow, outflow, np.cumsum(inflow - outflow, axis=0), routes=routes, times=times
         )
 
-    def late_pairs(self, legs: Legs, times: Floats) -> Ints:
+    def late_pairs(self, commodities: CommodityGraph, times: Floats) -> Ints:
         """The pairs with trips that cannot arrive within the horizon at these link times."""
-        ways = cheapest_ways(legs, self.schedule(times), Totals(*np.zeros((3, *times.shape))))
-        return np.flatnonzero((np.isinf(ways.slots[:, legs.source]) & (self.entering > 0)).any(axis=0))
+        ways = cheapest_ways(commodities, self.schedule(times), Totals(*np.zeros((3, *times.shape))))
+        return np.flatnonzero((np.isinf(ways.vertices[:, commodities.source]) & (self.entering > 0)).any(axis=0))
 
-    def refuse_short_horizon(self, legs: Legs, times: Floats, reason: str) -> None:
-        if len(late := self.late_pairs(legs, times)):
+    def refuse_short_horizon(self, commodities: CommodityGraph, times: Floats, reason: str) -> None:
+        if len(late := self.late_pairs(commodities, times)):
             horizon = self.clock.step * self.clock.steps
             raise InfeasibleError(
                 f"The horizon of {horizon:g} is too short: {reason}, trips of {some(map(self.name_pair, late), len(late))} "
@@ -107,21 +107,27 @@ class UserOptimum(DynamicInstance):
 
     def with_routes(self, routes: Paths, ways: Ways, wanted: Flags) -> Paths:
         """Add the cheapest way by destination for each `wanted[step, pair]`, unless it comes to a node twice."""
-        legs = self.legs
+        commodities = self.commodities
         known = {(w, tuple(routes.arcs_of(p).tolist())): None for p, w in enumerate(routes.pair.tolist())}
-        for k, w in np.argwhere(wanted & (ways.choice[:, legs.source] >= 0)).tolist():
-            slots, arcs = [legs.source[w]], list[int]()
-            while slots[-1] < legs.slots:
-                leg = ways.choice[k, slots[-1]]
-                k, slots, arcs = ways.exit[k, leg], [*slots, legs.head[leg]], [*arcs, int(legs.arc[leg])]
-            if len(set(slots)) == len(slots):
+        for k, w in np.argwhere(wanted & (ways.next_edge[:, commodities.source] >= 0)).tolist():
+            vertices, arcs = [commodities.source[w]], list[int]()
+            while vertices[-1] < commodities.vertices:
+                edge = ways.next_edge[k, vertices[-1]]
+                k, vertices, arcs = (
+                    ways.exit[k, edge],
+                    [*vertices, commodities.head[edge]],
+                    [*arcs, int(commodities.arc[edge])],
+                )
+            if len(set(vertices)) == len(vertices):
                 known[w, tuple(arcs)] = None
-        return collect(((w, arcs, 0.0) for w, arcs in known), len(legs.source))
+        return collect(((w, arcs, 0.0) for w, arcs in known), len(commodities.source))
 
     def with_quickest(self, routes: Paths, times: Floats) -> Paths:
         none = np.zeros(times.shape)
         return self.with_routes(
-            routes, cheapest_ways(self.legs, self.schedule(times), Totals(none, none, none + 1)), self.entering > 0
+            routes,
+            cheapest_ways(self.commodities, self.schedule(times), Totals(none, none, none + 1)),
+            self.entering > 0,
         )
 
     def check_routes(self) -> None:
@@ -130,7 +136,7 @@ class UserOptimum(DynamicInstance):
     @cached_property
     def first_routes(self) -> Paths:
         """A few short routes for each pair, and the quickest through the signals. Refuses a horizon too short for any."""
-        self.refuse_short_horizon(self.legs, self.free_flow_times, "even at free flow")
+        self.refuse_short_horizon(self.commodities, self.free_flow_times, "even at free flow")
         routes = varied_paths(self.graph, self.pairs, self.free_flow[None], _FIRST_ROUTES, np.random.default_rng(0))
         return self.with_quickest(routes, self.free_flow_times)
 

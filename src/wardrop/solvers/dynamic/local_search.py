@@ -1,6 +1,6 @@
 """A local optimum of a model whose vehicles are told apart by destination.
 
-Each round lets vehicles enter a leg only in the steps in which it is in use or about the cheapest, until no other is
+Each round lets vehicles enter an edge only in the steps in which it is in use or about the cheapest, until no other is
 cheaper. Most nodes then have no choice, and so no bound for the barrier to work against.
 """
 
@@ -27,10 +27,10 @@ def cold_start(instance: Any) -> DynamicFlows:
     """Each node shares its traffic among the links that lead nearer to the destination, so that few are overloaded."""
     if instance.clock.stages > 1:
         return instance.replay(instance.free_flow_shares)
-    legs, size = instance.legs, getattr(instance, "service", np.ones(instance.graph.arcs))
+    commodities, size = instance.commodities, getattr(instance, "service", np.ones(instance.graph.arcs))
     distance = instance.free_flow_distances
-    is_nearer = (distance[legs.head] < distance[legs.tail]) | (instance.free_flow_shares > 0)
-    return instance.replay(legs.shares((is_nearer + 0.01) * size[legs.arc]))
+    is_nearer = (distance[commodities.head] < distance[commodities.tail]) | (instance.free_flow_shares > 0)
+    return instance.replay(commodities.shares((is_nearer + 0.01) * size[commodities.arc]))
 
 
 def everywhere(instance: Any) -> Flags:
@@ -38,7 +38,7 @@ def everywhere(instance: Any) -> Flags:
 
 
 def search(kind: Any, instance: Any, start: DynamicFlows | None, request: Request) -> Outcome[DynamicFlows]:
-    """`kind` is a `Program` that takes the start, the legs kept, and whether it can be edited.
+    """`kind` is a `Program` that takes the start, the edges kept, and whether it can be edited.
 
     The result is never worse than its start: a round that climbs is repeated, nearer to where it began.
     """
@@ -106,12 +106,13 @@ def _feasible(flows: DynamicFlows) -> DynamicFlows:
 
 
 def _worth_keeping(flows: DynamicFlows, kept: Flags) -> Flags:
-    """Add the legs in use, those that are about the cheapest where there is traffic, and one way on from every slot."""
-    legs, prices, clock, floor = flows.legs, flows.prices, flows.instance.clock, _USED * flows.size
-    is_cheap = prices.legs <= (prices.slots + _NEARLY * np.abs(prices.slots))[:, legs.tail]
-    kept = kept | (flows.inflow > floor) | (is_cheap & (legs.leaving(flows.inflow) > floor)[:, legs.tail])
-    point, slot = np.nonzero(legs.leaving(kept)[:, :-1] == 0)
-    kept[point, legs.best(prices.legs - 1e-12 * np.abs(prices.legs) * flows.instance.free_flow_shares)[point, slot]] = (
-        True
-    )
+    """Add the edges in use, those that are about the cheapest where there is traffic, and one way on from every vertex."""
+    commodities, prices, clock, floor = flows.commodities, flows.prices, flows.instance.clock, _USED * flows.size
+    is_cheap = prices.edges <= (prices.vertices + _NEARLY * np.abs(prices.vertices))[:, commodities.tail]
+    kept = kept | (flows.inflow > floor) | (is_cheap & (commodities.leaving(flows.inflow) > floor)[:, commodities.tail])
+    point, vertex = np.nonzero(commodities.leaving(kept)[:, :-1] == 0)
+    kept[
+        point,
+        commodities.best(prices.edges - 1e-12 * np.abs(prices.edges) * flows.instance.free_flow_shares)[point, vertex],
+    ] = True
     return (clock.by_step(kept) > 0).repeat(clock.stages, axis=0)

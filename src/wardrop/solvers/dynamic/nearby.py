@@ -8,42 +8,44 @@ import numpy as np
 from wardrop.basics.frozen import Floats
 from wardrop.problem.dynamic.flows import DynamicFlows
 
-_TIED = 1e-5  # of a slot's least price
-_TRAFFIC = 1e-9  # of a destination's largest flow, below which a slot holds only what the barrier left there
+_TIED = 1e-5  # of a vertex's least price
+_TRAFFIC = 1e-9  # of a destination's largest flow, below which a vertex holds only what the barrier left there
 _LOOKING = 100  # iterations in which to get below the solution
 _FALLING = 2000  # once below it. On overloaded links, Ipopt needs a start that is very near.
 _ROUND_OFF = 1e-11
 
 
 def lowest_nearby(flows: DynamicFlows, changes: Callable[[int], Floats], stopped: Callable[[], object]) -> DynamicFlows:
-    """Add `changes` to the shares of the legs that tie for the cheapest, and descend over those shares by L-BFGS."""
+    """Add `changes` to the shares of the edges that tie for the cheapest, and descend over those shares by L-BFGS."""
     from scipy.optimize import Bounds, OptimizeResult, minimize
 
-    instance, legs, prices = flows.instance, flows.legs, flows.prices
-    traffic = legs.leaving(flows.inflow)[:, legs.tail]
-    largest = np.zeros(legs.owner.max() + 1)
-    np.maximum.at(largest, legs.owner, traffic.max(axis=0))
-    is_tied = (prices.legs <= prices.slots[:, legs.tail] * (1 + _TIED)) & (traffic > _TRAFFIC * largest[legs.owner])
-    point, leg = np.nonzero(is_tied & legs.has_choice(is_tied))
-    if not len(leg):
+    instance, commodities, prices = flows.instance, flows.commodities, flows.prices
+    traffic = commodities.leaving(flows.inflow)[:, commodities.tail]
+    largest = np.zeros(commodities.owner.max() + 1)
+    np.maximum.at(largest, commodities.owner, traffic.max(axis=0))
+    is_tied = (prices.edges <= prices.vertices[:, commodities.tail] * (1 + _TIED)) & (
+        traffic > _TRAFFIC * largest[commodities.owner]
+    )
+    point, edge = np.nonzero(is_tied & commodities.has_alternative(is_tied))
+    if not len(edge):
         return flows
-    slot = np.unique(point * legs.slots + legs.tail[leg], return_inverse=True)[1]
+    vertex = np.unique(point * commodities.vertices + commodities.tail[edge], return_inverse=True)[1]
     shares, slopes = flows.shares.copy(), flows.slopes
-    start = shares[point, leg]
-    tied_share = np.bincount(slot, start)[slot]
-    unit = np.sqrt(traffic[point, leg] / traffic.max())  # evens out the curvature between busy slots and quiet ones
-    cost = float((traffic * prices.legs)[point, leg].max()) or 1.0
+    start = shares[point, edge]
+    tied_share = np.bincount(vertex, start)[vertex]
+    unit = np.sqrt(traffic[point, edge] / traffic.max())  # evens out the curvature between busy vertices and quiet ones
+    cost = float((traffic * prices.edges)[point, edge].max()) or 1.0
 
     def replayed(weights: Floats) -> DynamicFlows:
-        shares[point, leg] = tied_share * weights / np.bincount(slot, weights)[slot]
+        shares[point, edge] = tied_share * weights / np.bincount(vertex, weights)[vertex]
         return instance.replay(shares)
 
     def objective_and_gradient(scaled: Floats) -> tuple[float, Floats]:
-        weights = scaled / unit + 1e-30  # so that no slot's sum is zero
-        moved, total = replayed(weights), np.bincount(slot, weights)[slot]
-        marginal = instance.marginal_costs(moved.vehicles, slopes, shares).legs[point, leg]
-        above_mean = marginal - np.bincount(slot, weights * marginal)[slot] / total
-        gradient = np.bincount(slot, moved.inflow[point, leg])[slot] * above_mean / total / unit
+        weights = scaled / unit + 1e-30  # so that no vertex's sum is zero
+        moved, total = replayed(weights), np.bincount(vertex, weights)[vertex]
+        marginal = instance.marginal_costs(moved.vehicles, slopes, shares).edges[point, edge]
+        above_mean = marginal - np.bincount(vertex, weights * marginal)[vertex] / total
+        gradient = np.bincount(vertex, moved.inflow[point, edge])[vertex] * above_mean / total / unit
         return instance.clock.step * float(moved.vehicles.sum()) / cost, gradient / cost
 
     to_beat, iterations = instance.objective(flows.totals) / cost * (1 - _ROUND_OFF), count(1)
@@ -54,7 +56,7 @@ def lowest_nearby(flows: DynamicFlows, changes: Callable[[int], Floats], stopped
 
     found = minimize(
         objective_and_gradient,
-        np.abs(start + changes(len(leg))) * unit,
+        np.abs(start + changes(len(edge))) * unit,
         jac=True,
         method="L-BFGS-B",
         bounds=Bounds(0.0, np.inf),

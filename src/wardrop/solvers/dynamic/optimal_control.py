@@ -31,46 +31,49 @@ _LIGHT = 3.0  # vehicles, at which a link passes three quarters of its capacity
 
 
 class OptimalControl(Program):
-    """The model in which only `kept[point, leg]` may be entered. Where no vehicle can be, it is fixed at zero."""
+    """The model in which only `kept[point, edge]` may be entered. Where no vehicle can be, it is fixed at zero."""
 
     options = {"mu_strategy": "adaptive", "mu_oracle": "probing", "max_iter": 70}  # noqa: RUF012
 
     def __init__(self, start: DynamicFlows, kept: Flags, editable: bool, relaxed: bool = False) -> None:
-        instance, legs, clock = start.instance, start.legs, start.instance.clock
-        spread = instance.replay(legs.shares(1.0 * kept))
+        instance, commodities, clock = start.instance, start.commodities, start.instance.clock
+        spread = instance.replay(commodities.shares(1.0 * kept))
         self.kept = spread.vehicles.any(axis=0) | relaxed | editable
-        self.arcs, self.grids = legs.arc[self.kept], []
+        self.arcs, self.grids = commodities.arc[self.kept], []
         self.model = model_of(instance, self.arcs, relaxed)
-        places, has_choice = np.argwhere(np.broadcast_to(self.kept, kept.shape).T).tolist(), legs.has_choice(kept)
+        places, has_alternative = (
+            np.argwhere(np.broadcast_to(self.kept, kept.shape).T).tolist(),
+            commodities.has_alternative(kept),
+        )
         for name in Totals._fields:
             live = (clock.by_step(getattr(spread, name)) > 0).repeat(clock.stages, axis=0) | relaxed
             values, grid = getattr(start, name) * live, np.zeros(live.shape, dtype=object)
-            for variable, (leg, point) in zip(self.handles(name), places, strict=True):
-                variable.set_value(float(values[point, leg]), skip_validation=True)
-                variable.fixed, grid[point, leg] = not live[point, leg], variable if live[point, leg] else 0
-                if name == "inflow" and not (has_choice[point, leg] or relaxed):
+            for variable, (edge, point) in zip(self.handles(name), places, strict=True):
+                variable.set_value(float(values[point, edge]), skip_validation=True)
+                variable.fixed, grid[point, edge] = not live[point, edge], variable if live[point, edge] else 0
+                if name == "inflow" and not (has_alternative[point, edge] or relaxed):
                     variable.domain = Reals  # conservation implies its bound
             self.grids.append(grid.tolist())
         for (link, t), inflow in self.model.inflow.items():
             self.model.growth[link, t].set_value(inflow.value - self.model.outflow[link, t].value)
-        blocks.add_conservation(self.model, legs, instance.supply, *self.grids[:2])  # (3)-(4)
+        blocks.add_conservation(self.model, commodities, instance.supply, *self.grids[:2])  # (3)-(4)
         super().__init__(start, editable)
 
     @staticmethod
     def first_guess(flows: DynamicFlows) -> DynamicFlows:
         """On an overloaded link g is flat, and Ipopt takes hundreds of steps to get off it."""
         x = np.minimum(flows.vehicles, _LIGHT)
-        passing = np.minimum(flows.outflow, flows.instance.service[flows.legs.arc] * x / (1 + x))
+        passing = np.minimum(flows.outflow, flows.instance.service[flows.commodities.arc] * x / (1 + x))
         return replace(flows, inflow=passing, outflow=passing, vehicles=x)
 
     def handles(self, name: str) -> list[Any]:
         return [variable for (_, t), variable in self.model.component(name).items() if t > 0]
 
     def read(self) -> DynamicFlows:
-        return DynamicFlows(self.instance, self.start.legs, *map(blocks.values_of, self.grids))
+        return DynamicFlows(self.instance, self.start.commodities, *map(blocks.values_of, self.grids))
 
     def costates(self) -> Any:
-        """The duals of the state equations, as [point, leg]."""
+        """The duals of the state equations, as [point, edge]."""
         duals = [self.model.dual.get(row, 0.0) for row in self.model.state.values()]
         costates = np.zeros(self.start.inflow.shape)
         costates[:, self.kept] = np.reshape(duals, (len(self.arcs), -1)).T
@@ -78,13 +81,13 @@ class OptimalControl(Program):
 
 
 def check(instance: Control, request: Request) -> None:
-    check_size(len(instance.legs.arc), instance.clock.points)
+    check_size(len(instance.commodities.arc), instance.clock.points)
 
 
 def build(instance: Control, formulation: Formulation) -> OptimalControl:
     if instance.clock.stages > 1:
         raise InputError("Under collocation the model is built anew for each round of choices. Give an edit instead.")
-    check_size(len(instance.legs.arc), instance.clock.points)
+    check_size(len(instance.commodities.arc), instance.clock.points)
     return OptimalControl(
         OptimalControl.first_guess(local_search.cold_start(instance)), local_search.everywhere(instance), True
     )

@@ -17,7 +17,7 @@ from wardrop.solvers.editing.evaluation import Point
 from wardrop.solvers.editing.statement import Statement
 from wardrop.solvers.request import Request
 
-MAX_CELLS = 1_000_000  # legs × points; each takes some 10 kB in Pyomo and Ipopt
+MAX_CELLS = 1_000_000  # edges × points; each takes some 10 kB in Pyomo and Ipopt
 _PENALTY = 1e3  # for a vehicle too many in an added constraint, in costs of an average trip
 
 
@@ -90,9 +90,9 @@ _PRECISION = {
 }
 
 
-def check_size(legs: int, points: int) -> None:
-    if legs * points > MAX_CELLS:
+def check_size(edges: int, points: int) -> None:
+    if edges * points > MAX_CELLS:
         raise InputError(
-            f"The exact model would have {legs * points:,} flows over links, time and destinations, past its limit of "
+            f"The exact model would have {edges * points:,} flows over links, time and destinations, past its limit of "
             f"{MAX_CELLS:,}. Lengthen the step, choose fewer --destinations, or use a heuristic --method."
         )

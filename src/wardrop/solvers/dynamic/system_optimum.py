@@ -28,7 +28,7 @@ from wardrop.solvers.dynamic.program import Program, check_size
 from wardrop.solvers.probing import Nudge
 from wardrop.solvers.request import Request
 
-_SMALL = 3000  # legs × steps, up to which Ipopt has further random starts by default
+_SMALL = 3000  # edges × steps, up to which Ipopt has further random starts by default
 _PROOF_SECONDS = 300.0
 
 
@@ -44,7 +44,7 @@ class DynamicSystemOptimum(Program):
         super().__init__(start, editable)
 
     def read(self) -> DynamicFlows:
-        return DynamicFlows(self.instance, self.start.legs, *map(blocks.values_of, self.grids))
+        return DynamicFlows(self.instance, self.start.commodities, *map(blocks.values_of, self.grids))
 
 
 class _Pivoted(DynamicSystemOptimum):
@@ -54,11 +54,11 @@ class _Pivoted(DynamicSystemOptimum):
 
 
 def check(instance: SystemOptimum, request: Request) -> None:
-    check_size(len(instance.legs.arc), instance.clock.steps)
+    check_size(len(instance.commodities.arc), instance.clock.steps)
 
 
 def build(instance: SystemOptimum, formulation: Formulation) -> DynamicSystemOptimum:
-    check_size(len(instance.legs.arc), instance.clock.steps)
+    check_size(len(instance.commodities.arc), instance.clock.steps)
     return DynamicSystemOptimum(local_search.cold_start(instance), local_search.everywhere(instance), True)
 
 
@@ -84,7 +84,7 @@ def solve(
     outcomes = [search(start)]
     while len(outcomes) < starts and not run.stopped:
         weights = rng.exponential(size=shape) * (instance.free_flow_shares + 0.3)
-        outcomes.append(search(instance.replay(instance.legs.shares(weights))))
+        outcomes.append(search(instance.replay(instance.commodities.shares(weights))))
     claims: dict[str, Any] = {}
     if prove and not run.stopped:
         candidate, claims["proved_bound"] = _by_scip(min(outcomes, key=_rank).flows, request)

@@ -16,8 +16,8 @@ from wardrop.formulations.dynamic_user_optimum import model_of
 from wardrop.graph.paths import Paths
 from wardrop.modelling import dynamic_blocks as blocks
 from wardrop.modelling.formulation import Formulation
+from wardrop.problem.dynamic.commodities import by_route
 from wardrop.problem.dynamic.flows import DynamicFlows
-from wardrop.problem.dynamic.legs import by_route
 from wardrop.problem.dynamic.user_optimum import UserOptimum
 from wardrop.solvers.dynamic import local_search
 from wardrop.solvers.dynamic.program import Program, check_size
@@ -96,8 +96,10 @@ def solve(
 
 def _with_cheaper_routes(flows: DynamicFlows) -> Paths:
     instance = flows.instance
-    ways = instance.ways(flows, instance.legs)
-    is_beaten = ways.slots[:, instance.legs.source] < flows.prices.slots[:, flows.legs.source] * (1 - 1e-6)
+    ways = instance.ways(flows, instance.commodities)
+    is_beaten = ways.vertices[:, instance.commodities.source] < flows.prices.vertices[:, flows.commodities.source] * (
+        1 - 1e-6
+    )
     return instance.with_routes(flows.routes, ways, is_beaten & (instance.entering > 0))
 
 
