@@ -1,24 +1,39 @@
-"""Beckmann's program, whose optimum is Wardrop's user equilibrium, with Liu and Huang's limits and elastic demand."""
+"""Beckmann's program, whose optimum is Wardrop's user equilibrium, with Liu and Huang's link limits and elastic demand.
+
+    min  Σ_a ∫₀^x_a t_a  −  Σ_rs ∫₀^q_rs B_rs
+
+over the flows x that carry the trips q within the limits: Liu and Huang's (2.1)-(2.2). t is a link's cost, and B the
+inverse of a pair's demand curve. For the system optimum, t is the marginal cost.
+"""
 
 from typing import Any
 
-from pyomo.core import ConcreteModel, Expression, Objective
+from pyomo.core import ConcreteModel, Expression, Objective, Param
 
-from wardrop.modelling import blocks
-from wardrop.modelling.formulation import Formulation
-from wardrop.modelling.origin_flows import OriginRouting
-from wardrop.modelling.path_flows import PathRouting
+from wardrop.modelling import (
+    Formulation,
+    Routing,
+    StaticCase,
+    add_elastic_demand,
+    add_link_flows,
+    beckmann_integral,
+    user_benefit,
+)
 
 
-def build(routing: PathRouting | OriginRouting) -> Any:
-    """min Σ_a ∫₀^x t_a − Σ_rs ∫₀^q B_rs over the flows that carry the trips within the limits: (2.1)-(2.2)."""
-    model, instance, start = ConcreteModel("beckmann"), routing.instance, routing.start
-    q = blocks.add_demand(model, start)
-    x = blocks.add_link_flows(model, instance, routing.add_to(model, q), start.arcs)
-    blocks.add_limits(model, instance, x)
-    model.base_objective = Expression(expr=blocks.travel_cost(instance, x) - blocks.user_benefit(instance, q))
+def build(case: StaticCase, routing: Routing) -> ConcreteModel:
+    model = ConcreteModel("beckmann")
+    add_elastic_demand(model, case)
+    add_link_flows(model, case, routing)
+    model.limit_of_link = Param(model.limited_links, initialize=lambda _, a: case.links.at[a, "limit"])
+
+    @model.Constraint(model.limited_links)
+    def capacity(model: ConcreteModel, a: Any) -> Any:  # its dual is minus the queueing delay d_a
+        return model.flow[a] <= model.limit_of_link[a]
+
+    model.base_objective = Expression(expr=beckmann_integral(model, case) - user_benefit(model, case))
     model.objective = Objective(expr=model.base_objective)
     return model
 
 
-BECKMANN = Formulation("path", build)
+BECKMANN = Formulation("path", build, takes={"modes", "turns", "limits", "elastic-demand", "system-optimum"})

@@ -1,85 +1,80 @@
-"""Chen, Zhou and Zhu's multimode equilibrium (9)-(14) as a nonlinear program, for costs that have no potential."""
+"""Chen, Zhou and Zhu's multimode equilibrium (9)-(14) as a nonlinear program, for costs that have no potential.
+
+    min  Σ_p h_p (C_p − μ),   subject to  C_p − μ ≥ 0
+
+h is a path's flow, C its cost, and μ the least cost of its pair. The optimum is zero, and every optimum is an equilibrium.
+Liu and Huang's conditions for link limits (2.5) and elastic demand (2.4) add products of the same kind.
+"""
 
 from typing import Any
 
-import numpy as np
-from pyomo.core import ConcreteModel, Constraint, ConstraintList, NonNegativeReals, Objective, Var, exp, quicksum
+from pyomo.core import ConcreteModel, NonNegativeReals, Objective, Param, Var, exp, sum_product
 
-from wardrop.modelling import blocks
-from wardrop.modelling.curves import cost
-from wardrop.modelling.formulation import Formulation
-from wardrop.modelling.path_flows import PathRouting
+from wardrop.modelling import (
+    Formulation,
+    Routing,
+    StaticCase,
+    add_elastic_demand,
+    add_link_flows,
+    add_path_costs,
+    link_cost,
+)
 
-IN_COST_UNITS = ("cost", "least", "extra", "delay", "loss", "link_cost", "path_cost", "marginal_trip")
 
+def build(case: StaticCase, routing: Routing) -> ConcreteModel:
+    model = ConcreteModel("complementarity")
+    add_elastic_demand(model, case)
+    add_link_flows(model, case, routing)  # (9), (12), (13)
+    add_path_costs(model, case, routing)
+    model.time_factor = Param(model.modes, initialize=case.modes.time_factor.to_dict())
+    model.limit = Param(model.limited_links, initialize=lambda _, a: case.links.at[a, "limit"])
+    model.extra = Var(model.paths, within=NonNegativeReals)  # C_p − μ
+    model.delay = Var(model.limited_links, within=NonNegativeReals)
+    model.spare = Var(model.limited_links, within=NonNegativeReals)
 
-def build(routing: PathRouting, penalty: float) -> Any:
-    """min Σ_p h_p (C_p − μ), subject to C_p − μ ≥ 0. Its optimum is zero, and every optimum is an equilibrium."""
-    model, instance, start = ConcreteModel("complementarity"), routing.instance, routing.start
-    q = blocks.add_demand(model, start)
-    x = blocks.add_link_flows(model, instance, routing.add_to(model, q), start.arcs)  # (9), (12), (13)
-    delay, queueing = _add_delays(model, routing, x, penalty)
-    options, mode = routing.choices.options, routing.choices.mode.tolist()
-    model.cost, model.link_cost = Var(range(len(x)), range(len(x[0])), dense=False), ConstraintList()
+    @model.Constraint(model.costed_arcs)
+    def cost_of_arc(model: ConcreteModel, j: Any, a: Any) -> Any:  # (8) and (37)
+        delay = model.delay[a] if a in model.limited_links else 0
+        return model.cost[j, a] == link_cost(model, case, a, j) + model.time_factor[j] * delay
 
-    def cost_of(j: int, arcs: Any) -> Any:  # (8) and (37)
-        for a in (a for a in arcs.tolist() if (j, a) not in model.cost):
-            model.cost[j, a].set_value(start.prices[j, a])
-            time = cost(instance.price_curves[j, a].tolist(), blocks.felt(instance, x, j, a))
-            model.link_cost.add(model.cost[j, a] == time + float(instance.delay_weights[j]) * delay.get(a, 0.0))
-        return quicksum(model.cost[j, a] for a in arcs.tolist())
+    @model.Constraint(model.paths)
+    def path_cost(model: ConcreteModel, p: int) -> Any:  # (11)
+        return model.extra[p] == model.above_least[p]
 
-    bundle, now = options.pair.tolist(), options.costs(routing.choices.mode, start.prices)
-    model.least = Var(model.bundles, initialize=dict(enumerate(least := options.least(now))))  # μ
-    model.extra = Var(model.paths, within=NonNegativeReals, initialize=dict(enumerate(now - least[bundle])))  # (11)
-    model.path_cost = Constraint(
-        model.paths,
-        rule=lambda _, p: model.extra[p] == cost_of(mode[bundle[p]], options.arcs_of(p)) - model.least[bundle[p]],
-    )
-    wardrop = quicksum(model.path_flow[p] * model.extra[p] for p in model.paths)  # (10)
-    model.objective = Objective(expr=wardrop + queueing + _add_demand_curves(model, routing, q, cost_of))
+    @model.Constraint(model.limited_links)
+    def capacity(model: ConcreteModel, a: Any) -> Any:
+        return model.flow[a] + model.spare[a] == model.limit[a]
+
+    wardrop = sum_product(model.path_flow, model.extra)  # (10)
+    model.objective = Objective(expr=wardrop + sum_product(model.delay, model.spare) + add_demand_curves(model, case))
     return model
 
 
-def _add_delays(model: Any, routing: PathRouting, x: blocks.Variables, penalty: float) -> tuple[dict[int, Any], Any]:
-    """Liu and Huang's (2.5). While paths are missing a link may overflow, and its delay is then the penalty."""
-    instance, start, limited = routing.instance, routing.start, routing.instance.limited.tolist()
-    room = instance.limit - start.volume
-    model.delay = Var(limited, bounds=(0, penalty), initialize=lambda _, a: min(start.queues[a], penalty))
-    model.spare = Var(limited, within=NonNegativeReals, initialize=lambda _, a: max(room[a], 0.0))
-    model.overflow = Var(limited, within=NonNegativeReals, initialize=lambda _, a: max(-room[a], 0.0))
-    model.capacity = Constraint(
-        limited,
-        rule=lambda _, a: blocks.volume(instance, x, a) + model.spare[a] - model.overflow[a] == instance.limit[a],
+def add_demand_curves(model: ConcreteModel, case: StaticCase) -> Any:
+    """q = D(u). On a linear curve even the first trip may be made at a loss, and then none is. Returns Σ q · loss."""
+    if not model.elastic_pairs:
+        return 0
+    pairs, q, u = case.pairs, model.demand, model.least_cost
+    trips, elasticity, slope, u0 = (
+        pairs[name].to_dict() for name in ("trips", "elasticity", "slope", "free_flow_cost")
     )
-    idle = quicksum(model.delay[a] * model.spare[a] + (penalty - model.delay[a]) * model.overflow[a] for a in limited)
-    return dict(model.delay.items()), idle
+    linear = [rs for rs in model.elastic_pairs if slope[rs]]
+    model.loss = Var(linear, within=NonNegativeReals)
+
+    @model.Constraint([rs for rs in model.elastic_pairs if elasticity[rs]])
+    def demand_curve(model: ConcreteModel, *rs: Any) -> Any:
+        return q[rs] == trips[rs] * exp(elasticity[rs] * (1 - u[rs] / u0[rs]))
+
+    @model.Constraint(linear)
+    def marginal_trip(model: ConcreteModel, *rs: Any) -> Any:
+        return model.loss[rs] == u[rs] - (trips[rs] - q[rs]) / slope[rs]
+
+    return sum(q[rs] * model.loss[rs] for rs in linear)
 
 
-def _add_demand_curves(model: Any, routing: PathRouting, q: list[Any], cost_of: Any) -> Any:
-    """Liu and Huang's (2.4): q = D(u). On a linear curve the first trip may be made at a loss, and then none is."""
-    instance, elastic = routing.instance, blocks.elastic_pairs(routing.instance)
-    model.loss, model.demand_curve, model.marginal_trip = (
-        Var(elastic, within=NonNegativeReals, dense=False),
-        ConstraintList(),
-        ConstraintList(),
-    )
-    for w in elastic:
-        most, elasticity, slope, free_flow = (float(column[w]) for column in instance.demand)
-        bundle = int(routing.choices.bundle_of_pair[w])
-        u = cost_of(int(instance.pairs.mode[w]), routing.common.arcs_of(w)) + (
-            model.least[bundle] if bundle >= 0 else 0
-        )
-        if elasticity:
-            model.demand_curve.add(q[w] == most * exp(elasticity * (1 - u / free_flow)))
-        else:
-            model.loss[w].set_value(max(routing.start.least_prices[w] - (most - q[w].value) / slope, 0.0))
-            model.marginal_trip.add(model.loss[w] == u - (most - q[w]) / slope)
-    return quicksum(q[w] * loss for w, loss in model.loss.items())
-
-
-def delays_in(model: Any) -> Any:
-    return np.array([delay.value for delay in model.delay.values()], dtype=float)
-
-
-COMPLEMENTARITY = Formulation("complementarity", build)
+COMPLEMENTARITY = Formulation(
+    "complementarity",
+    build,
+    form="complementarity",
+    takes={"modes", "no-potential", "turns", "limits", "elastic-demand"},
+)

@@ -1,33 +1,51 @@
-"""Liu and Huang's excess-demand program: the trips that are not made travel on a virtual link of their own."""
+"""Liu and Huang's excess-demand program, in which the trips that are not made travel on a virtual link of their own.
+
+    min  Σ_a ∫₀^x_a t_a  +  Σ_rs ∫₀^e_rs W_rs,   where  q_rs + e_rs = D_rs(u0)  and  W(e) = B(D(u0) − e)
+
+is their (3.2)-(3.3). D(u0) is the demand at free flow, e the excess demand, and B the inverse of the demand curve.
+"""
 
 from typing import Any
 
-from pyomo.core import ConcreteModel, Constraint, Objective, Reals, Var
+from pyomo.core import ConcreteModel, Objective, Param, Reals, Var
 
-from wardrop.modelling import blocks
-from wardrop.modelling.formulation import Formulation
-from wardrop.modelling.path_flows import PathRouting
+from wardrop.modelling import (
+    Formulation,
+    Routing,
+    StaticCase,
+    add_elastic_demand,
+    add_link_flows,
+    beckmann_integral,
+    user_benefit,
+)
 
 
-def build(routing: PathRouting) -> Any:
-    """min Σ_a ∫₀^x t_a + Σ_rs ∫₀^e W_rs, where Σ_p f_p + e_rs = D_rs(u0) and W(e) = B(D(u0) − e): (3.2)-(3.3).
+def build(case: StaticCase, routing: Routing) -> ConcreteModel:
+    model = ConcreteModel("excess demand")
+    add_elastic_demand(model, case)
+    add_link_flows(model, case, routing)
+    at_free_flow = (case.pairs.trips - case.pairs.slope * case.pairs.free_flow_cost).clip(lower=0).to_dict()
+    model.most = Param(model.elastic_pairs, initialize=lambda _, *rs: at_free_flow[rs])
+    model.limit = Param(model.limited_links, initialize=lambda _, a: case.links.at[a, "limit"])
 
-    The bound e ≥ 0 is left out. No cost lies below u0, so it holds anyway, and it would be degenerate at free flow.
-    """
-    model, instance, start = ConcreteModel("excess demand"), routing.instance, routing.start
-    q = blocks.add_demand(model, start, within=Reals)
-    x = blocks.add_link_flows(model, instance, routing.add_to(model, q), start.arcs)
-    blocks.add_limits(model, instance, x)
-    most = instance.demand.at(instance.demand.free_flow).tolist()
-    made, pair = list(most), dict(zip(model.elastic_pairs, blocks.elastic_pairs(instance), strict=True))
-    model.excess = Var(model.elastic_pairs, bounds=lambda _, *rs: (None, most[pair[rs]]))
-    for rs, w in pair.items():
-        model.excess[rs].set_value(most[w] - q[w].value)
-        made[w] = most[w] - model.excess[rs]
-    model.all_trips = Constraint(model.elastic_pairs, rule=lambda _, *rs: q[pair[rs]] == made[pair[rs]])
-    # ∫₀^e W is the constant ∫₀^D(u0) B, less ∫₀^(D(u0) − e) B.
-    model.objective = Objective(expr=blocks.travel_cost(instance, x) - blocks.user_benefit(instance, made))
+    # e ≥ 0 is left out. No cost lies below u0, so it holds anyway, and it would be degenerate at free flow.
+    model.excess = Var(model.elastic_pairs, bounds=lambda _, *rs: (None, model.most[rs]))
+    model.demand.domain = Reals  # the bound on e implies q ≥ 0
+
+    @model.Constraint(model.elastic_pairs)
+    def all_trips(model: ConcreteModel, *rs: Any) -> Any:
+        return model.demand[rs] + model.excess[rs] == model.most[rs]
+
+    @model.Constraint(model.limited_links)
+    def capacity(model: ConcreteModel, a: Any) -> Any:
+        return model.flow[a] <= model.limit[a]
+
+    # ∫₀^e W is a constant, less the benefit of the D(u0) − e trips that are made.
+    made = {rs: model.most[rs] - model.excess[rs] for rs in model.elastic_pairs}
+    model.objective = Objective(expr=beckmann_integral(model, case) - user_benefit(model, case, trips=made))
     return model
 
 
-EXCESS_DEMAND = Formulation("excess-demand", build)
+EXCESS_DEMAND = Formulation(
+    "excess-demand", build, takes={"modes", "turns", "limits", "system-optimum"}, needs={"elastic-demand"}
+)

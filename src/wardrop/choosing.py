@@ -29,6 +29,8 @@ def our_formulations(problem: Problem) -> dict[str, "Formulation"]:
         from wardrop.modelling.formulation import Formulation
     by_origin = replace(formulations.BECKMANN, name="origin", routing="origins")
     default, *others = listed(formulations, Formulation)
+    if problem._instance.family == "static" and not problem._instance.has_objective:
+        default = replace(formulations.COMPLEMENTARITY, name=default.name)
     return {f.name: f for f in (default, by_origin, *others) if f.model == problem._instance.family}
 
 

@@ -1,133 +1,96 @@
-"""The blocks that every static program is made of. `x[mode][arc]` are the flow variables, and `q[pair]` the trips."""
+"""The blocks that add variables and equations to a static model."""
 
-from collections.abc import Sequence
-from itertools import product
 from typing import Any
 
 import numpy as np
-from pyomo.core import Constraint, Expression, NonNegativeReals, Set, Var, log, quicksum
+from pyomo.core import Constraint, Expression, NonNegativeReals, Set, Var, quicksum
 
-from wardrop.basics.frozen import Floats
-from wardrop.modelling.curves import cost, integral_terms
-from wardrop.problem import costs
-from wardrop.problem.static.flows import StaticFlows
-from wardrop.problem.static.instance import StaticInstance
+from wardrop.basics.errors import InputError
+from wardrop.basics.frozen import Ints
+from wardrop.modelling.case import StaticCase
+from wardrop.modelling.routing.base import Routing
+from wardrop.modelling.routing.generated import GeneratedPaths
+from wardrop.modelling.variables import elastic_pairs, trips_in, variable_pairs
 
-Variables = Sequence[Sequence[Any]]
+
+def add_elastic_demand(model: Any, case: StaticCase, *, every_pair: bool = False) -> None:
+    """Add `demand[pair]` ≥ 0 over the set `elastic_pairs`: those with a demand curve, or else `every_pair`.
+
+    The other pairs keep their trips. Call this before `add_link_flows`.
+    """
+    instance = case._instance
+    if model.component("turn_flow") is not None:
+        raise InputError("The link flows already carry fixed trips. Call add_elastic_demand before add_link_flows.")
+    chosen = np.arange(len(instance.trips)) if every_pair else elastic_pairs(instance)
+    model.elastic_pairs = Set(initialize=case._pair_keys(chosen), dimen=3 if instance.has_modes else 2)
+    model.demand = Var(model.elastic_pairs, within=NonNegativeReals)
 
 
-def add_link_flows(model: Any, instance: StaticInstance, loads: Variables, start: Floats) -> Variables:
-    """x_a = the load that the routing puts on each link and turn. The duals of these equations are the prices.
+def add_link_flows(model: Any, case: StaticCase, routing: Routing) -> None:
+    """Add `flow[link]` and `turn_flow[from_link, to_link]`, and the routing's equations that make them carry the trips.
+
+    With several modes the variables are `mode_flow[mode, link]` and `turn_flow[mode, from_link, to_link]`, and `flow` is
+    their sum in passenger-car equivalents. The sets are `links`, `limited_links`, `turns` and `modes`. Under
+    `routing=None` there are no equations, and the formulation states its own.
 
     The flows have no bound at zero. The routing implies it, and with both an empty link's dual would not be unique.
     """
-    links, modes, count = instance.link_ids.tolist(), instance.modes.ids.tolist(), len(instance.link_ids)
-    model.links = Set(initialize=links)
-    model.turns = Set(initialize=arc_keys(instance)[count:], dimen=2)
-    model.modes = Set(initialize=modes)
-    if (instance.curves[..., costs.POWER] < 1).any():  # such a curve is too steep at zero to start from
-        start = np.maximum(start, 1e-12 * start.max())
-    by_mode = [model.modes] * instance.has_modes
-    for arcs, part, variable, equation in (
-        (model.links, slice(count), "mode_flow" if by_mode else "flow", "link_flow"),
-        (model.turns, slice(count, None), "turn_flow", "turn_load"),
-    ):
-        model.add_component(variable, flow := Var(*by_mode, arcs))
-        model.add_component(equation, rows := Constraint(*by_mode, arcs))
-        values = zip((load for mode in loads for load in mode[part]), start[:, part].ravel().tolist(), strict=True)
-        for (key, x), (load, value) in zip(flow.items(), values, strict=True):
-            x.set_value(value, skip_validation=True)
-            rows[key] = x == load
-    if by_mode:
-        pce = dict(zip(modes, instance.modes.pce.tolist(), strict=True))
-        model.flow = Expression(model.links, rule=lambda _, a: sum(pce[m] * model.mode_flow[m, a] for m in modes))
-    return flow_variables(model, instance)
+    instance, count = case._instance, len(case._instance.link_ids)
+    if not isinstance(routing, Routing):
+        raise InputError(f"The routing is a {type(routing).__name__}. Hand on the one that build was given.")
+    loads = None if routing._routes is None else routing._routes.add_to(model, trips_in(model, instance))
+    model.links = Set(initialize=instance.link_ids.tolist())
+    model.limited_links = Set(initialize=instance.link_ids[instance.limited].tolist())
+    model.turns = Set(initialize=case._turn_keys, dimen=2)
+    model.modes = Set(initialize=instance.modes.ids.tolist())
+    if instance.has_modes:
+        pce = dict(zip(model.modes, instance.modes.pce.tolist(), strict=True))
+        model.mode_flow = on_links = Var(model.modes, model.links)
+        model.turn_flow = Var(model.modes, model.turns)
+        model.flow = Expression(model.links, rule=lambda _, a: sum(pce[m] * model.mode_flow[m, a] for m in pce))
+    else:
+        model.flow = on_links = Var(model.links)
+        model.turn_flow = Var(model.turns)
+    if loads is not None:
+        _add_definitions(model, "link_flow", on_links, [load for mode in loads for load in mode[:count]])
+        _add_definitions(model, "turn_load", model.turn_flow, [load for mode in loads for load in mode[count:]])
 
 
-def arc_keys(instance: StaticInstance) -> list[Any]:
-    """A link is its id, and a turn its two links, with '' before the start of a trip and after its end."""
-    links = [*instance.link_ids.tolist(), ""]
-    return [*links[:-1], *((links[a], links[b]) for a, b in zip(*instance.turns, strict=True))]
+def _add_definitions(model: Any, name: str, flows: Any, loads: list[Any]) -> None:
+    """x = Σ δ h. The duals of these equations are the links' costs."""
+    model.add_component(name, equations := Constraint(flows.index_set()))
+    for (key, flow), load in zip(flows.items(), loads, strict=True):
+        equations[key] = flow == load
 
 
-def flow_variables(model: Any, instance: StaticInstance) -> Variables:
-    links, turns = (list(v.values()) for v in (model.mode_flow if instance.has_modes else model.flow, model.turn_flow))
-    a, b = len(model.links), len(model.turns)
-    return [links[j * a : (j + 1) * a] + turns[j * b : (j + 1) * b] for j in range(instance.shape[0])]
+def add_path_costs(model: Any, case: StaticCase, routing: Routing) -> None:
+    """Add what equilibrium conditions on generated paths are stated in. Call this after `add_link_flows`.
 
-
-def volume(instance: StaticInstance, x: Variables, arc: int) -> Any:
-    return _weighted(instance.modes.pce.tolist(), [mode[arc] for mode in x])
-
-
-def felt(instance: StaticInstance, x: Variables, mode: int, arc: int) -> Any:
-    """z = Σ_i w_ji x_i."""
-    return _weighted((instance.weights[mode, :, arc] * ~instance.closed[:, arc]).tolist(), [row[arc] for row in x])
-
-
-def _weighted(weights: list[float], variables: list[Any]) -> Any:
-    return sum(v if w == 1 else w * v for w, v in zip(weights, variables, strict=True) if w)
-
-
-def add_limits(model: Any, instance: StaticInstance, x: Variables) -> None:
-    """x_a ≤ C_a, in passenger-car equivalents. The dual of `capacity[a]` is minus the queueing delay d_a."""
-    arc = dict(zip(instance.link_ids[instance.limited].tolist(), instance.limited.tolist(), strict=True))
-    model.limited_links = Set(initialize=list(arc))
-    model.capacity = Constraint(
-        model.limited_links, rule=lambda _, a: volume(instance, x, arc[a]) <= float(instance.limit[arc[a]])
-    )
-
-
-def elastic_pairs(instance: StaticInstance) -> list[int]:
-    return np.flatnonzero(instance.demand.is_elastic).tolist() if instance.is_elastic else []
-
-
-def add_demand(model: Any, start: StaticFlows, within: Any = NonNegativeReals) -> list[Any]:
-    """A variable q_rs for each pair whose demand is elastic. The others' trips are constants."""
-    instance, elastic = start.instance, elastic_pairs(start.instance)
-    pairs, q = instance.pairs, instance.trips.tolist()
-    keys = [instance.modes.ids[pairs.mode[elastic]]] * instance.has_modes
-    keys += [instance.zones_at(ends[elastic]) for ends in (pairs.origin, pairs.destination)]
-    model.elastic_pairs = Set(initialize=list(zip(*(ids.tolist() for ids in keys), strict=True)), dimen=len(keys))
-    model.demand = Var(model.elastic_pairs, within=within)
-    for w, variable, served in zip(elastic, model.demand.values(), start.trips[elastic].tolist(), strict=True):
-        variable.set_value(served, skip_validation=True)
-        q[w] = variable
-    return q
-
-
-def user_benefit(instance: StaticInstance, q: Sequence[Any], scale: Floats | None = None) -> Any:
-    """Σ_rs ∫₀^q B_rs, where B is the inverse of the demand curve."""
-    if not (elastic := elastic_pairs(instance)):
-        return 0.0
-    weights = np.asarray(instance.scale if scale is None else scale)[instance.pairs.mode]
-    columns = (column[elastic].tolist() for column in (*instance.demand, weights))
-    return quicksum(
-        s * u0 / e * (q[w] * (e + 1 - log(q[w] / most))) if e else s / slope * (q[w] * (most - q[w] / 2))
-        for w, most, e, slope, u0, s in zip(elastic, *columns, strict=True)
-        if s
-    )
-
-
-def travel_cost(instance: StaticInstance, x: Variables) -> Any:
-    """Σ_a ∫₀^x t_a, or the modes' potential. For the system optimum t is the marginal cost, and this the total cost.
-
-    Modes that feel one another through a curve that bends share one integral, which stands under the first of them.
+    `cost[mode, arc]` is a variable over the set `costed_arcs`, which the formulation defines. An arc is a link's id, or
+    'A → B' for a turn. From it follow the expressions `above_least[path]`, which is C_p − μ for the variable μ, and
+    `least_cost[pair]` for each of `elastic_pairs`.
     """
-    if instance.has_cross_marginals:
-        places = product(*map(range, instance.shape))
-        return quicksum(x[j][a] * cost(instance.curves[j, a].tolist(), felt(instance, x, j, a)) for j, a in places)
-    assert instance.scale is not None
-    terms = []
-    for j, curves in enumerate(instance.price_curves.tolist()):
-        s, own = float(instance.scale[j]), instance.own_weights[j].tolist()
-        is_first = ((instance.weights[j, :j] * ~instance.closed[:j]).sum(axis=0) == 0).tolist()
-        for a in np.flatnonzero(~instance.closed[j]).tolist():
-            constant, *rising = curves[a]
-            terms.append(s * constant * x[j][a])
-            if instance.has_modes and rising[0] and not any(rising[1 : costs.FACTOR]):
-                terms.append(s * rising[0] / 2 * (x[j][a] * felt(instance, x, j, a)))
-            elif is_first[a] and own[a]:
-                z = felt(instance, x, j, a) if instance.has_modes or own[a] != 1 else x[j][a]
-                terms += integral_terms([0.0, *rising], z, s / own[a])
-    return quicksum(terms)
+    routes, instance = routing._routes, case._instance
+    if not isinstance(routes, GeneratedPaths) or model.component("path_flow") is None:
+        raise InputError('add_path_costs needs routing="paths", and comes after add_link_flows.')
+    options, bundle_mode = routes.choices.options, routes.choices.mode.tolist()
+    modes, names = instance.modes.ids.tolist(), case._arc_names
+    model.costed_arcs = Set(dimen=2)
+    model.cost = Var(model.costed_arcs, dense=False)
+    model.least = Var(model.bundles)  # μ, over the arcs in which a bundle's paths differ
+
+    def cost_over(mode: int, arcs: Ints) -> Any:
+        keys = [(modes[mode], names[arc]) for arc in arcs.tolist()]
+        model.costed_arcs.update(key for key in keys if key not in model.costed_arcs)
+        return quicksum(model.cost[key] for key in keys)
+
+    model.above_least = Expression(model.paths)
+    for path, bundle in enumerate(options.pair.tolist()):
+        model.above_least[path] = cost_over(bundle_mode[bundle], options.arcs_of(path)) - model.least[bundle]
+    pairs = variable_pairs(model, instance)
+    keys = case._pair_keys(pairs)
+    model.least_cost = Expression(keys)
+    for key, pair in zip(keys, pairs.tolist(), strict=True):
+        shared = cost_over(int(instance.pairs.mode[pair]), routes.common.arcs_of(pair))
+        bundle = int(routes.choices.bundle_of_pair[pair])
+        model.least_cost[key] = shared + model.least[bundle] if bundle >= 0 else shared

@@ -138,6 +138,11 @@ class Edit:
         gain = self._gain(self.slopes[self.added])
         return float(np.abs(self._weighted_slacks).sum() + gain[self.is_at_bound].sum())
 
+    @property
+    def total(self) -> float:
+        """The size of the objective's terms in the added variables."""
+        return float(np.abs(self.gradient[self.added] * self.variables.value).sum()) or self.cost
+
     @cached_property
     def residuals(self) -> dict[str, float]:
         idle = np.abs(self._weighted_slacks) / (self.cost + np.abs(self.multipliers) * self.size)

@@ -40,6 +40,10 @@ class Nudge(NamedTuple):
         return self.size * rng.choice([-1.0, 1.0], count) * rng.uniform(0.3, 1.0, count)
 
 
+def _has_minimised(flows: Any) -> bool:
+    return flows.edit is None or flows.edit.minimises
+
+
 @dataclass
 class Descent(Generic[FlowsT]):
     """`probe` nudges flows and descends from there. `scale` gives the size of their objective before any edit."""
@@ -48,6 +52,7 @@ class Descent(Generic[FlowsT]):
     certify: Callable[[FlowsT], Certificate]
     scale: Callable[[FlowsT], float]
     probe: Callable[[FlowsT, Nudge], Outcome[FlowsT]]
+    minimises: Callable[[FlowsT], bool] = _has_minimised
 
     def downhill_from(self, outcome: Outcome[FlowsT]) -> Outcome[FlowsT]:
         """The outcome itself if no probe gets below it, or else where they lead. It has converged only if that is known."""
@@ -89,7 +94,7 @@ class Descent(Generic[FlowsT]):
         old, new = self.certify(before), self.certify(after)
         if not new.feasible:
             return -np.inf
-        sense = -1 if before.edit and not before.edit.minimises else 1
+        sense = 1 if self.minimises(before) else -1
         return sense * (old.objective - new.objective) / (max(abs(old.objective), self.scale(before)) or 1.0)
 
 

@@ -9,8 +9,10 @@ from wardrop.basics.frozen import Floats
 from wardrop.certificates.certificate import Certificate, ratio
 from wardrop.certificates.edit import with_edit
 from wardrop.certificates.static.feasibility import breaches
+from wardrop.certificates.static.own import certify_own
 from wardrop.certificates.static.pair_gaps import pair_gaps
 from wardrop.problem.static.flows import StaticFlows
+from wardrop.problem.static.own_flows import OwnFlows
 
 
 class Optimality(NamedTuple):
@@ -59,6 +61,8 @@ def certify(flows: StaticFlows, rounding: Floats | float = 0.0) -> Certificate:
     Where the prices are the gradient of a convex objective, the excess also bounds the distance from the optimum.
     Where there is no objective, the excess stands in for it. An edited model is judged at its own prices.
     """
+    if isinstance(flows, OwnFlows):
+        return certify_own(flows)
     instance, found = flows.instance, optimality(flows, flows.least_prices)
     excess = float(found.excess.sum())
     objective = instance.objective(np.maximum(flows.arcs, 0.0), flows.served) if instance.has_objective else excess

@@ -1,14 +1,16 @@
 """Finds what a user changed in a model. The model itself stays as they wrote it."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from pyomo.core import Constraint, Reals, Var, value
+from pyomo.core import ConcreteModel, Constraint, Objective, Reals, Var, value
 from pyomo.core.expr import identify_variables
 
+from wardrop.basics.blame import blaming
 from wardrop.basics.errors import InputError
 from wardrop.basics.frozen import Floats
 from wardrop.bridge.program import Program
@@ -43,6 +45,20 @@ class _State(NamedTuple):
         return cls(variable.bounds, variable.is_continuous(), variable.value if variable.fixed else None)
 
 
+@dataclass(frozen=True)
+class Known:
+    """What the blocks can vouch for in a model, and its own expressions do not show.
+
+    `flows` are variables that count vehicles, and that the constraints keep nonnegative. Each of `convex` is an
+    expression that is convex when multiplied by its weight. `ours` are the variables and constraints that are never
+    soft, and that the result's tables leave out.
+    """
+
+    flows: Sequence[Any] = ()
+    convex: Sequence[Term] = ()
+    ours: Sequence[Any] = ()
+
+
 class Original:
     """A model as it was built. `handles` are the variables that an edit may refer to, all nonnegative, by kind."""
 
@@ -50,16 +66,27 @@ class Original:
         self.model, self.handles, self.is_convex = model, handles, is_convex
         self.constraints = [(c, c.expr) for c in model.component_data_objects(Constraint)]
         self.variables = [(v, _State.of(v)) for v in model.component_data_objects(Var)]
-        self.terms = _collected(terms_of(model.objective.expr))
+        self.terms = _collected(terms_of(next(model.component_data_objects(Objective, active=True)).expr))
+        self.known = Known()
+
+    @classmethod
+    def of_nothing(cls, model: Any, known: Known) -> "Original":
+        """The empty model, of which all of this one is an edit."""
+        empty = ConcreteModel()
+        empty.objective = Objective(expr=0)
+        original = cls(empty, {}, is_convex=True)
+        original.model, original.known = model, known
+        return original
 
     def edited_by(self, edit: Callable[[Any], object] | None) -> "Changes":
         if edit is not None:
-            try:
-                edit(self.model)
-            except KeyError as error:
-                raise InputError(
-                    f"The edit failed: {error.args[0]}. Use the ids as the problem's tables give them."
-                ) from error
+            with blaming(edit, "The edit"):
+                try:
+                    edit(self.model)
+                except KeyError as error:
+                    raise InputError(
+                        f"The edit failed: {error.args[0]}. Use the ids as the problem's tables give them."
+                    ).with_traceback(error.__traceback__) from error
         return Changes(self)
 
 
@@ -79,6 +106,8 @@ class Changes:
     def __init__(self, original: Original) -> None:
         self.model, self.handles, self._original = original.model, original.handles, original
         self._handled = {id(v) for handle in original.handles.values() for v in handle}
+        self.flows = self._handled | {id(variable) for variable in original.known.flows}
+        self._ours = {id(component) for component in original.known.ours}
         self._inner = {id(v) for v, _ in original.variables} - self._handled
         constraints = self._added_constraints()
         self._restated = self._restated_variables()
@@ -95,6 +124,14 @@ class Changes:
                 variable.set_value(min(max(0.0, lower), upper), skip_validation=True)
         self.kinks = Kinks(original.terms, lambda node: self._curvature(node).nonnegative)
         self._smooth()
+
+    def again(self) -> "Changes":
+        """For another solve of the same model."""
+        return Changes(self._original)
+
+    def is_ours(self, component: Any) -> bool:
+        """Whether a variable, or the owner of a row, is none of the user's."""
+        return component is None or id(component) in self._ours or component.parent_block() is self.kinks.block
 
     @contextmanager
     def own_bounds(self) -> Iterator[None]:
@@ -150,18 +187,12 @@ class Changes:
         The model's own terms are known by their identity, so it does not matter by which name or operator the user
         reached them, and a term that was added to `base_objective` is never taken for one of them.
         """
-        own, terms = self._original.terms, _collected(terms_of(objective))
-        nonlinear = [key for key, (weight, term) in own.items() if weight and _is_nonlinear(term)]
-        shares = [terms.get(key, (0.0, None))[0] / own[key][0] for key in nonlinear]
-        share = min(shares, key=abs, default=1.0)
-        for key, (weight, term) in own.items():
-            left = terms.get(key, (0.0, term))[0] - share * weight
-            terms[key] = (0.0 if abs(left) <= 1e-15 * abs(share * weight) else left, term)
-        return share, [(weight, term) for weight, term in terms.values() if weight]
+        share, rest = _without(_collected(terms_of(objective)), self._original.terms)
+        return share if self.handles else 0.0, [(weight, term) for weight, term in rest.values() if weight]
 
     def _curvature(self, node: Any) -> Curvature:
         def known(variable: Any) -> Curvature | None:
-            return Curvature(True, True, True, id(variable)) if id(variable) in self._handled else None
+            return Curvature(True, True, True, id(variable)) if id(variable) in self.flows else None
 
         return curvature(node, known)
 
@@ -169,7 +200,11 @@ class Changes:
         own_is_linear = not any(_is_nonlinear(term) for _, term in self._original.terms.values())
         if self.weight and not (self._original.is_convex and (self.weight > 0 or own_is_linear)):
             return False
-        return all(self._curvature(term).times(weight).convex for weight, term in self.terms)
+        terms = _collected(self.terms)
+        for weight, expression in self._original.known.convex:
+            share, rest = _without(terms, _collected(terms_of(expression, weight)))
+            terms = rest if share > 0 else terms
+        return all(self._curvature(term).times(weight).convex for weight, term in terms.values() if weight)
 
     def _is_convex_row(self, row: Row) -> bool:
         shape = self._curvature(row.body)
@@ -207,6 +242,17 @@ def _collected(terms: Iterable[Term]) -> dict[int, Term]:
             key, weight, term = 0, weight * value(term), 1.0
         collected[key] = (weight + collected[key][0] if key in collected else weight, term)
     return collected
+
+
+def _without(terms: dict[int, Term], part: dict[int, Term]) -> tuple[float, dict[int, Term]]:
+    """The share of `part` that is among the terms, judging by its nonlinear ones, and what is left of the terms."""
+    nonlinear = [key for key, (weight, term) in part.items() if weight and _is_nonlinear(term)]
+    share = min((terms.get(key, (0.0, None))[0] / part[key][0] for key in nonlinear), key=abs, default=1.0)
+    rest = dict(terms)
+    for key, (weight, term) in part.items():
+        left = terms.get(key, (0.0, term))[0] - share * weight
+        rest[key] = (0.0 if abs(left) <= 1e-15 * abs(share * weight) else left, term)
+    return share, rest
 
 
 def _is_nonlinear(term: Any) -> bool:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from pyomo.core import value
 
 from wardrop.bridge.terms import kind_of
+from wardrop.solvers.editing.expressions import is_number, terms_of
 
 _CONSTANT, _SEVERAL = 0, -1
 
@@ -46,6 +47,9 @@ def curvature(node: Any, known: Callable[[Any], Curvature | None]) -> Curvature:
     if kind == "product" and fixed[0]:
         return parts[1].times(value(node.args[0]))
     if kind == "product":
+        left, right = node.args
+        if _is_entropy(left, right, known) or _is_entropy(right, left, known):
+            return Curvature(convex=True)
         variable = _shared([part.rises_in for part in parts])
         if variable != _SEVERAL and all(part.convex and part.nonnegative for part in parts):
             return Curvature(True, False, True, variable)
@@ -54,6 +58,28 @@ def curvature(node: Any, known: Callable[[Any], Curvature | None]) -> Curvature:
     if kind == "power" and fixed[1]:
         return _power(first, value(node.args[1]))
     return _function(node.getname(), first) if kind == "function" else Curvature()
+
+
+def _is_entropy(factor: Any, other: Any, known: Callable[[Any], Curvature | None]) -> bool:
+    """Whether these are u and c + log(u / v), but for positive multiples, with u linear and v constant or concave."""
+    logarithms = [(weight, term) for weight, term in terms_of(other) if not is_number(term)]
+    if len(logarithms) != 1 or logarithms[0][0] <= 0 or not _is_logarithm(logarithms[0][1]):
+        return False
+    argument = logarithms[0][1].args[0]
+    if kind_of(argument) == "division" and not is_number(argument.args[1]):
+        if not curvature(argument.args[1], known).concave:
+            return False
+        argument = argument.args[0]
+    outer, inner = list(terms_of(factor)), list(terms_of(argument))
+    if len(outer) != len(inner) or not all(a is b for (_, a), (_, b) in zip(outer, inner, strict=True)):
+        return False
+    ratios = {a / b if b else 0.0 for (a, _), (b, _) in zip(outer, inner, strict=True)}
+    shape = curvature(factor, known)
+    return len(ratios) == 1 and ratios.pop() > 0 and shape.convex and shape.concave and shape.nonnegative
+
+
+def _is_logarithm(node: Any) -> bool:
+    return kind_of(node) == "function" and node.getname() in ("log", "log10")
 
 
 def _shared(variables: Any) -> int:

@@ -40,10 +40,13 @@ def evaluated(changes: Changes, point: Point, units: Units) -> Edit:
 
 def _evaluated(changes: Changes, point: Point, units: Units, floor: float) -> Edit:
     own = [variable for handle in changes.handles.values() for variable in handle]
-    numbers = np.maximum(np.concatenate([point.values[kind].ravel() for kind in changes.handles]), floor)
+    numbers = np.maximum(np.concatenate([[], *(point.values[kind].ravel() for kind in changes.handles)]), floor)
     for variable, number in zip(own, numbers.tolist(), strict=True):
         if not variable.fixed:
             variable.set_value(number, skip_validation=True)
+    for variable in changes.variables:
+        if id(variable) in changes.flows and variable.value < floor:
+            variable.set_value(floor, skip_validation=True)
     changes.kinks.settle()
     columns = {id(variable): column for column, variable in enumerate([*own, *changes.variables])}
     sums = [*(list(terms_of(row.body)) for row in changes.rows), changes.terms]
@@ -94,7 +97,7 @@ def _constraints(changes: Changes) -> Bounded:
         value=np.array([value_of(row.body) for row in rows]),
         lower=np.array([row.lower for row in rows]),
         upper=np.array([row.upper for row in rows]),
-        hidden=np.array([row.owner is None for row in rows], dtype=bool),
+        hidden=np.array([changes.is_ours(row.owner) for row in rows], dtype=bool),
     )
 
 
@@ -106,7 +109,7 @@ def _variables(changes: Changes) -> Bounded:
         value=np.array([variable.value for variable in variables], dtype=float),
         lower=lower,
         upper=upper,
-        hidden=np.array([variable.parent_block() is changes.kinks.block for variable in variables], dtype=bool),
+        hidden=np.array([changes.is_ours(variable) for variable in variables], dtype=bool),
     )
 
 

@@ -69,6 +69,9 @@ class Kinks:
             return [self._sign(node.args[1]), self._sign(node.args[0])]
         if isinstance(node, nodes.DivisionExpression):
             return [self._sign(node.args[1]), 0]
+        is_power_of_abs = isinstance(node, nodes.PowExpression) and isinstance(node.args[0], nodes.AbsExpression)
+        if is_power_of_abs and is_number(node.args[1]) and value(node.args[1]) > 1:  # smooth as it is
+            return [0, 0]
         if isinstance(node, nodes.PowExpression) and self._is_nonnegative(node.args[0]):
             return [self._sign(node.args[1]), 0]
         if isinstance(node, nodes.UnaryFunctionExpression) and node.getname() in _RISING:

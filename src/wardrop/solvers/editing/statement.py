@@ -35,16 +35,16 @@ class Statement:
         self.steepest = float(np.max(slopes, initial=self.price))
 
     @contextmanager
-    def in_force(self, penalty: float) -> Iterator[None]:
+    def in_force(self, penalty: float | None) -> Iterator[None]:
         """Inside, the model is smooth and is minimised. Breaking a constraint by one vehicle's worth costs `penalty`.
 
-        Afterwards it is as the user wrote it, with the solver's values and duals.
+        With no penalty, none may be broken. Afterwards it is as the user wrote it, with the solver's values and duals.
         """
         changes, model, block = self.changes, self.changes.model, self.changes.kinks.block
         factors = self._flow / np.array(self._units.rows, dtype=float)
         block.objective = Objective(expr=changes.smooth_objective)
         block.row = Constraint(range(len(factors)), rule=lambda _, k: _scaled(changes.rows[k], float(factors[k])))
-        soft = [block.row[k] for k, row in enumerate(changes.rows) if row.owner is not None]
+        soft = [block.row[k] for k, row in enumerate(changes.rows) if penalty and not changes.is_ours(row.owner)]
         with ExitStack() as stack:
             stack.callback(_forget_removed, model)
             stack.enter_context(changes.own_bounds())
@@ -54,7 +54,7 @@ class Statement:
             model.add_component(unique_component_name(model, "edit"), block)
             stack.callback(model.del_component, block)
             stack.enter_context(_scaling(model, [(v, 1 / self._units.variables[id(v)]) for v in changes.variables]))
-            with softened(model, soft, [1.0] * len(soft), penalty):
+            with softened(model, soft, [1.0] * len(soft), penalty or 0.0):
                 yield
             self._multipliers = -duals_of(model, block.row.values()) * factors
             for suffix in _dual_suffixes(model) if changes.sign < 0 else ():
@@ -81,7 +81,7 @@ class Statement:
 
     def _step_aside(self) -> None:
         """A round starting value, such as 0, is often a maximum, on which Ipopt would stay and then crawl in all else."""
-        for variable in self.changes.variables:
+        for variable in (v for v in self.changes.variables if id(v) not in self.changes.flows):
             moved = variable.value + _ASIDE * self._units.variables[id(variable)]
             if moved < limits_of(variable.bounds)[1]:
                 variable.set_value(moved, skip_validation=True)

@@ -26,7 +26,7 @@ def units_of(changes: Changes, flow: float, cost: float) -> Units:
     Failing that, it is the step that changes the objective by `cost`, or a constraint by its distance from its bound.
     """
     added = {id(variable): variable for variable in changes.variables}
-    known = {id(variable): flow for handle in changes.handles.values() for variable in handle}
+    known = dict.fromkeys(changes.flows, flow)
     rows = [_Sum(list(terms_of(row.body))) for row in changes.rows]
     distances = [min(abs(value_of(row.body) - end) for end in (row.lower, row.upper)) for row in changes.rows]
     objective = _Sum(changes.terms)
@@ -62,6 +62,17 @@ class _Sum:
             sizes = [self.change(self._variables[key], units[key]) for key in keys]
         return max((size for size in sizes if size < math.inf), default=0.0)
 
+    def step_for(self, variable: Any, target: float) -> float | None:
+        """About the least step of the variable that changes the sum by the target, if any does."""
+        if all(term is variable for _, term in self.terms[id(variable)]):
+            slope = abs(self._slopes[id(variable)])
+            return target / slope if slope else None
+        low, high = -_DECADES, _DECADES
+        while high - low > 1:
+            middle = (low + high) // 2
+            low, high = (low, middle) if self.change(variable, 10.0**middle) >= target else (middle, high)
+        return 10.0**low if low > -_DECADES and high < _DECADES else None
+
     def change(self, variable: Any, step: float) -> float:
         """By how much the sum changes if the variable moves by `step`, away from its nearer bound."""
         start, terms = variable.value, self.terms[id(variable)]
@@ -74,16 +85,12 @@ class _Sum:
 
 
 def _steps(targets: list[tuple[_Sum, float]], variables: dict[int, Any]) -> dict[int, float]:
-    """For each variable, the least power of ten by which it changes one of the sums by that sum's target."""
+    """For each variable, the least step by which it changes one of the sums by that sum's target."""
     steps: dict[int, float] = {}
     for total, target in targets:
         for key in (key for key in total.terms if key in variables and 0 < target < math.inf):
-            low, high = -_DECADES, _DECADES
-            while high - low > 1:
-                middle = (low + high) // 2
-                low, high = (low, middle) if total.change(variables[key], 10.0**middle) >= target else (middle, high)
-            if low > -_DECADES and high < _DECADES:
-                steps[key] = min(steps.get(key, math.inf), 10.0**low)
+            if (step := total.step_for(variables[key], target)) is not None:
+                steps[key] = min(steps.get(key, math.inf), step)
     return steps
 
 

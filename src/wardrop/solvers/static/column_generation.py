@@ -31,6 +31,7 @@ def generate(kind: type[Restricted], flows: StaticFlows, request: Request) -> Ou
     distance = max(_distance(certificate), 0.01 * request.is_edited)
     penalty = _penalty_above_delays(flows, certificate)
     rounds = best_round = stalls = 0
+    kept: Restricted | None = request.built
     while not run.stopped and rounds - best_round < _PATIENCE and rounds < _MOST_ROUNDS:
         solved_before, (extended, added) = solved, _with_cheaper_paths(flows, distance)
         if solved and not added:
@@ -40,7 +41,8 @@ def generate(kind: type[Restricted], flows: StaticFlows, request: Request) -> Ou
                 break
             penalty, best_round = 10 * penalty, rounds
         with without_collecting():
-            restricted = request.built or kind(extended, request.formulation.name, penalty)
+            restricted = kept or kind(request.formulation, extended)
+            kept = restricted if restricted.is_complete else kept
             restricted.aim = Aim(added, stalls, focus_of(flows, certificate, gap, added))
             flows = restricted.solve(request, distance, penalty)
         refuse_impossible_limits(flows)

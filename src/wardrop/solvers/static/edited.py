@@ -1,10 +1,13 @@
 """A restricted static model with a user's edit."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from wardrop.modelling import blocks
+from wardrop.modelling import Formulation
+from wardrop.modelling.variables import demand_variables, elastic_pairs
 from wardrop.problem.static.flows import StaticFlows
 from wardrop.solvers.editing.changes import Original
 from wardrop.solvers.editing.evaluation import Point
@@ -16,48 +19,71 @@ _SMALL = 0.1  # the quantile of the pairs by whose trips and cost an edit's erro
 
 
 class Edited(Restricted):
-    def __init__(self, start: StaticFlows, formulation: str, penalty: float = 1.0) -> None:
-        super().__init__(start, formulation, penalty)
-        flows = [variable for mode in blocks.flow_variables(self.model, self.instance) for variable in mode]
-        handles = {"flow": flows, "demand": list(self.model.demand.values())}
+    """It can be solved again and again if it is a model that the user holds, and changes directly."""
+
+    def __init__(self, formulation: Formulation, start: StaticFlows) -> None:
+        super().__init__(formulation, start)
+        handles = {"flow": self.stated.flows, "demand": demand_variables(self.model)}
         self._original = Original(self.model, handles, not self.instance.has_cross_marginals)
-        self._earlier, self._latest = start.edit, start
+        self._latest, self._has_been_edited = start, False
 
     def solve(self, request: Request, distance: float, penalty: float) -> StaticFlows:
-        changes = self._original.edited_by(request.edit)
-        self._take_units_from(
-            self._latest
-        )  # a built model begins far from its optimum, where prices are of another order
-        self._own_price = self._price
-        self.statement = Statement(changes, self._flow, self._own_price, self._earlier)
-        self._price, penalty = self.statement.price, penalty * self.statement.steepest
+        self.state(request.edit)
+        penalty *= self.statement.steepest
         with self.statement.in_force(penalty):
             flows = super().solve(request, distance, penalty / self._price)
         if np.isfinite(flows.own_prices).all():
             self._latest = flows
         return self.completed(flows)
 
+    def state(self, edit: Callable[[Any], object] | None) -> None:
+        """Apply the edit, the first time, and find out what has been changed."""
+        changes = self._original.edited_by(None if self._has_been_edited else edit)
+        self._take_units_from(
+            self._latest
+        )  # a built model begins far from its optimum, where costs are of another order
+        self._own_price, self._has_been_edited = self._price, True
+        self.statement = Statement(changes, self._flow, self._own_price, self.stated.start.edit)
+        self._price = self.statement.price
+
     def completed(self, flows: StaticFlows) -> StaticFlows:
-        return replace(flows, edit=self.statement.evaluated(self._point(flows)))
+        return replace(flows, edit=self.statement.evaluated(self.point(flows)))
 
     def publish(self, flows: StaticFlows) -> None:
         """Leave the duals of these flows in the model, for the user who holds it."""
         if flows.edit:
             self.statement.publish(flows.edit)
-            delays = flows.queues[self.instance.limited] * (-1 if flows.edit.minimises else 1)
-            self.model.dual.update(zip(self.model.capacity.values(), delays.tolist(), strict=True))
+            sign = -1 if flows.edit.minimises else 1
+            duals = sign * flows.queues[self.instance.limited] * self.stated.case._pce_of_flow
+            self.model.dual.update(zip(self.stated.limits, duals.tolist(), strict=True))
 
-    def _point(self, flows: StaticFlows) -> Point:
-        instance, elastic = self.instance, self._elastic
-        scale = np.asarray(instance.scale)
-        worth = scale[instance.pairs.mode[elastic]] * instance.demand.inverse(flows.trips)[elastic] if elastic else []
-        free_flow = instance.free_flow_paths.costs(instance.pairs.mode, instance.curves[..., 0])
-        costs = (instance.trips * free_flow)[free_flow > 0] / self._own_price
-        flow = float(np.quantile(instance.trips, _SMALL, method="lower"))
+    def point(self, flows: StaticFlows) -> Point:
+        instance, elastic = self.instance, elastic_pairs(self.instance)
+        scale, worth = np.asarray(instance.scale), np.empty(0)
+        if len(elastic):
+            worth = scale[instance.pairs.mode[elastic]] * instance.demand.inverse(flows.trips)[elastic]
+        flow, cost = small_part_of(flows, self._own_price)
         return Point(
             values={"flow": flows.arcs, "demand": flows.trips[elastic]},
             objective=instance.objective(flows.arcs, flows.served),
-            slopes={"flow": scale[:, None] * flows.own_prices, "demand": -np.asarray(worth)},
+            slopes={"flow": scale[:, None] * flows.own_prices, "demand": -worth},
             flow=flow,
-            cost=self._price * (float(np.quantile(costs, _SMALL, method="lower")) if len(costs) else flow),
+            cost=cost * self._price / self._own_price,
         )
+
+
+def small_part_of(flows: StaticFlows, price: float) -> tuple[float, float]:
+    """The trips and the free-flow cost of a small pair. If no trip costs anything, each counts at `price`."""
+    instance = flows.instance
+    costs = instance.trips * instance.free_flow_paths.costs(instance.pairs.mode, instance.curves[..., 0])
+    flow = float(np.quantile(instance.trips, _SMALL, method="lower"))
+    return flow, float(np.quantile(costs[costs > 0], _SMALL, method="lower")) if costs.any() else flow * price
+
+
+def edit_at(formulation: Formulation, flows: StaticFlows, edit: Callable[[Any], object]) -> tuple[Statement, Point]:
+    """What `Statement.evaluated` needs to judge any flows under an edit. The model's own routing plays no part in that."""
+    instance = flows.instance
+    edited = Edited(formulation, StaticFlows.on_paths(instance, instance.free_flow_paths.scaled_to(flows.trips)))
+    edited._latest = flows
+    edited.state(edit)
+    return edited.statement, edited.point(flows)

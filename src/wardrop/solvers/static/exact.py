@@ -1,87 +1,135 @@
-"""The exact solve of a static problem: which program states it, and from how many starts."""
+"""The exact solve of a static problem: what its formulation can take, by which loop, and from how many starts."""
 
 from dataclasses import replace
 
 import numpy as np
 
+from wardrop.basics.blame import is_ours, place_of
 from wardrop.basics.errors import InputError
 from wardrop.basics.run import Outcome
 from wardrop.certificates.static.certificate import certify
 from wardrop.certificates.static.duals import with_least_duals
 from wardrop.graph.shortest_paths import shortest_paths
-from wardrop.modelling.formulation import Formulation
-from wardrop.modelling.origin_flows import check_size
+from wardrop.modelling import Formulation
+from wardrop.modelling.routing.by_origin import check_size
+from wardrop.problem.features import IN_WORDS
 from wardrop.problem.static.flows import StaticFlows
 from wardrop.problem.static.instance import StaticInstance
 from wardrop.solvers.probing import Descent, Nudge, nudged
 from wardrop.solvers.request import Request
+from wardrop.solvers.static import own_conditions
 from wardrop.solvers.static.column_generation import generate
 from wardrop.solvers.static.edited import Edited
-from wardrop.solvers.static.restricted import Complementarity, Diagonalisation, Restricted
+from wardrop.solvers.static.own_conditions import OwnModel
+from wardrop.solvers.static.restricted import Restricted
+from wardrop.solvers.static.without_potential import Complementarity, Diagonalisation
 
-FORMULATIONS = ("path", "origin", "excess-demand", "complementarity", "diagonalisation")
 _RESTARTS = 10  # of the complementarity program, which has local optima that are no equilibria
 _TIE_SEARCHES = 8  # for unused routes that cost the same as the used ones
 _TIE_BREAK = 1e-6  # of an average link's price
-_NO_POTENTIAL = "These modes' costs have no potential, so there is no objective"
+_NO_OBJECTIVE = (
+    "These modes' costs have no potential, so there is no objective to edit. Give each mode one pce in place of the "
+    "weights, or leave the edit out."
+)
 
 
 def check(instance: StaticInstance, request: Request) -> None:
     """Refuse, before any work is done, what this formulation cannot take."""
-    name, weights = request.formulation.name, "Give each mode one pce in place of the weights"
-    refusals = {
-        f"{_NO_POTENTIAL} to edit. {weights}, or leave the edit out.": request.is_edited and not instance.has_objective,
-        f"{_NO_POTENTIAL} for the {name} formulation. Leave it out.": name in FORMULATIONS[1:3]
-        and not instance.has_objective,
-        f"The {name} formulation takes no edit. Use path or origin.": request.is_edited
-        and name not in FORMULATIONS[:2],
-        f"The {name} formulation needs elastic demand. Add --elasticity.": name == "excess-demand"
-        and not instance.is_elastic,
-        f"The {name} formulation is for equilibria. Use path.": name in FORMULATIONS[3:] and instance.system_optimum,
-        "Diagonalisation cannot share a limit among modes. Use path.": name == "diagonalisation"
-        and instance.has_limits,
-    }
-    for refusal in filter(refusals.get, refusals):
-        raise InputError(refusal)
-    if name == "origin":
+    _check(instance, request.formulation, request.is_edited)
+
+
+def _check(instance: StaticInstance, formulation: Formulation, is_edited: bool) -> None:
+    if is_edited and not instance.has_objective and formulation.conditions == "equilibrium":
+        raise InputError(_NO_OBJECTIVE)
+    is_users = not is_ours(formulation.build)
+    subject = f"The {formulation.name} formulation"
+    if is_users:
+        subject = f"{place_of(formulation.build)}: {subject}"
+    for feature, words in IN_WORDS.items():
+        if feature in instance.features and feature not in (*formulation.takes, *formulation.needs):
+            remedy = f'If it does, add "{feature}" to its `takes`.' if is_users else "Leave the formulation out."
+            raise InputError(f"{subject} does not take {words}, as this case has. {remedy}")
+        if feature in formulation.needs and feature not in instance.features:
+            raise InputError(f"{subject} needs {words}, which this case lacks. Change the case, or the formulation.")
+    if formulation.form == "program" and formulation.conditions == "equilibrium" and not instance.has_objective:
+        raise InputError(f'{subject} has one objective, but these modes have no potential. Give it conditions="own".')
+    if is_edited and formulation.form != "program":
+        raise InputError(f"{subject} takes no edit. Use path or origin.")
+    if _routing(formulation) == "origins":
         check_size(instance)
 
 
-def build(instance: StaticInstance, formulation: Formulation) -> Restricted:
-    """The complete model, for a user to change."""
-    if not instance.has_objective:
-        raise InputError(f"{_NO_POTENTIAL} to edit. Give each mode one pce in place of the weights.")
-    check_size(instance)
-    return Edited(StaticFlows.on_paths(instance, instance.free_flow_paths), "origin")
+def _routing(formulation: Formulation) -> str:
+    """One of the words paths, origins, given and none."""
+    if isinstance(formulation.routing, str):
+        return formulation.routing
+    return "none" if formulation.routing is None else "given"
+
+
+def _has_own_conditions(formulation: Formulation, is_edited: bool) -> bool:
+    """An edit of given paths may bear on their flows, of which the equilibrium's conditions know nothing."""
+    return formulation.conditions == "own" or (is_edited and _routing(formulation) == "given")
+
+
+def build(instance: StaticInstance, formulation: Formulation) -> Edited | OwnModel:
+    """The complete model, for a user to change. Flows by origin stand in for generated paths."""
+    if _routing(formulation) == "paths" and formulation.form == "program":
+        formulation = replace(formulation, routing="origins")
+    _check(instance, formulation, is_edited=True)
+    start = StaticFlows.on_paths(instance, instance.free_flow_paths)
+    return OwnModel(formulation, start) if _has_own_conditions(formulation, True) else Edited(formulation, start)
 
 
 def solve(instance: StaticInstance, start: StaticFlows | None, request: Request) -> Outcome[StaticFlows]:
-    kind: type[Restricted] = Edited if request.is_edited else Restricted
-    form = "nonconvex program" if instance.has_cross_marginals else "convex program"
-    if request.formulation.name == "diagonalisation":
-        kind, form = Diagonalisation, "diagonalisation"
-    elif request.formulation.name == "complementarity" or not instance.has_objective:
-        kind, form = Complementarity, "complementarity program"
-    best = generate(kind, start or StaticFlows.on_paths(instance, instance.free_flow_paths), request)
-    rng = np.random.default_rng(request.run.seed)
-    for _ in range(_RESTARTS * (kind is Complementarity)):
-        if not best.converged and not request.run.stopped:
-            again = generate(kind, _scattered(best.flows, rng), request)
-            best = min(best, again, key=lambda outcome: (not outcome.converged, certify(outcome.flows).error))
-    if kind is not Complementarity:
-        best = _downhill(kind, best, request)
-    notes = ["The run ended before the edit was applied."] * (request.is_edited and best.flows.edit is None)
+    formulation = request.built.formulation if request.built else request.formulation
+    start = start or StaticFlows.on_paths(instance, instance.free_flow_paths)
+    if _has_own_conditions(formulation, request.is_edited):
+        own = request.built.solve(request) if request.built else own_conditions.solve(formulation, start, request)
+        return Outcome(own.flows, own.iterations, own.converged, {**own.details, "conditions": "own", "notes": []})
+    request = replace(request, formulation=formulation)
+    if formulation.form == "complementarity":
+        best, form = _from_several_starts(start, request), "complementarity program"
+    elif formulation.form == "diagonalisation":
+        best, form = generate(Diagonalisation, start, request), "diagonalisation"
+    else:
+        kind = Edited if request.is_edited else Restricted
+        best = _downhill(kind, generate(kind, start, request), request)
+        form = "nonconvex program" if instance.has_cross_marginals else "convex program"
+    notes = _notes(best, request)
     if best.converged:
         settled = with_least_duals(best.flows, request.gap, request.run)
-        best, notes = replace(best, flows=settled.flows), notes + settled.notes
+        best, notes = replace(best, flows=settled.flows), [*settled.notes, *notes]
         if request.built:
             request.built.publish(best.flows)
+    return replace(best, details={**best.details, "notes": notes, **({"form": form} if instance.has_modes else {})})
+
+
+def _notes(outcome: Outcome[StaticFlows], request: Request) -> list[str]:
+    instance, formulation, notes = outcome.flows.instance, request.formulation, []
+    if request.is_edited and outcome.flows.edit is None:
+        notes.append("The run ended before the edit was applied.")
+    if not (outcome.converged or request.run.stopped or request.solver.failed or is_ours(formulation.build)):
+        lacking = "its paths lack some that the equilibrium uses, or " if _routing(formulation) == "given" else ""
+        notes.append(
+            f"The formulation {formulation.name} was solved, but its flows are not this case's equilibrium: {lacking}it "
+            'states other conditions. If that is meant, declare conditions="own", and it is certified by those.'
+        )
     if instance.may_have_several_solutions:
         what = "This system optimum may be nonconvex" if instance.system_optimum else "The costs have no potential"
         notes.append(f"{what}, so the solution may not be unique. Errors are measured against the one found.")
     if not instance.has_objective:
         notes.append("With no objective to minimise, the excess cost stands in for one. It is 0 at an equilibrium.")
-    return replace(best, details={**best.details, "notes": notes, **({"form": form} if instance.has_modes else {})})
+    return notes
+
+
+def _from_several_starts(start: StaticFlows, request: Request) -> Outcome[StaticFlows]:
+    best, rng = generate(Complementarity, start, request), np.random.default_rng(request.run.seed)
+    for _ in range(_RESTARTS):
+        if best.converged or request.run.stopped:
+            break
+        again = generate(Complementarity, _scattered(best.flows, rng), request)
+        best = min(best, again, key=lambda outcome: (not outcome.converged, certify(outcome.flows).error))
+    return best
 
 
 def _downhill(kind: type[Restricted], outcome: Outcome[StaticFlows], request: Request) -> Outcome[StaticFlows]:

@@ -1,4 +1,4 @@
-"""One static model over the routes known so far: built, solved and read back as flows."""
+"""One static model over the routes known so far: stated, solved and read back as flows."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -9,154 +9,122 @@ from pyomo.core import Suffix
 
 from wardrop.basics.frozen import Floats
 from wardrop.bridge import ipopt
-from wardrop.formulations import beckmann, complementarity, diagonalisation, excess_demand
-from wardrop.modelling import blocks
-from wardrop.modelling.origin_flows import OriginRouting
-from wardrop.modelling.path_flows import PathRouting
+from wardrop.modelling import Formulation
+from wardrop.modelling.routing.generated import GeneratedPaths
 from wardrop.problem.static.demand import TINY
 from wardrop.problem.static.flows import StaticFlows
 from wardrop.solvers.editing.changes import duals_of
 from wardrop.solvers.editing.softening import softened
 from wardrop.solvers.request import Request
 from wardrop.solvers.static.aim import Aim
+from wardrop.solvers.static.routing_back import routed
+from wardrop.solvers.static.stating import stated
+from wardrop.solvers.tuning import DAMPING, FULL_PRECISION, relief_after, tuning
 
 _ROUGH = 1e-5  # above this gap, paths are still missing, and a restricted model is not worth solving exactly
 _NEAR = 1e-7  # below this, the start's prices are good duals to start from
 _ROUND_OFF = 1e-13  # of a link's flow, which may be the sum of many thousands of paths
 _PAIR_PRECISION = 1e-12  # of the cost of a pair in focus: a thousand paths' residue stays within its tolerance
-# Damping slows Ipopt wherever a curve is flatter than it, so a round that gains nothing is followed by one with less.
-_DAMPING_AFTER_STALLS = (1.0, 1e-3, 1e-6, 1e-9)
 _FINEST = 1e-30  # a barrier below this moves no flow that floating point can add to the others
-# Ipopt applies these in the user's units. They are turned off, which leaves `tol` to judge the same errors in ours.
-_UNSCALED_TOLERANCES = ("constr_viol_tol", "dual_inf_tol", "acceptable_constr_viol_tol", "acceptable_dual_inf_tol")
-_USUAL_PENALTY = 1e3  # up to which the damping of the duals is as `_FOR_LIMITS` has it
+_NO_TRIPS = 1e-14  # of a pair's trips: fewer on a linear demand curve are what the barrier leaves
+_NO_DELAY = 1e-13  # of a trip's cost: the same for a delay
+# Limits in a row depend on one another, so a model with limits is solved less finely and with more damping.
+_PRECISION_WITH_LIMITS, _DAMPING_WITH_LIMITS = 1e-14, 1e-6
 _FOR_LIMITS: dict[str, Any] = {**ipopt.DAMPED_DUALS, "acceptable_tol": 1e-10, "acceptable_iter": 2}
+_USUAL_PENALTY = 1e3  # up to which the damping of the duals is as `_FOR_LIMITS` has it
 
 
 class Restricted:
-    """A program whose objective is the potential. `penalty` prices a vehicle too many, in costs of an average trip."""
+    """A program whose objective is the potential."""
 
     options: Mapping[str, Any] = {}  # Ipopt's, where there are no limits
 
-    def __init__(self, start: StaticFlows, formulation: str, penalty: float = 1.0) -> None:
+    def __init__(self, formulation: Formulation, start: StaticFlows) -> None:
         self.formulation, self.instance = formulation, start.instance
-        self.routing: Any = OriginRouting(start) if formulation == "origin" else PathRouting(start)
-        self._elastic = blocks.elastic_pairs(self.instance)
+        self.stated = stated(formulation, start)
+        self.model, self.aim = self.stated.model, Aim()
         self._take_units_from(start)
-        self.aim = Aim()
-        self.model = self._build(penalty)
+        self._start()
 
-    def _take_units_from(self, flows: StaticFlows) -> None:
-        """The cost of an average trip, and the flow of an average variable."""
-        total = float((flows.arcs * flows.own_prices).sum()) or 1.0
-        trips = max(float(flows.trips.sum()), 1e-6 * float(self.instance.trips.sum()))
-        self._price, self._flow = total / trips, trips / max(self.routing.size + len(self._elastic), 1)
+    @property
+    def is_complete(self) -> bool:
+        """Whether it needs no further paths, and its variables are not those of the paths that it started from."""
+        return self.formulation.routing is None or not isinstance(self.formulation.routing, str)
+
+    def solve(self, request: Request, distance: float, penalty: float) -> StaticFlows:
+        """`distance` is the start's relative error. `penalty` prices a vehicle too many, in costs of an average trip."""
+        limits, pce = self.stated.limits, self.stated.case._pce_of_flow
+        with softened(self.model, limits, [1 / pce] * len(limits), penalty * self._price):
+            has_duals = distance < _NEAR and self._start_duals()
+            self._run(request, distance, penalty, warm_duals=has_duals)
+        return self._read(-duals_of(self.model, limits) / pce)
 
     def completed(self, flows: StaticFlows) -> StaticFlows:
         """Flows near to those that `solve` gave, with all that their certificate needs."""
         return flows
 
+    def _start(self) -> None:
+        self.stated.start_the_rest()
+
+    def _take_units_from(self, flows: StaticFlows) -> None:
+        """The cost of an average trip, and the flow of an average variable."""
+        total = float((flows.arcs * flows.own_prices).sum()) or 1.0
+        trips = max(float(flows.trips.sum()), 1e-6 * float(self.instance.trips.sum()))
+        self._price, self._flow = total / trips, trips / self.stated.size
+
     @property
     def _unit_price(self) -> float:
         return min(self._price, self.aim.focus.price) if self.aim.focus else self._price
 
-    def _build(self, penalty: float) -> Any:
-        return (excess_demand if self.formulation == "excess-demand" else beckmann).build(self.routing)
-
-    def solve(self, request: Request, distance: float, penalty: float) -> StaticFlows:
-        """`distance` is the start's relative error."""
-        limits = list(self.model.capacity.values())
-        with softened(self.model, limits, [1.0] * len(limits), penalty * self._price):
-            is_near = distance < _NEAR and self.formulation == "path"
-            if is_near:
-                self._start_duals()
-            self._run(request, distance, penalty, warm_duals=is_near)
-        return self._read(-duals_of(self.model, limits))
-
-    def _start_duals(self) -> None:
-        """The duals that the start's prices stand for."""
-        model, start, choices, links = self.model, self.routing.start, self.routing.choices, len(self.model.links)
-        prices = np.asarray(self.instance.scale)[:, None] * start.prices
-        least = choices.options.least(choices.options.costs(choices.mode, prices))
+    def _start_duals(self) -> bool:
+        """Set the duals that the start's prices stand for, if the model has no other constraints than these."""
+        model, start, routes = self.model, self.stated.start, self.stated.routes
+        if not isinstance(routes, GeneratedPaths) or self.stated.has_other_constraints:
+            return False
+        prices, links = np.asarray(self.instance.scale)[:, None] * start.prices, len(model.links)
+        options = routes.choices.options
+        duals = [
+            (model.link_flow.values(), prices[:, :links]),
+            (model.turn_load.values(), prices[:, links:]),
+            (model.conservation.values(), options.least(options.costs(routes.choices.mode, prices))),
+            (self.stated.limits, -start.queues[self.instance.limited] * self.stated.case._pce_of_flow),
+        ]
+        model.del_component("dual")
         model.dual = Suffix(direction=Suffix.IMPORT_EXPORT)
-        for rows, values in (
-            (model.link_flow, prices[:, :links]),
-            (model.turn_load, prices[:, links:]),
-            (model.conservation, least),
-            (model.capacity, -start.queues[self.instance.limited]),
-        ):
-            model.dual.update(zip(rows.values(), values.ravel().tolist(), strict=True))
+        for rows, values in duals:
+            model.dual.update(zip(rows, values.ravel().tolist(), strict=True))
+        return True
 
     def _run(self, request: Request, distance: float, penalty: float, **arguments: Any) -> None:
-        rough = isinstance(self.routing, PathRouting) and self.aim.lacks_paths and request.gap < _ROUGH < distance
-        flow, cost = self._flow, self._flow * self._unit_price
-        precision, damping, extra = (
-            (1e-14, 1e-6, _FOR_LIMITS) if self.instance.has_limits else (1e-17, 1e-8, self.options)
-        )
-        if self.aim.focus:
-            rough, distance = False, self.aim.focus.excess / cost
-            precision = max(min(precision, _PAIR_PRECISION * self.aim.focus.cost / cost), _FINEST)
-        relief = _DAMPING_AFTER_STALLS[self.aim.stalls % len(_DAMPING_AFTER_STALLS)]
-        damping *= relief
-        if self.instance.has_limits:  # under the full damping, the duals could not rise to a very high penalty
-            relief = min(relief, _USUAL_PENALTY * self._unit_price / (penalty * self._price))
-            extra = {**extra, "jacobian_regularization_value": relief * _FOR_LIMITS["jacobian_regularization_value"]}
-        noise = _ROUND_OFF * float(self.routing.start.arcs.max()) / flow
-        tuning = {**_tuning(distance, distance * 1e-2 if rough else precision, cost, noise), **extra}
-        request.solver.solve(self.model, tuning, units=(flow, cost), damping=damping, **arguments)
+        flow, cost, relief = self._flow, self._flow * self._unit_price, relief_after(self.aim.stalls)
+        precision, damping, options = FULL_PRECISION, DAMPING, self.options
+        if self.instance.has_limits:
+            # Under their full damping, the duals could not rise to a very high penalty.
+            of_duals = min(relief, _USUAL_PENALTY * self._unit_price / (penalty * self._price))
+            precision, damping = _PRECISION_WITH_LIMITS, _DAMPING_WITH_LIMITS
+            options = {
+                **_FOR_LIMITS,
+                "jacobian_regularization_value": of_duals * _FOR_LIMITS["jacobian_regularization_value"],
+            }
+        lacks_paths = isinstance(self.stated.routes, GeneratedPaths) and self.aim.lacks_paths
+        if focus := self.aim.focus:
+            distance = focus.excess / cost
+            precision = max(min(precision, _PAIR_PRECISION * focus.cost / cost), _FINEST)
+        elif lacks_paths and request.gap < _ROUGH < distance:
+            precision = 0.01 * distance
+        noise = _ROUND_OFF * float(self.stated.start.arcs.max()) / flow
+        options = {**tuning(distance, precision, cost, noise), **options}
+        request.solver.solve(self.model, options, units=(flow, cost), damping=relief * damping, **arguments)
 
     def _read(self, delays: Floats) -> StaticFlows:
-        instance, trips = self.instance, self.instance.trips.copy()
-        served = np.array([variable.value for variable in self.model.demand.values()], dtype=float)
-        least = np.where(instance.elasticity[self._elastic] > 0, TINY, 0.0)
-        trips[self._elastic] = np.where(
-            (least > 0) | (served > 1e-14 * trips[self._elastic]), np.maximum(served, least), 0.0
-        )
-        flows = StaticFlows.on_paths(instance, self.routing.read(self.model, trips))
+        instance, routes, trips = self.instance, self.stated.routes, self.stated.read_trips()
+        if instance.is_elastic:
+            on_line = np.where(trips > _NO_TRIPS * instance.trips, trips, 0.0)
+            trips = np.where(instance.demand.elasticity > 0, np.maximum(trips, TINY), on_line)
+        if routes is None:
+            flows = routed(self.stated.read_arcs(), trips, self.stated.start)
+        else:
+            flows = StaticFlows.on_paths(instance, routes.read(self.model, trips))
         queues = np.zeros(instance.graph.arcs)
-        queues[instance.limited] = np.where(delays > 1e-13 * self._unit_price, delays, 0.0)  # less is the barrier's
+        queues[instance.limited] = np.where(delays > _NO_DELAY * self._unit_price, delays, 0.0)
         return replace(flows, delays=queues)
-
-
-class Complementarity(Restricted):
-    options = ipopt.UNPIVOTED  # the cost conditions of the used paths depend on one another
-
-    def _build(self, penalty: float) -> Any:
-        return complementarity.build(self.routing, penalty * self._price)
-
-    def solve(self, request: Request, distance: float, penalty: float) -> StaticFlows:
-        self._run(request, distance, penalty, sizes=dict.fromkeys(complementarity.IN_COST_UNITS, self._unit_price))
-        return self._read(complementarity.delays_in(self.model))
-
-
-class Diagonalisation(Restricted):
-    def _build(self, penalty: float) -> Any:
-        return diagonalisation.build(self.routing)
-
-    def solve(self, request: Request, distance: float, penalty: float) -> StaticFlows:
-        for _ in diagonalisation.each_mode(self.model, self.routing):
-            self._run(request, distance, penalty)
-        return self._read(np.empty(0))
-
-
-def _tuning(distance: float, precision: float, cost: float, noise: float) -> dict[str, Any]:
-    """Ipopt's options, in units of an average variable and its cost.
-
-    It starts as near as the distance deserves, and does not wait for residuals to fall below their `noise`.
-    """
-    distance = min(max(distance, 1e-16), 1.0)
-    barrier = min(0.1 * distance**0.5, 1e8 * distance**2) + 0.1 * distance
-    return {
-        **ipopt.warm_options(barrier, push=distance**0.5),
-        **ipopt.DAMPED_PIVOTING,
-        "mu_strategy": "adaptive",
-        "mu_oracle": "probing",
-        "mu_min": min(1e-3 * precision, 1e-11),
-        "tol": max(precision, 1e-13),
-        "compl_inf_tol": precision * cost,
-        "acceptable_tol": max(1e-11, noise),
-        "acceptable_compl_inf_tol": 100 * precision * cost,
-        "acceptable_iter": 4,
-        **dict.fromkeys(_UNSCALED_TOLERANCES, 1e100),
-        "max_iter": 200,
-    }

@@ -1,4 +1,4 @@
-"""Routing by path: a variable for each option of each choice that the paths leave open."""
+"""Routing by generated paths: a variable for each alternative that the paths known so far leave open."""
 
 from itertools import pairwise
 from typing import Any
@@ -11,48 +11,62 @@ from wardrop.basics.frozen import Floats, Ints
 from wardrop.graph.choices import choices_in
 from wardrop.graph.graph import offsets, owners
 from wardrop.graph.paths import Paths
-from wardrop.modelling.blocks import elastic_pairs
+from wardrop.modelling.case import StaticCase
+from wardrop.modelling.routing.base import Loads, Routes
+from wardrop.modelling.variables import variable_pairs
 from wardrop.problem.static.flows import StaticFlows
 
+_RESIDUE = 1e-15  # of a bundle's trips: less on a path is what the barrier leaves
 
-class PathRouting:
+
+class GeneratedPaths(Routes):
     """A pair's trips load the links that all its paths share directly, and the others through its bundle's options."""
 
-    def __init__(self, start: StaticFlows) -> None:
+    def __init__(self, case: StaticCase, start: StaticFlows) -> None:
+        super().__init__(case, start)
         assert start.paths is not None
-        self.start, self.instance = start, start.instance
         self.choices = choices_in(start.paths, self.instance.pairs.mode, self.instance.graph.arcs)
         self.common = self.choices.common(self.instance.graph.arcs)
-        self.size = len(self.choices.options.flow)
 
-    def add_to(self, model: Any, q: list[Any]) -> list[list[Any]]:
-        """Add Σ_p h_p = Σ q and h ≥ 0 for each bundle of pairs, and return the load on each arc."""
+    @property
+    def size(self) -> int:
+        return len(self.choices.options.flow)
+
+    def variables(self, model: Any) -> Any:
+        return model.path_flow
+
+    def starting_values(self) -> Floats:
+        return self.choices.options.flow
+
+    def add_to(self, model: Any, trips: list[Any]) -> Loads:
+        """Σ_p h_p = Σ q and h ≥ 0, for each bundle of pairs."""
         instance, choices, options = self.instance, self.choices, self.choices.options
-        is_elastic = np.isin(np.arange(len(q)), elastic_pairs(instance))
-        fixed, (modes, arcs) = instance.trips * ~is_elastic, instance.shape
+        is_variable = np.zeros(len(trips), dtype=bool)
+        is_variable[variable_pairs(model, instance)] = True
+        fixed, (modes, arcs) = np.where(is_variable, 0.0, instance.trips), instance.shape
         model.bundles = Set(initialize=range(len(choices.mode)))
         model.paths = Set(initialize=range(self.size))
-        model.path_flow = Var(model.paths, within=NonNegativeReals, initialize=dict(enumerate(options.flow.tolist())))
+        model.path_flow = Var(model.paths, within=NonNegativeReals)
         h, first = list(model.path_flow.values()), options.first.tolist()
-        choosing = np.flatnonzero(is_elastic & (choices.bundle_of_pair >= 0))
-        trips = _sums(choices.by_bundle(fixed), choices.bundle_of_pair[choosing], choosing, q)
+        choosing = np.flatnonzero(is_variable & (choices.bundle_of_pair >= 0))
+        bundled = _sums(choices.by_bundle(fixed), choices.bundle_of_pair[choosing], choosing, trips)
         model.conservation = Constraint(
-            model.bundles, rule=lambda _, b: LinearExpression(h[first[b] : first[b + 1]]) == trips[b]
+            model.bundles, rule=lambda _, b: LinearExpression(h[first[b] : first[b + 1]]) == bundled[b]
         )
         path, pair = owners(options.start), owners(self.common.start)
-        varies = is_elastic[pair]
+        varies = is_variable[pair]
         mode = np.append(choices.mode[options.pair[path]], instance.pairs.mode[pair[varies]]).astype(int)
         loads = _sums(
             instance.load(self.common.with_flow(fixed)).ravel(),
             mode * arcs + np.append(options.arcs, self.common.arcs[varies]),
             np.append(path, self.size + pair[varies]),
-            h + q,
+            h + trips,
         )
         return [loads[mode * arcs : (mode + 1) * arcs] for mode in range(modes)]
 
     def read(self, model: Any, trips: Floats) -> Paths:
         flow = np.array([h.value for h in model.path_flow.values()], dtype=float)
-        is_barrier = flow < 1e-15 * self.choices.by_bundle(trips)[self.choices.options.pair]
+        is_barrier = flow < _RESIDUE * self.choices.by_bundle(trips)[self.choices.options.pair]
         return self.choices.spread(np.where(is_barrier, 0.0, flow), trips)
 
 

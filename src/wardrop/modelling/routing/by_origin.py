@@ -1,64 +1,87 @@
 """Routing by origin: the textbook node-link form, with a variable for each origin and link."""
 
+from collections import defaultdict
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from pyomo.core import Constraint, NonNegativeReals, Set, Var, quicksum
+from pyomo.core import Constraint, NonNegativeReals, Param, Set, Var, quicksum
 
 from wardrop.basics.errors import InputError
 from wardrop.basics.frozen import Floats, Ints
 from wardrop.graph.decomposition import decompose
 from wardrop.graph.graph import owners, reached
 from wardrop.graph.paths import Paths
-from wardrop.modelling.blocks import arc_keys
+from wardrop.modelling.case import StaticCase
+from wardrop.modelling.routing.base import Loads, Routes
 from wardrop.problem.static.flows import StaticFlows
+from wardrop.problem.static.instance import StaticInstance
 
 MAX_VARIABLES = 2_000_000
 
 
-class OriginRouting:
+class ByOrigin(Routes):
     """An origin has variables only on the links that lie on some route to one of its destinations."""
 
-    def __init__(self, start: StaticFlows) -> None:
-        self.start, self.instance = start, start.instance
-        self.members = [range(*ends) for ends in pairwise(self.instance.pairs.trees.tolist())]
+    def __init__(self, case: StaticCase, start: StaticFlows) -> None:
+        super().__init__(case, start)
         check_size(start.instance)
+        self.members = [range(*ends) for ends in pairwise(self.instance.pairs.trees.tolist())]
         self.arcs = [self._useful_arcs(members) for members in self.members]
 
     @property
     def size(self) -> int:
         return sum(map(len, self.arcs))
 
-    def add_to(self, model: Any, q: list[Any]) -> list[list[Any]]:
-        """Add each origin's conservation of flow at every other node, and return the load on each arc."""
+    def variables(self, model: Any) -> Any:
+        return model.origin_flow
+
+    def starting_values(self) -> Floats:
+        return np.concatenate(
+            [self._starting_flows(members)[arcs] for members, arcs in zip(self.members, self.arcs, strict=True)]
+        )
+
+    def add_to(self, model: Any, trips: list[Any]) -> Loads:
+        """At every node but the origin, what enters is what leaves and what ends there."""
         instance, graph, pairs = self.instance, self.instance.graph, self.instance.pairs
-        links = [key if not isinstance(key, tuple) else f"{key[0]} → {key[1]}" for key in arc_keys(instance)]
-        nodes = [
-            *instance.node_ids.tolist(),
-            *(f"junction node {i}" for i in range(len(instance.node_ids), graph.nodes)),
-        ]
-        modes = [(mode,) * instance.has_modes for mode in instance.modes.ids.tolist()]
-        origins = [(*modes[pairs.mode[members[0]]], nodes[pairs.origin[members[0]]]) for members in self.members]
-        keys = [(*origin, links[a]) for origin, arcs in zip(origins, self.arcs, strict=True) for a in arcs]
+        arc_names, nodes = self.case._arc_names, self._node_names()
+        origins = [self._origin_key(members[0], nodes) for members in self.members]
+        keys = [(*origin, arc_names[a]) for origin, arcs in zip(origins, self.arcs, strict=True) for a in arcs]
         model.origin_links = Set(initialize=keys)
         model.origin_flow = Var(model.origin_links, within=NonNegativeReals)
-        loads: list[list[list[Any]]] = [[[] for _ in links] for _ in range(instance.shape[0])]
+        trips = self._as_parameters(model, trips)
+        loads: list[list[list[Any]]] = [[[] for _ in arc_names] for _ in range(instance.shape[0])]
         balances, variables = {}, iter(model.origin_flow.values())
         for origin, members, arcs in zip(origins, self.members, self.arcs, strict=True):
-            net: dict[int, list[Any]] = {}
-            for a, flow in zip(arcs, self._starting_flows(members)[arcs].tolist(), strict=True):
+            net_inflow: dict[int, list[Any]] = defaultdict(list)
+            for a in arcs:
                 x = next(variables)
-                x.set_value(flow)
                 loads[pairs.mode[members[0]]][a].append(x)
-                net.setdefault(graph.head[a], []).append(x)
-                net.setdefault(graph.tail[a], []).append(-x)
-            del net[pairs.origin[members[0]]]  # the other balances imply it
-            ending = {pairs.destination[w]: q[w] for w in members}
-            balances.update({(*origin, nodes[i]): quicksum(terms) == ending.get(i, 0.0) for i, terms in net.items()})
+                net_inflow[graph.head[a]].append(x)
+                net_inflow[graph.tail[a]].append(-x)
+            del net_inflow[pairs.origin[members[0]]]  # the other balances imply it
+            ending = {pairs.destination[w]: trips[w] for w in members}
+            for node, terms in net_inflow.items():
+                balances[*origin, nodes[node]] = quicksum(terms) == ending.get(node, 0.0)
         model.origin_nodes = Set(initialize=list(balances))
         model.conservation = Constraint(model.origin_nodes, rule=lambda _, *key: balances[key])
         return [[quicksum(terms) for terms in mode] for mode in loads]
+
+    def _node_names(self) -> list[Any]:
+        own = self.instance.node_ids.tolist()
+        return [*own, *(f"junction node {node}" for node in range(len(own), self.instance.graph.nodes))]
+
+    def _origin_key(self, pair: int, nodes: list[Any]) -> tuple[Any, ...]:
+        instance = self.instance
+        origin = nodes[instance.pairs.origin[pair]]
+        return (instance.modes.ids.tolist()[instance.pairs.mode[pair]], origin) if instance.has_modes else (origin,)
+
+    def _as_parameters(self, model: Any, trips: list[Any]) -> list[Any]:
+        """The same trips, with the fixed ones taken from a Param."""
+        keys = self.case._pair_keys(np.arange(len(trips)))
+        fixed = {key: number for key, number in zip(keys, trips, strict=True) if isinstance(number, float)}
+        model.trips_of_pair = Param(list(fixed), initialize=fixed)
+        return [model.trips_of_pair[key] if key in fixed else q for key, q in zip(keys, trips, strict=True)]
 
     def read(self, model: Any, trips: Floats) -> Paths:
         instance = self.instance
@@ -89,7 +112,7 @@ class OriginRouting:
         return np.flatnonzero(usable & ahead[graph.tail] & leading[graph.head])
 
 
-def check_size(instance: Any) -> None:
+def check_size(instance: StaticInstance) -> None:
     origins, arcs = len(instance.pairs.trees) - 1, instance.graph.arcs
     if origins * arcs > MAX_VARIABLES:
         raise InputError(

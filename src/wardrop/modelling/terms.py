@@ -1,0 +1,125 @@
+"""The blocks that give Pyomo expressions: a link's cost, Beckmann's integral, and the travellers' benefit."""
+
+from collections.abc import Mapping
+from itertools import product
+from typing import Any
+
+import numpy as np
+from pyomo.core import log, quicksum
+
+from wardrop.basics.errors import InputError
+from wardrop.modelling.case import StaticCase
+from wardrop.modelling.curves import cost, integral_terms
+from wardrop.modelling.variables import FlowVariables, elastic_pairs, flow_variables, trips_in
+from wardrop.problem import costs
+from wardrop.problem.static.instance import StaticInstance
+
+
+def link_cost(model: Any, case: StaticCase, link: Any, mode: Any = None) -> Any:
+    """A mode's cost on a link or turn at the model's flows: its time, with its charges for toll and distance."""
+    instance, number = case._instance, case._mode_number(mode)
+    if link not in case._arc_numbers:
+        raise InputError(f"There is no link or turn {link!r}. Use the ids of model.links or model.turns.")
+    arc = case._arc_numbers[link]
+    if arc < len(instance.link_ids):
+        variables, key = model.mode_flow if instance.has_modes else model.flow, (link,)
+    else:
+        variables, key = model.turn_flow, case._turn_keys[arc - len(instance.link_ids)]  # type: ignore[assignment]
+    flows = [variables[other, *key] for other in model.modes] if instance.has_modes else [variables[key]]
+    return cost(instance.curves[number, arc].tolist(), _felt(instance, flows, number, arc))
+
+
+def beckmann_integral(model: Any, case: StaticCase, mode: Any = None) -> Any:
+    """Σ_a ∫₀^x t_a over links and turns, or the potential of several modes. For the system optimum, the total cost.
+
+    With a `mode`, it is the integral of that mode's costs over its own flows, the others' being as they are.
+    """
+    instance = case._instance
+    x = flow_variables(model, instance)
+    if mode is not None:
+        return _integral_of_mode(instance, x, case._mode_number(mode))
+    if instance.has_cross_marginals:
+        return _total_cost(instance, x)
+    if instance.scale is None:
+        raise InputError("These modes' costs have no potential, so there is no one integral. Name a mode.")
+    integral = _potential(instance, x, instance.scale.tolist())
+    case._convex_parts.append((1.0, integral))
+    return integral
+
+
+def user_benefit(model: Any, case: StaticCase, mode: Any = None, *, trips: Mapping[Any, Any] | None = None) -> Any:
+    """Σ ∫₀^q B over the pairs with a demand curve, B being its inverse. Where demand is fixed, this is 0.
+
+    q is `model.demand`, unless `trips` gives an expression for each of those pairs. With a `mode`, only its pairs count.
+    """
+    instance, pairs = case._instance, elastic_pairs(case._instance)
+    if mode is not None:
+        pairs = pairs[instance.pairs.mode[pairs] == case._mode_number(mode)]
+    if not len(pairs):
+        return 0.0
+    if trips is None:
+        every = trips_in(model, instance)
+        made = [every[pair] for pair in pairs.tolist()]
+    else:
+        made = [trips[key] for key in case._pair_keys(pairs)]
+    has_potential = mode is None and instance.scale is not None
+    weights = np.asarray(instance.scale)[instance.pairs.mode[pairs]] if has_potential else np.ones(len(pairs))
+    curves = zip(*(column[pairs].tolist() for column in instance.demand), strict=True)
+    benefit = quicksum(
+        weight * _benefit(q, *curve) for weight, q, curve in zip(weights.tolist(), made, curves, strict=True)
+    )
+    if trips is None:
+        case._convex_parts.append((-1.0, benefit))
+    return benefit
+
+
+def _benefit(q: Any, trips: float, elasticity: float, slope: float, free_flow_cost: float) -> Any:
+    if elasticity:
+        return free_flow_cost / elasticity * (q * (elasticity + 1 - log(q / trips)))
+    return 1 / slope * (q * (trips - q / 2))
+
+
+def _felt(instance: StaticInstance, flows: list[Any], mode: int, arc: int) -> Any:
+    """z = Σ_i w_ji x_i, from each mode's flow on this arc."""
+    weights = np.where(instance.closed[:, arc], 0.0, instance.weights[mode, :, arc]).tolist()
+    return sum(flow if weight == 1 else weight * flow for weight, flow in zip(weights, flows, strict=True) if weight)
+
+
+def _on_arc(x: FlowVariables, arc: int) -> list[Any]:
+    return [of_mode[arc] for of_mode in x]
+
+
+def _total_cost(instance: StaticInstance, x: FlowVariables) -> Any:
+    return quicksum(
+        x[j][a] * cost(instance.curves[j, a].tolist(), _felt(instance, _on_arc(x, a), j, a))
+        for j, a in product(*map(range, instance.shape))
+    )
+
+
+def _potential(instance: StaticInstance, x: FlowVariables, scales: list[float]) -> Any:
+    """Modes that feel one another through a function that bends share one integral, under the first of them."""
+    terms = []
+    for j, (scale, curves) in enumerate(zip(scales, instance.price_curves.tolist(), strict=True)):
+        own_weights = instance.own_weights[j].tolist()
+        is_first = ((instance.weights[j, :j] * ~instance.closed[:j]).sum(axis=0) == 0).tolist()
+        for a in np.flatnonzero(~instance.closed[j]).tolist():
+            constant, slope, *higher = curves[a][: costs.FACTOR + 1]
+            is_alone = not instance.has_modes and own_weights[a] == 1
+            z = x[j][a] if is_alone else _felt(instance, _on_arc(x, a), j, a)
+            terms.append(scale * constant * x[j][a])
+            if instance.has_modes and slope and not any(higher):
+                terms.append(scale * slope / 2 * (x[j][a] * z))
+            elif is_first[a] and own_weights[a]:
+                terms += integral_terms([0.0, *curves[a][1:]], z, scale / own_weights[a])
+    return quicksum(terms)
+
+
+def _integral_of_mode(instance: StaticInstance, x: FlowVariables, j: int) -> Any:
+    terms = []
+    for a in np.flatnonzero(~instance.closed[j]).tolist():
+        z, curve = _felt(instance, _on_arc(x, a), j, a), instance.curves[j, a].tolist()
+        if own_weight := float(instance.own_weights[j, a]):
+            terms += integral_terms(curve, z, 1 / own_weight)
+        else:
+            terms.append(cost(curve, z) * x[j][a])
+    return quicksum(terms)
