@@ -1,8 +1,12 @@
 """From whatever names a formulation or a heuristic to the object. Pyomo is loaded only if a formulation is asked for."""
 
+import inspect
+from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from os import PathLike
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
+from wardrop.basics.blame import place_of
 from wardrop.basics.checks import unknown
 from wardrop.basics.errors import InputError
 from wardrop.basics.run import CLOCK, without_collecting
@@ -10,9 +14,18 @@ from wardrop.case import Problem
 from wardrop.catalogue import listed
 from wardrop.network.heuristic import Heuristic
 from wardrop.network.running import why_unfit
+from wardrop.registry import EXACT
+from wardrop.user_code import files
 
 if TYPE_CHECKING:
     from wardrop.modelling.formulation import Formulation
+
+T = TypeVar("T")
+HeuristicChoice: TypeAlias = str | PathLike[str] | Heuristic
+FormulationChoice: TypeAlias = "str | PathLike[str] | Formulation"
+EditChoice: TypeAlias = str | PathLike[str] | Callable[[Any], object]
+
+_MATCH = "Choose the case's model with --model, or take one that is written for it."
 
 
 def our_heuristics(problem: Problem) -> dict[str, Heuristic]:
@@ -34,20 +47,68 @@ def our_formulations(problem: Problem) -> dict[str, "Formulation"]:
     return {f.name: f for f in (default, by_origin, *others) if f.model == problem._instance.family}
 
 
-def heuristic_for(problem: Problem, name: str, role: str, *others: str) -> Heuristic:
-    """`role` is what the user asked for, such as a method. `others` are the further names that it may have."""
-    ours = our_heuristics(problem)
-    if not isinstance(name, str) or name not in ours:
-        raise unknown(f"{role} for this model named", name, [*others, *ours])
-    if reason := why_unfit(ours[name], problem):
-        raise InputError(f"{name} {reason}. Choose another {role}.")
-    return ours[name]
+def heuristic_for(problem: Problem, given: HeuristicChoice, role: str, *others: str) -> Heuristic:
+    """One of ours by name, the object itself, or the one in a file. It must fit the problem.
+
+    `role` is what the user asked for, such as a method. `others` are the further names that it may have.
+    """
+    if isinstance(given, str) and not files.names_python_file(given):
+        ours = our_heuristics(problem)
+        if given not in ours:
+            raise unknown(f"{role} for this model named", given, [*others, *ours])
+        heuristic, subject = ours[given], given
+    else:
+        heuristic = _users(given, Heuristic, role)
+        subject = f"{place_of(heuristic.solve)}: The heuristic {heuristic.name}"
+    if heuristic.name == EXACT:
+        raise InputError(f"{subject} has the name of the exact method. Give it another.")
+    if (family := problem._instance.family) not in heuristic.models:
+        raise InputError(
+            f"{subject} is for {' and '.join(heuristic.models)} models, but this case is {family}. {_MATCH}"
+        )
+    if reason := why_unfit(heuristic, problem):
+        raise InputError(f"{subject} {reason}. Choose another {role}.")
+    return heuristic
 
 
-def formulation_for(problem: Problem, name: str | None) -> "Formulation":
-    ours = our_formulations(problem)
-    if name is None:
-        return next(iter(ours.values()))
-    if not isinstance(name, str) or name not in ours:
-        raise unknown("formulation of this model named", name, ours)
-    return ours[name]
+def formulation_for(problem: Problem, given: "FormulationChoice | None") -> "Formulation":
+    """One of ours by name, the object itself, or the one in a file. By default, the first of ours."""
+    if given is None:
+        return next(iter(our_formulations(problem).values()))
+    if isinstance(given, str) and not files.names_python_file(given):
+        ours = our_formulations(problem)
+        if given not in ours:
+            raise unknown("formulation of this model named", given, ours)
+        return ours[given]
+    formulation = _users(given, formulation_class(), "formulation")
+    if formulation.model != (family := problem._instance.family):
+        subject = f"{place_of(formulation.build)}: The formulation {formulation.name}"
+        raise InputError(f"{subject} is for {formulation.model} models, but this case is {family}. {_MATCH}")
+    return formulation
+
+
+def edit_for(given: EditChoice | None) -> Callable[[Any], object] | None:
+    """The function itself, or the one in a file."""
+    if isinstance(given, PathLike) or files.names_python_file(given):
+        return files.function_in(files.read(given))
+    if given is not None and not callable(given):
+        raise InputError(f"The edit is a {type(given).__name__}. Give a function that takes the Pyomo model.")
+    return given
+
+
+def formulation_class() -> "type[Formulation]":
+    with CLOCK.paused(), without_collecting():
+        from wardrop.modelling.formulation import Formulation
+    return Formulation
+
+
+def _users(given: object, kind: type[T], role: str) -> T:
+    if isinstance(given, kind):
+        return given
+    if isinstance(given, str | PathLike):
+        return files.object_in(files.read(given), kind)
+    place = f"{place_of(given)}: " if inspect.isfunction(given) else ""
+    raise InputError(
+        f"{place}The {role} is a {type(given).__name__}. Give a name, a file as FILE.py:NAME, or an object such as "
+        f'{kind.__name__}("mine", function).'
+    )

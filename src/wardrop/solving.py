@@ -3,116 +3,163 @@
 import inspect
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from wardrop import starting
+from wardrop.basics.blame import is_ours
 from wardrop.basics.checks import positive, whole
 from wardrop.basics.errors import InputError
 from wardrop.basics.frozen import FrozenDict
 from wardrop.basics.run import Outcome, Run
 from wardrop.case import Problem
 from wardrop.certificates.certificate import Certificate
-from wardrop.choosing import formulation_for, heuristic_for
+from wardrop.choosing import (
+    EditChoice,
+    FormulationChoice,
+    HeuristicChoice,
+    edit_for,
+    formulation_for,
+    heuristic_for,
+    our_formulations,
+)
 from wardrop.formats.inputs import recording
 from wardrop.loading import Case, load
 from wardrop.network.running import run_heuristic
+from wardrop.problem.static.instance import StaticInstance
 from wardrop.registry import EXACT, FAMILIES
 from wardrop.solution import Solution
 
 if TYPE_CHECKING:
     from wardrop.modelling.formulation import Formulation
+    from wardrop.solvers.request import Request
 
 # Flows that only passed through a model have the same gap and objective to within these, relative and absolute.
 _SAME, _ROUND_OFF = 1e-9, 1e-15
+# Default gaps where Ipopt's own precision is the limit, since its flows are not put back on generated paths.
+_EDITED_GAP, _OWN_ROUTING_GAP, _OWN_CONDITIONS_GAP = 1e-11, 1e-10, 1e-9
+_FEW_VEHICLES = 1e-6  # of the trips: so many may be on the road at the horizon without a note
 
 
-def build(case: Case, **changes: Any) -> Any:
-    """The case's complete Pyomo model, to read, to change, to write to a file, or to pass to `solve`."""
+@dataclass(frozen=True)
+class _Held:
+    """What `build` leaves on a model, so that `solve` can take it back."""
+
+    problem: Problem
+    formulation: "Formulation"
+    built: Any
+
+
+def build(case: Case, *, formulation: "FormulationChoice | None" = None, **changes: Any) -> Any:
+    """The case's complete Pyomo model, to read, to change, to write to a file, or to pass to `solve`.
+
+    `formulation` is as in `solve`. Flows by origin stand in for paths that would be generated.
+    """
     problem = load(case, **changes)
-    built = FAMILIES[problem._instance.family].exact.build(problem._instance, _complete_formulation(problem))
-    built.model._wardrop = problem, built
+    instance = problem._instance
+    if formulation is None and instance.family == "static":
+        formulation = "origin"
+    with recording() as inputs:
+        chosen = formulation_for(problem, formulation)
+    built = FAMILIES[instance.family].exact.build(instance, chosen)
+    built.model._wardrop = _Held(problem._read_from(inputs) if inputs else problem, chosen, built)
     return built.model
 
 
 def solve(
     case: Case | Any,
     *,
-    method: str = EXACT,
-    formulation: str | None = None,
+    method: HeuristicChoice = EXACT,
+    formulation: "FormulationChoice | None" = None,
     warm_start: Any = "auto",
     gap: float | None = None,
     time_limit: float | None = None,
-    edit: Callable[[Any], object] | None = None,
+    edit: EditChoice | None = None,
     solver: str | None = None,
     seed: int = 0,
     options: Mapping[str, Any] | None = None,
     **changes: Any,
 ) -> Solution:
-    """Solve a case, or a model from `build`: exactly, unless `method` names a heuristic.
+    """Solve a case, or a model from `build`: exactly, unless `method` is a heuristic.
 
-    `warm_start` is a heuristic, "none", or any flows that `verify` takes. `gap` is the relative gap to reach. At
-    `time_limit` seconds or on Ctrl-C, the best flows so far come back as `not_converged`. `edit` is called with each
-    Pyomo model before it is solved, and `solver` names a Pyomo solver to use in place of Ipopt. `options` go to the
-    heuristic or the solver, and further keywords alter the case as in `load`.
+    A heuristic or a `formulation` is the name of one of ours, an object, or a file as "FILE.py[:NAME]". `warm_start` is
+    a heuristic, "none", or any flows that `verify` takes. `gap` is the relative gap to reach. At `time_limit` seconds
+    or on Ctrl-C, the best flows so far come back as `not_converged`. `edit` is called with each Pyomo model before it
+    is solved, and `solver` names a Pyomo solver to use in place of Ipopt. `options` go to the heuristic or the solver,
+    and further keywords alter the case as in `load`.
     """
-    problem, built = _problem_and_model(case, changes, edit or formulation)
-    instance = problem._instance
-    family = FAMILIES[instance.family]
+    held = _held_model(case, is_rebuilt=bool(changes or edit or formulation))
+    problem = held.problem if held else load(case, **changes)
     gap = None if gap is None else positive("gap", gap)
     run = Run(math.inf if time_limit is None else positive("time_limit", time_limit), whole("seed", seed, 0))
-    options = dict(options or {})
+    options, is_edited = dict(options or {}), bool(edit or held)
+    is_exact = isinstance(method, str) and method == EXACT
     with run.catching_interrupts(), recording() as inputs:
-        if method == EXACT:
-            gap = gap or (max(instance.default_gap, 1e-11) if edit or built else instance.default_gap)
-            outcome = _exact(
-                problem, run, gap, formulation, None if built else warm_start, solver, options, edit, built
-            )
-        elif formulation or edit or solver or built or not (isinstance(warm_start, str) and warm_start == "auto"):
-            raise InputError(
-                f"A formulation, warm start, edit or solver belongs to the exact method, not to {method}. Leave it out."
-            )
+        if is_exact:
+            chosen = held.formulation if held else formulation_for(problem, formulation)
+            name, gap = EXACT, gap or _default_gap(problem, chosen, is_edited)
+            request = _request(problem, run, gap, chosen, solver, options, edit_for(edit), held)
+            outcome = _exact(problem, request, None if held else warm_start, options)
         else:
-            outcome = run_heuristic(heuristic_for(problem, method, "method", EXACT), problem, run, gap, options)
-        certificate = family.certify(outcome.flows)
-        status = _status(outcome, certificate, gap if method == EXACT else None)
-        details = {"iterations": outcome.iterations, **outcome.details}
-        if (left := certificate.measures.get("vehicles_left", 0)) > 1e-6 * certificate.measures["assigned_trips"]:
-            note = f"{left:.6g} vehicles are still on the road at the horizon. Lengthen --horizon to count their whole trips."
-            details["notes"] = [*details.get("notes", ()), note]
-        if method == EXACT:
+            heuristic = heuristic_for(problem, method, "method", EXACT)
+            name = heuristic.name
+            if formulation or solver or is_edited or not (isinstance(warm_start, str) and warm_start == "auto"):
+                raise InputError(
+                    f"A formulation, warm start, edit or solver belongs to the exact method, not to {name}. Leave it out."
+                )
+            outcome = run_heuristic(heuristic, problem, run, gap, options)
+        certificate = FAMILIES[problem._instance.family].certify(outcome.flows)
+        status = _status(outcome, certificate, gap if is_exact else None)
+        details = _details(outcome, certificate)
+        if is_exact:
             details["flows_from"] = _flows_from(outcome, certificate, run)
         if status == "not_converged":
             details["stopped"] = run.stopped or _why_stopped(details)
-        elif method == EXACT and problem.settings["system_optimum"] and not (edit or built):
+        elif is_exact and not is_edited and details["conditions"] == "equilibrium":
             details |= _price_of_anarchy(problem, certificate, run)
         if run.interrupted:  # even if the flows are done, whoever called must learn of it
             details["stopped"] = run.stopped
-    used = {"gap": gap, "time_limit": time_limit, "seed": seed, "options": options, "edited": bool(edit or built)}
+    used = {"gap": gap, "time_limit": time_limit, "seed": seed, "options": options, "edited": is_edited}
     return Solution(
-        problem, status, instance.model, method, run.seconds, certificate, FrozenDict(details),
+        problem, status, problem._instance.model, name, run.seconds, certificate, FrozenDict(details),
         _flows=outcome.flows, _history=tuple(run.history), _options=FrozenDict(used), _inputs=frozenset(inputs),
     )  # fmt: skip
 
 
-def _complete_formulation(problem: Problem) -> "Formulation":
-    """The formulation that `build` gives, which needs no column generation."""
-    return formulation_for(problem, "origin" if problem._instance.family == "static" else None)
-
-
-def _problem_and_model(case: Any, changes: dict[str, Any], rebuilding: object) -> tuple[Problem, Any]:
+def _held_model(case: object, is_rebuilt: bool) -> _Held | None:
+    """What `build` knew of the case, if that is a Pyomo model."""
     if not hasattr(case, "component_objects"):
-        return load(case, **changes), None
-    problem, built = vars(case).get("_wardrop", (None, None))
-    if built is None or built.model is not case:
+        return None
+    held = vars(case).get("_wardrop")
+    if not isinstance(held, _Held) or held.built.model is not case:
         raise InputError("This Pyomo model did not come from wardrop.build. Build one there, and change that.")
-    if changes or rebuilding:
+    if is_rebuilt:
         raise InputError(
             "A built model is solved as it stands. Give the case's options to build, and change the model directly."
         )
-    return problem, built
+    return held
+
+
+def _default_gap(problem: Problem, formulation: "Formulation", is_edited: bool) -> float:
+    if formulation.conditions == "own":
+        return _OWN_CONDITIONS_GAP
+    gap = problem._instance.default_gap
+    if not isinstance(formulation.routing, str):
+        gap = max(gap, _OWN_ROUTING_GAP)
+    return max(gap, _EDITED_GAP) if is_edited else gap
+
+
+def _details(outcome: Outcome[Any], certificate: Certificate) -> dict[str, Any]:
+    details: dict[str, Any] = {"iterations": outcome.iterations, "conditions": "equilibrium", **outcome.details}
+    left = certificate.measures.get("vehicles_left", 0)
+    if left and left > _FEW_VEHICLES * certificate.measures["assigned_trips"]:
+        note = (
+            f"{left:.6g} vehicles are still on the road at the horizon. Lengthen --horizon to count their whole trips."
+        )
+        details["notes"] = [*details.get("notes", ()), note]
+    return details
 
 
 def _status(outcome: Outcome[Any], certificate: Certificate, exact_to: float | None) -> str:
@@ -153,42 +200,43 @@ def _option_names(function: Callable[..., Any]) -> list[str]:
     return [p.name for p in inspect.signature(function).parameters.values() if p.kind is p.KEYWORD_ONLY]
 
 
-def _exact(
-    problem: Problem, run: Run, gap: float, formulation: str | None, warm_start: Any, solver: str | None,
-    options: dict[str, Any], edit: Any, built: Any,
-) -> Outcome[Any]:  # fmt: skip
-    instance = problem._instance
-    exact = FAMILIES[instance.family].exact
+def _request(
+    problem: Problem, run: Run, gap: float, formulation: "Formulation", solver: str | None = None,
+    options: Mapping[str, Any] = {}, edit: Callable[[Any], object] | None = None, held: _Held | None = None,
+) -> "Request":  # fmt: skip
+    """The options that the family's exact solve does not take are the solver's."""
+    taken = _option_names(FAMILIES[problem._instance.family].exact.solve)
 
-    from wardrop.solvers import solver as solvers
     from wardrop.solvers.request import Request
+    from wardrop.solvers.solver import DEFAULT, Solver
 
-    chosen_formulation = _complete_formulation(problem) if built else formulation_for(problem, formulation)
-    if edit is not None and not callable(edit):
-        raise InputError(f"The edit is a {type(edit).__name__}. Give a function that takes the Pyomo model.")
-    own = {name: options[name] for name in _option_names(exact.solve) if name in options}
-    chosen = solvers.Solver(solver or solvers.DEFAULT, {k: v for k, v in options.items() if k not in own}, run)
-    request = Request(run, gap, chosen_formulation, chosen, edit, built)
+    chosen = Solver(solver or DEFAULT, {name: value for name, value in options.items() if name not in taken}, run)
+    return Request(run, gap, formulation, chosen, edit, held.built if held else None)
+
+
+def _exact(problem: Problem, request: "Request", warm_start: object, options: Mapping[str, Any]) -> Outcome[Any]:
+    instance, formulation = problem._instance, request.formulation
+    exact = FAMILIES[instance.family].exact
     exact.check(instance, request)
-    start, reached = starting.warm_start(problem, run, gap, warm_start)
-    outcome = exact.solve(instance, start, request, **own)
-    details = {
-        "formulation": chosen_formulation.name,
-        "warm_start": reached,
-        "solver": chosen.summary(),
-        **outcome.details,
-    }
-    return replace(outcome, iterations=chosen.iterations, details=details)
+    start, reached = starting.warm_start(problem, request.run, request.gap, warm_start)
+    taken = {name: options[name] for name in _option_names(exact.solve) if name in options}
+    outcome = exact.solve(instance, start, request, **taken)
+    details = {"formulation": formulation.name, "warm_start": reached, "solver": request.solver.summary()}
+    if not (is_ours(formulation.build) and formulation.name in our_formulations(problem)):
+        details["formulation_by"] = "user"
+    return replace(outcome, iterations=request.solver.iterations, details={**details, **outcome.details})
 
 
 def _price_of_anarchy(problem: Problem, optimum: Certificate, run: Run) -> dict[str, float]:
-    """The equilibrium's total cost over the optimum's, which takes a second exact solve."""
-    if run.stopped or problem._instance.is_elastic or not optimum.measures["total_cost"]:
+    """The equilibrium's total cost over the system optimum's, which takes a second exact solve."""
+    instance = problem._instance
+    if not (isinstance(instance, StaticInstance) and instance.system_optimum):
+        return {}
+    if run.stopped or instance.is_elastic or not optimum.measures["total_cost"]:
         return {}
     selfish = problem.replace(system_optimum=False)
-    outcome = _exact(
-        selfish, replace(run, history=[]), selfish._instance.default_gap, None, "auto", None, {}, None, None
-    )
+    request = _request(selfish, replace(run, history=[]), selfish._instance.default_gap, formulation_for(selfish, None))
+    outcome = _exact(selfish, request, "auto", {})
     total = FAMILIES["static"].certify(outcome.flows).measures["total_cost"]
     ratio = total / optimum.measures["total_cost"]
     return {"equilibrium_total_cost": total, "price_of_anarchy": ratio} if outcome.converged else {}

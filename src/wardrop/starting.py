@@ -11,9 +11,11 @@ from wardrop.case import Problem
 from wardrop.choosing import heuristic_for, our_heuristics
 from wardrop.formats.result_folder import result_files
 from wardrop.graph.paths import Paths
+from wardrop.network.heuristic import Heuristic
 from wardrop.network.running import run_as_warm_start
 from wardrop.registry import FAMILIES
 from wardrop.solution import Solution
+from wardrop.user_code.files import names_python_file
 
 
 def tables_of(source: Any) -> dict[str, Any]:
@@ -26,21 +28,19 @@ def tables_of(source: Any) -> dict[str, Any]:
 
 
 def names_files(problem: Problem, text: str) -> bool:
-    """Whether this warm start is a file or folder. The name of a heuristic wins over a file of the same name."""
-    return text not in ("auto", "none", *our_heuristics(problem)) and Path(text).exists()
+    """Whether this warm start is a file or folder of flows. The name of a heuristic wins over a file of the same name."""
+    is_heuristic = names_python_file(text) or text in ("auto", "none", *our_heuristics(problem))
+    return not is_heuristic and Path(text).exists()
 
 
 def warm_start(problem: Problem, run: Run, gap: float, source: Any) -> tuple[Any, dict[str, Any] | None]:
     """The starting flows, and what they reached."""
     instance = problem._instance
     family, iterations = FAMILIES[instance.family], 0
-    name = source if isinstance(source, str) else getattr(source, "__name__", "the given flows")
-    if source is None or name == "none":
+    if source is None or (isinstance(source, str) and source == "none"):
         return None, None
-    if isinstance(source, Paths) or (isinstance(source, str) and not names_files(problem, source)):
-        heuristic = next(iter(our_heuristics(problem).values()))
-        if isinstance(source, str) and source not in ("auto", heuristic.name):
-            heuristic = heuristic_for(problem, source, "warm start", "auto", "none", "the folder of a result")
+    name = source if isinstance(source, str) else getattr(source, "__name__", "the given flows")
+    if heuristic := _heuristic(problem, source):
         outcome = run_as_warm_start(heuristic, problem, run, gap, source if isinstance(source, Paths) else None)
         name, flows, iterations = heuristic.name, outcome.flows, outcome.iterations
     else:
@@ -50,3 +50,15 @@ def warm_start(problem: Problem, run: Run, gap: float, source: Any) -> tuple[Any
     certificate = family.certify(flows)
     reached = {"relative_gap": certificate.relative_gap, "objective": certificate.objective}
     return flows, {"method": name, "iterations": iterations, "seconds": run.seconds, **reached}
+
+
+def _heuristic(problem: Problem, source: object) -> Heuristic | None:
+    """The heuristic that this warm start asks for, if it asks for one. The default goes on from given paths."""
+    if isinstance(source, Heuristic) or names_python_file(source):
+        return heuristic_for(problem, source, "warm start")
+    if not isinstance(source, Paths | str) or (isinstance(source, str) and names_files(problem, source)):
+        return None
+    default = next(iter(our_heuristics(problem).values()))
+    if isinstance(source, Paths) or source in ("auto", default.name):
+        return default
+    return heuristic_for(problem, source, "warm start", "auto", "none", "the folder of a result")

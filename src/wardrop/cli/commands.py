@@ -9,14 +9,16 @@ from typer import Argument, Exit, Option, Typer
 import wardrop
 from wardrop.basics.errors import InputError, counted
 from wardrop.cli.options import (
+    NAME_OR_FILE,
     CaseName,
+    Edit,
+    FormulationName,
     Gap,
     Json,
     Out,
     Seed,
     TimeLimit,
     assignments,
-    function_in,
     literal,
     with_case_options,
 )
@@ -73,12 +75,16 @@ def check(case: CaseName, as_json: Json = False, *, changes: dict[str, Any]) -> 
 def solve(
     case: CaseName,
     out: Out = None,
-    method: Annotated[str, Option(metavar="NAME", help="exact, or the name of a heuristic.")] = "exact",
-    formulation: Annotated[str | None, Option(metavar="NAME", help="The form of the exact model.")] = None,
-    warm_start: Annotated[str, Option(metavar="NAME", help="A heuristic, auto, none, or saved results.")] = "auto",
+    method: Annotated[
+        str, Option(metavar=NAME_OR_FILE, help="exact, or a heuristic: one of ours, or your own.")
+    ] = "exact",
+    formulation: FormulationName = None,
+    warm_start: Annotated[
+        str, Option(metavar=NAME_OR_FILE, help="A heuristic, auto, none, or saved results.")
+    ] = "auto",
     gap: Gap = None,
     time_limit: TimeLimit = None,
-    edit: Annotated[str | None, Option(metavar="FILE.py:NAME", help="Run this function on the Pyomo model.")] = None,
+    edit: Edit = None,
     solver: Annotated[str | None, Option(metavar="NAME", help="A Pyomo solver to use in place of Ipopt.")] = None,
     seed: Seed = 0,
     option: Annotated[
@@ -95,7 +101,7 @@ def solve(
 
     options = {name: literal(text) for name, text in assignments(option, "--option").items()}
     with printing_aside(as_json):
-        function = function_in(edit) if edit else None
+        function = _function_in(edit) if edit else None
         problem = wardrop.load(case, **changes)
         if names_files(problem, warm_start):
             _input_tables(Path(warm_start))
@@ -152,9 +158,10 @@ def compare(
     """Set every heuristic that fits beside the exact solution."""
     from wardrop.cli.printing import comparison_text
     from wardrop.formats.result_folder import COMPARISON, REPORT, check_results
+    from wardrop.user_code.files import split
 
     with printing_aside(as_json):
-        functions = {place.rpartition(":")[2]: function_in(place) for place in own or ()}
+        functions = {split(place)[1] or split(place)[0].stem: _function_in(place) for place in own or ()}
         problem = None
         if case is not None:
             problem, changes = wardrop.load(case, **changes), {}
@@ -206,6 +213,7 @@ def sweep(
 def build(
     case: CaseName,
     file: Annotated[Path, Argument(metavar="FILE.nl", help="Where to write it.")],
+    formulation: FormulationName = None,
     *,
     changes: dict[str, Any],
 ) -> None:
@@ -217,7 +225,13 @@ def build(
         raise InputError(f"{file} does not end in .nl. Name it so, such as model.nl.")
     problem = wardrop.load(case, **changes)
     check_model(file, problem._inputs)
-    write_model(file, nl_texts(wardrop.build(problem)), problem._inputs)
+    write_model(file, nl_texts(wardrop.build(problem, formulation=formulation)), problem._inputs)
+
+
+def _function_in(place: str) -> Callable[..., Any]:
+    from wardrop.user_code import files
+
+    return files.function_in(files.read(place))
 
 
 def _input_tables(flows: Path, **others: Path | None) -> dict[str, Path]:

@@ -2,7 +2,6 @@
 
 import functools
 import inspect
-import runpy
 import tomllib
 from collections.abc import Callable
 from pathlib import Path
@@ -11,7 +10,8 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from wardrop.basics.errors import InputError
-from wardrop.formats.inputs import note_input
+
+NAME_OR_FILE = "NAME|FILE.py[:NAME]"
 
 CaseName = Annotated[
     str, Argument(metavar="CASE", help="A bundled name, tntp:NAME, a folder, or a network or case file.")
@@ -22,6 +22,11 @@ TimeLimit = Annotated[
     float | None, Option(metavar="S", help="Stop after this many seconds, with the best flows so far.")
 ]
 Seed = Annotated[int, Option(metavar="N", help="Seeds every random choice.")]
+FormulationName = Annotated[
+    str | None,
+    Option("--formulation", metavar=NAME_OR_FILE, help="The form of the exact model: one of ours, or your own."),
+]
+Edit = Annotated[str | None, Option(metavar="FILE.py[:NAME]", help="Run this function on the Pyomo model.")]
 Json = Annotated[bool, Option("--json", help="Print JSON instead of text.")]
 
 _CASE_OPTIONS: dict[str, tuple[Any, str, str]] = {
@@ -81,15 +86,3 @@ def assignments(items: list[str] | None, flag: str) -> dict[str, str]:
     if len(found) < len(items or ()):
         raise InputError(f"{flag} has one name twice. Give each once.")
     return found
-
-
-def function_in(place: str) -> Callable[..., Any]:
-    """The function that FILE.py:NAME stands for. This runs the file."""
-    file, _, name = place.rpartition(":")
-    if not Path(file).is_file():
-        raise InputError(f"'{place}' names no Python file. Write it as FILE.py:NAME.")
-    note_input(file)
-    function = runpy.run_path(file).get(name)
-    if not callable(function):
-        raise InputError(f"{file} defines no function '{name}'. Check the name after the colon.")
-    return function
