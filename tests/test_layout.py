@@ -1,4 +1,5 @@
 import ast
+import graphlib
 import subprocess
 import sys
 
@@ -77,3 +78,27 @@ def test_every_public_name_resolves_and_is_documented():
 def test_help_loads_no_numerical_library():
     code = "import sys, wardrop.cli; print({'numpy', 'pandas', 'pyomo', 'numba'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-I", "-c", code], text=True).strip() == "set()"
+
+
+def cycle_in(sources):
+    """The modules along one cycle of imports, or nothing."""
+    graph = {module: set(imports(source)) & sources.keys() - {module} for module, source in sources.items()}
+    try:
+        graphlib.TopologicalSorter(graph).prepare()
+    except graphlib.CycleError as error:
+        return error.args[1]
+    return []
+
+
+def test_no_import_cycle():
+    assert cycle_in(MODULES) == []
+
+
+@pytest.mark.parametrize(
+    "line",
+    ["import wardrop.case", "if TYPE_CHECKING: from wardrop.case import Problem", "def f(): from wardrop import case"],
+)
+def test_the_cycle_check_sees_a_cycle(line):
+    sources = {"wardrop.case": "import wardrop.problem.table", "wardrop.problem.table": "import wardrop.basics.errors"}
+    assert cycle_in(sources | {"wardrop.basics.errors": ""}) == []
+    assert set(cycle_in(sources | {"wardrop.basics.errors": line})) == {*sources, "wardrop.basics.errors"}
