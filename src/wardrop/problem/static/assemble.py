@@ -27,7 +27,7 @@ def assemble(tables: Mapping[str, Table], settings: Settings) -> StaticInstance:
     has_trips = np.isin(np.arange(network.graph.nodes), np.append(trips.pairs.origin, trips.pairs.destination))
     graph, turns = _expanded(tables, network, has_trips)
     curves, closed = mode_curves(tables, network, modes, turns)
-    limit = _limits(tables["links"], costs.rises(curves).any(axis=0), settings.capacity_limit)
+    limit = _limits(tables["links"], np.any(costs.rises(curves), axis=0), settings.capacity_limit)
     instance = StaticInstance(
         **{**vars(network), "graph": graph},
         link_columns={name: tables["links"].numbers(name) for name in tables["links"].frame.select_dtypes("number")},
