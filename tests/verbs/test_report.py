@@ -71,6 +71,13 @@ def test_a_grid_without_coordinates_is_laid_out_as_one(side):
     assert np.linalg.norm(points[0] - points[-1]) > 0.7 * side * np.median(np.hypot(*(points[tail] - points[head]).T))
 
 
+def test_braess_is_laid_out_with_no_links_crossing():
+    """The ends of the trip lie on opposite sides of the link in the middle."""
+    origin, upper, lower, destination = laid_out(np.array([0, 0, 1, 1, 2]), np.array([1, 2, 2, 3, 3]), 4)
+    sides = [np.linalg.det([lower - upper, end - upper]) for end in (origin, destination)]
+    assert sides[0] * sides[1] < 0
+
+
 def test_compare_with_no_case_shows_the_five_models():
     comparison = wardrop.compare(time_limit=0.5)
     exact = comparison.table.query("method == 'exact'")

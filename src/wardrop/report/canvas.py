@@ -5,6 +5,7 @@ import warnings
 from typing import Any
 
 import matplotlib
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 TEXT: dict[str, Any] = {"parse_math": False}  # for text that holds a user's ids
@@ -23,7 +24,7 @@ class Sheet(Figure):
 
 def sheet(
     title: str, caption: str, panels: int, columns: int, height: float, **sharing: bool
-) -> tuple[Sheet, list[Any]]:
+) -> tuple[Sheet, list[Axes]]:
     """`height` is that of one row of panels, in inches."""
     columns = min(columns, panels)
     rows = -(-panels // columns)

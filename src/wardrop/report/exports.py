@@ -60,6 +60,8 @@ def _geojson(problem: Problem, links: pd.DataFrame) -> str:
         }
         for placed, line, *row in zip(is_placed.tolist(), lines.tolist(), *columns.values(), strict=True)
     ]
-    crs = problem.settings["crs"]
-    named = {"crs": {"type": "name", "properties": {"name": "EPSG:" * crs.isdecimal() + crs}}} if crs else {}
-    return json.dumps({"type": "FeatureCollection", **named, "features": features}, ensure_ascii=False) + "\n"
+    collection: dict[str, object] = {"type": "FeatureCollection"}
+    if crs := problem.settings["crs"]:
+        collection["crs"] = {"type": "name", "properties": {"name": f"EPSG:{crs}" if crs.isdecimal() else crs}}
+    collection["features"] = features
+    return json.dumps(collection, ensure_ascii=False) + "\n"

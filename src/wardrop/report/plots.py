@@ -2,30 +2,38 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
+from itertools import product
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from wardrop.basics.frozen import Floats
+from wardrop.basics.frozen import Flags, Floats
 from wardrop.case import Problem
+from wardrop.problem.costs import FREE_FLOW
 from wardrop.report import maps
 from wardrop.report.canvas import TEXT, Sheet, colour, sheet
 
 Plots = dict[str, Callable[[], Sheet]]
 Tables = Mapping[str, pd.DataFrame]  # by method, each with the rows of a result's links
-_FLOOR = 1e-16
-_TIMELINES = 6
+_FLOOR = 1e-16  # a logarithmic axis has no place for a gap of zero
+_TIMELINES = 6  # links, which is as many as fit a page
+_MOST_VECTOR_DOTS = 1000  # more are drawn small and as pixels, to keep the page small
+_FINEST_SCALE = 1e-2  # of the largest flow, or an unused link's round-off would look like traffic
+_EMPTY = 1e-4  # of the largest flow: the time axis ends soon after the last step with more
 
 
 def of_links(problem: Problem, tables: Tables) -> Plots:
     """The maps show the first method."""
     name, links = next(iter(tables.items()))
+    whose = f": {name}" if len(tables) > 1 else ""
     plots: Plots = {
-        kind: partial(plot, problem, links, f": {name}" * (len(tables) > 1))
-        for kind, plot in (("load", _load), ("delay", _delay))
+        "load": partial(_volume_map, problem, links, whose),
+        "delay": partial(_delay_map, problem, links, whose),
     }
-    return plots | ({"time": partial(_over_time, problem, tables)} if "step" in links else {})
+    if "step" in links:
+        plots["time"] = partial(_over_time, problem, tables)
+    return plots
 
 
 def of_errors(problem: Problem, tables: Tables) -> Plots:
@@ -49,7 +57,7 @@ def _volume(problem: Problem, links: pd.DataFrame) -> Floats:
     return _layers(problem, links, "flow") @ problem._instance.modes.pce
 
 
-def _load(problem: Problem, links: pd.DataFrame, whose: str) -> Sheet:
+def _volume_map(problem: Problem, links: pd.DataFrame, whose: str) -> Sheet:
     volume, capacity = _volume(problem, links), problem._tables["links"].numbers("capacity")
     if "step" in links:
         values, unit = _layers(problem, links, "vehicles").max(axis=1), "most vehicles on the link"
@@ -60,12 +68,17 @@ def _load(problem: Problem, links: pd.DataFrame, whose: str) -> Sheet:
     return maps.draw(problem, "Load" + whose, unit, {"": values}, volume)
 
 
-def _delay(problem: Problem, links: pd.DataFrame, whose: str) -> Sheet:
+def _delay_map(problem: Problem, links: pd.DataFrame, whose: str) -> Sheet:
     instance, costs = problem._instance, _layers(problem, links, "cost")
-    free = instance.curves[:, :1] if "step" in links else instance.curves[:, : len(costs), 0].T
+    if "step" in links:
+        free_flow, worst = instance.vdf[:, [FREE_FLOW]], ", in the worst step"
+    else:
+        free_flow, worst = (
+            instance.curves[:, : len(costs), FREE_FLOW].T,
+            ", for the worst mode" if "mode" in links else "",
+        )
     queue = _layers(problem, links, "delay") if "delay" in links else 0.0
-    delays = np.fmax.reduce(np.where(np.isinf(costs), np.nan, costs - free + queue), axis=1)
-    worst = ", in the worst step" if "step" in links else ", for the worst mode" * ("mode" in links)
+    delays = np.fmax.reduce(np.where(np.isinf(costs), np.nan, costs - free_flow + queue), axis=1)
     return maps.draw(problem, "Delay" + whose, "cost above free flow" + worst, {"": delays}, _volume(problem, links))
 
 
@@ -83,16 +96,9 @@ def _against_exact(tables: Tables) -> Sheet:
     figure, axes = sheet("Flows against the exact ones", caption, len(tables), 3, 2.9, sharex=True)
     for place, (panel, (name, links)) in enumerate(zip(axes, tables.items(), strict=True), 1):
         panel.axhline(0, color=colour(0), linewidth=0.8)
-        size = 20 if len(links) < 1000 else 6
-        panel.scatter(
-            links["exact_flow"],
-            links["flow_error"],
-            size,
-            colour(place),
-            alpha=0.6,
-            linewidths=0,
-            rasterized=len(links) > 1000,
-        )
+        are_many = len(links) > _MOST_VECTOR_DOTS
+        exact, error = links["exact_flow"], links["flow_error"]
+        panel.scatter(exact, error, 6 if are_many else 20, colour(place), alpha=0.6, linewidths=0, rasterized=are_many)
         panel.set_title(name, fontsize=10, **TEXT)
         panel.tick_params(labelbottom=True)
         panel.locator_params(axis="x", nbins=4)
@@ -112,9 +118,10 @@ def _gaps(histories: Tables) -> Sheet:
         is_exact = history["stage"] == "exact"
         panel.scatter(seconds[is_exact], gaps[is_exact], 70, "none", edgecolors=colour(place), zorder=3)
     panel.set(xlabel="seconds", ylabel="relative gap")
-    if (ends := panel.get_xlim())[1] < 30 * ends[0]:
+    first, last = panel.get_xlim()
+    if last < 30 * first:  # a logarithmic axis would have too few ticks
         panel.set_xscale("linear")
-        panel.set_xlim(0, ends[1])
+        panel.set_xlim(0, last)
     panel.xaxis.set_major_formatter("{x:g}")
     panel.grid(alpha=0.25)
     _legend(figure, panel)
@@ -122,38 +129,38 @@ def _gaps(histories: Tables) -> Sheet:
 
 
 def _over_time(problem: Problem, tables: Tables) -> Sheet:
+    """A row of two panels for each of the busiest links."""
     instance, first = problem._instance, next(iter(tables.values()))
-    clock, volume = instance.clock, _volume(problem, first)
-    chosen = np.sort(np.argsort(-volume, kind="stable")[:_TIMELINES])
-    shades = {"inflow": "may_enter", "outflow": "may_leave"}
-    caption = "The busiest links, in vehicles per step." + " Red phases are shaded." * bool(
-        getattr(instance, "signals", ())
-    )
-    figure, axes = sheet("Flows over time", caption, 2 * len(chosen), 2, 1.35, sharex=True)
-    passing = [_layers(problem, links, column)[chosen].max(axis=0) for links in tables.values() for column in shades]
-    visible = 1e-2 * np.max(passing)  # no panel's scale is finer, or an unused link's round-off would look like traffic
-    moving = np.flatnonzero(np.max(passing, axis=0) > 1e-4 * np.max(passing))
+    clock, columns = instance.clock, ("inflow", "outflow")
+    busiest = np.sort(np.argsort(-_volume(problem, first), kind="stable")[:_TIMELINES])
+    caption = "The busiest links, in vehicles per step."
+    if instance.family == "dynamic-user-optimum" and instance.signals:
+        caption += " Red phases are shaded."
+    figure, axes = sheet("Flows over time", caption, 2 * len(busiest), 2, 1.35, sharex=True)
+    shown = [_layers(problem, links, column)[busiest] for links in tables.values() for column in columns]
+    peak_by_step = np.max(shown, axis=(0, 1))
+    last_busy_step = np.flatnonzero(peak_by_step > _EMPTY * peak_by_step.max()).max(initial=0)
     times = clock.step * np.arange(clock.steps + 1)
-    for panel, (link, column) in zip(axes, ((link, column) for link in chosen for column in shades), strict=True):
+    for panel, (link, column) in zip(axes, product(busiest, columns), strict=True):
         for place, (name, links) in enumerate(tables.items()):
-            panel.stairs(
-                _layers(problem, links, column)[link],
-                times,
-                color=colour(place),
-                label=name,
-                linewidth=1.1 if place else 1.8,
-            )
-        if hasattr(instance, shades[column]) and (is_red := ~getattr(instance, shades[column])[:, link]).any():
-            panel.stairs(
-                1.0 * is_red, times, fill=True, color="#e5484d", alpha=0.16, transform=panel.get_xaxis_transform()
-            )
+            flows = _layers(problem, links, column)[link]
+            panel.stairs(flows, times, color=colour(place), label=name, linewidth=1.1 if place else 1.8)
+        if instance.family == "dynamic-user-optimum":
+            is_green = instance.may_enter if column == "inflow" else instance.may_leave
+            _shade_red(panel, times, ~is_green[:, link])
         panel.set_title(f"{column} of link {instance.name_link(link)}", fontsize=9, loc="left", **TEXT)
-        panel.set_ylim(top=max(panel.get_ylim()[1], visible))
-        panel.set_xlim(0, times[min(moving.max(initial=0) + 3, clock.steps)])
+        panel.set_ylim(top=max(panel.get_ylim()[1], _FINEST_SCALE * peak_by_step.max()))
+        panel.set_xlim(0, times[min(last_busy_step + 3, clock.steps)])
     figure.supxlabel(f"{clock.unit}s", size=10)
     if len(tables) > 1:
         _legend(figure, axes[0])
     return figure
+
+
+def _shade_red(panel: Axes, times: Floats, is_red: Flags) -> None:
+    if is_red.any():
+        full_height = panel.get_xaxis_transform()
+        panel.stairs(is_red.astype(float), times, fill=True, color="#e5484d", alpha=0.16, transform=full_height)
 
 
 def _legend(figure: Sheet, panel: Axes) -> None:

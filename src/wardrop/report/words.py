@@ -1,11 +1,13 @@
 """Results in words, as rows of a label and a text."""
 
-from collections.abc import Sequence
-from typing import Any
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, Protocol
 
 import pandas as pd
 
 from wardrop.basics.errors import counted
+from wardrop.case import Problem
 from wardrop.certificates.certificate import Certificate
 
 Rows = list[tuple[str, str]]
@@ -21,11 +23,33 @@ _VERDICTS = {
 }
 
 
-def verdict(solution: Any) -> tuple[str, str]:
+class Solved(Protocol):
+    """What is read of a Solution, whose own module stands above this one."""
+
+    @property
+    def problem(self) -> Problem: ...
+    @property
+    def status(self) -> str: ...
+    @property
+    def model(self) -> str: ...
+    @property
+    def method(self) -> str: ...
+    @property
+    def seconds(self) -> float: ...
+    @property
+    def certificate(self) -> Certificate: ...
+    @property
+    def details(self) -> Mapping[str, Any]: ...
+
+
+def verdict(solution: Solved) -> tuple[str, str]:
     """A headline, and a sentence on what it means."""
-    broken = " They break the model's constraints." * (not solution.certificate.feasible)
-    whose = f" They are {text}." if (text := whose_flows(solution)) else ""
-    return solution.status.replace("_", " ").capitalize(), _VERDICTS[solution.status] + broken + whose
+    meaning = _VERDICTS[solution.status]
+    if not solution.certificate.feasible:
+        meaning += " They break the model's constraints."
+    if whose := whose_flows(solution):
+        meaning += f" They are {whose}."
+    return solution.status.replace("_", " ").capitalize(), meaning
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> str:
@@ -33,33 +57,22 @@ def aligned(rows: Sequence[Sequence[str]]) -> str:
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
 
 
-def solution_rows(solution: Any) -> Rows:
-    certificate, details = solution.certificate, solution.details
-    why = f" ({details['stopped']})" if "stopped" in details else ""
-    form = (
-        f", {details['formulation']} formulation"
-        if "formulation" in details
-        else f", {details['iterations']} iterations"
-    )
-    rows = [
-        ("status", solution.status + why),
-        ("case", f"{solution.problem.name}: {solution.problem._instance.describe()}"),
-        *[("source", solution.problem.source)] * solution.problem.name.startswith("tntp:"),
-        ("model", solution.model),
-        ("method", solution.method + form),
-        *[("form", details[name]) for name in ["form"] if name in details],
-        ("objective", f"{solution.objective:.15g}"),
-        *[("lower bound", f"{bound:.15g}") for bound in [solution.lower_bound] if bound is not None],
-        ("relative gap", f"{solution.relative_gap:.2e}"),
-        *mode_rows(certificate),
-        *[
-            (name.replace("_", " "), f"{value:.{3 if abs(value) < 0.1 else 10}g}")
-            for name, value in certificate.measures.items()
-            if _is_shown(name, value)
-        ],
-        *[(name.replace("_", " "), f"{count:.6g}") for name, count in details.get("defects", {}).items()],
-        *[("not feasible", failure) for failure in certificate.failures],
-    ]
+def solution_rows(solution: Solved) -> Rows:
+    problem, details = solution.problem, solution.details
+    status = f"{solution.status} ({details['stopped']})" if "stopped" in details else solution.status
+    rows = [("status", status), ("case", f"{problem.name}: {problem._instance.describe()}")]
+    if problem.name.startswith("tntp:"):
+        rows.append(("source", problem.source))
+    rows.append(("model", solution.model))
+    if "formulation" in details:
+        rows.append(("method", f"{solution.method}, {details['formulation']} formulation"))
+    else:
+        rows.append(("method", f"{solution.method}, {details['iterations']} iterations"))
+    if "form" in details:
+        rows.append(("form", details["form"]))
+    rows += _certificate_rows(solution.certificate)
+    rows += [(name.replace("_", " "), f"{count:.6g}") for name, count in details.get("defects", {}).items()]
+    rows += [("not feasible", failure) for failure in solution.certificate.failures]
     if "price_of_anarchy" in details:
         rows.append(("price of anarchy", f"{details['price_of_anarchy']:.8g}"))
     if start := details.get("warm_start"):
@@ -72,7 +85,20 @@ def solution_rows(solution: Any) -> Rows:
     return [*rows, *[("note", note) for note in details.get("notes", ())], ("time", f"{solution.seconds:.2f} s")]
 
 
-def whose_flows(solution: Any) -> str | None:
+def _certificate_rows(certificate: Certificate) -> Rows:
+    rows = [("objective", f"{certificate.objective:.15g}")]
+    if certificate.lower_bound is not None:
+        rows.append(("lower bound", f"{certificate.lower_bound:.15g}"))
+    rows.append(("relative gap", f"{certificate.relative_gap:.2e}"))
+    rows += mode_rows(certificate)
+    for name, value in certificate.measures.items():
+        if _is_shown(name, value):
+            digits = 3 if abs(value) < 0.1 else 10  # small measures are errors, and large ones totals
+            rows.append((name.replace("_", " "), f"{value:.{digits}g}"))
+    return rows
+
+
+def whose_flows(solution: Solved) -> str | None:
     """Whose flows an exact solve ended with, unless they are simply its solver's solution."""
     details = solution.details
     if "flows_from" not in details:
@@ -87,7 +113,7 @@ def whose_flows(solution: Any) -> str | None:
     return None
 
 
-def _solver_text(solution: Any) -> str:
+def _solver_text(solution: Solved) -> str:
     solver = solution.details["solver"]
     if not solver["rounds"]:
         return "was not run"
@@ -96,7 +122,7 @@ def _solver_text(solution: Any) -> str:
     )
     are_its_flows = solution.details["flows_from"] == "solver"
     if are_its_flows and solver["failed_rounds"] < solver["rounds"]:
-        text = f"reached gap {solution.relative_gap:.2e} in {effort}"
+        text = f"reached gap {solution.certificate.relative_gap:.2e} in {effort}"
     elif solver["failed"]:
         text = f"failed after {effort}"
     else:
@@ -119,16 +145,21 @@ def _is_shown(name: str, value: object) -> bool:
 
 def cells(table: pd.DataFrame) -> list[list[str]]:
     """A table as text, its header first."""
+    header = [name.replace("_", " ") for name in table]
+    rows = [[_cell(column, value) for column, value in row.items()] for row in table.to_dict("records")]
+    return [header, *rows]
 
-    def text(name: str, value: Any) -> str:
-        if not isinstance(value, float):
-            return "" if value is None else str(value)
-        digits = (
-            12 if "objective" in name and "error" not in name else 7 if "flow" in name and "error" not in name else 3
-        )
-        return "" if value != value else f"{value:.{digits}g}"
 
-    return [
-        [name.replace("_", " ") for name in table],
-        *([text(*cell) for cell in row.items()] for row in table.to_dict("records")),
-    ]
+def _cell(column: str, value: object) -> str:
+    if not isinstance(value, float):
+        return "" if value is None else str(value)
+    return "" if math.isnan(value) else f"{value:.{_digits(column)}g}"
+
+
+def _digits(column: str) -> int:
+    """Methods are told apart by the late digits of their objectives and flows. Of the rest, the size is enough."""
+    if "error" in column:
+        return 3
+    if "objective" in column:
+        return 12
+    return 7 if "flow" in column else 3
