@@ -1,27 +1,38 @@
 """Every heuristic that fits a case, beside its exact solution."""
 
-import inspect
 import math
-import time
-from collections.abc import Callable, Iterable, Mapping
-from os import PathLike
-from typing import Any, NamedTuple
-
-import pandas as pd
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
 
 from wardrop.basics.errors import InputError
 from wardrop.basics.frozen import FrozenDict
 from wardrop.basics.run import Step, log
 from wardrop.case import Problem
-from wardrop.choosing import heuristic_for, our_heuristics
-from wardrop.comparison import Comparison, joined
+from wardrop.choosing import (
+    EditChoice,
+    FormulationChoice,
+    HeuristicChoice,
+    edit_for,
+    formulation_for,
+    heuristic_for,
+    our_heuristics,
+)
+from wardrop.comparison import Comparison, compared, joined
+from wardrop.formats.inputs import recording
+from wardrop.judging import EDITED, OWN, EditFunction, EditJudge, conditions_of
 from wardrop.loading import Case, load
+from wardrop.network.heuristic import Heuristic
 from wardrop.network.running import why_unfit
+from wardrop.own_methods import Own, OwnMethod, own_methods, run_own
 from wardrop.registry import EXACT, FAMILIES
 from wardrop.solution import Solution
 from wardrop.solving import solve
-from wardrop.starting import tables_of
-from wardrop.verifying import errors_against
+from wardrop.verification.edits import edit_details
+
+if TYPE_CHECKING:
+    from wardrop.modelling.formulation import Formulation
 
 # One bundled case for each model, with the heuristics of its paper.
 _TOUR = {
@@ -32,37 +43,62 @@ _TOUR = {
     "eight-links-dynamic": ["iterated-lp", "genetic"],
 }
 _INTERRUPTED = "Interrupted. The comparison holds only what was done by then."
-
-Own = Callable[[Problem], Any] | Mapping[str, Callable[[Problem], Any]]
+_BETTER = 1e-9  # of the objective: a smaller gain over a local optimum may be round-off
 
 
 def compare(
     case: Case | None = None,
     *,
-    methods: Iterable[str] | None = None,
+    methods: HeuristicChoice | Iterable[HeuristicChoice] | None = None,
     own: Own | None = None,
+    formulation: "FormulationChoice | Iterable[FormulationChoice] | None" = None,
+    edit: EditChoice | None = None,
     gap: float | None = None,
     time_limit: float | None = 60.0,
     seed: int = 0,
     **changes: Any,
 ) -> Comparison:
-    """Solve a case exactly and by the heuristics in `methods`, which are by default all that fit it.
+    """Solve a case exactly and by the heuristics in `methods`, which are by default all of ours that fit it.
 
-    `own` is a function of the problem, or several by name. It returns any flows that `verify` takes, or yields them
-    at each iteration. `gap` and `time_limit` apply to each heuristic. Further keywords alter the case as in `load`.
-    With no case, it takes a bundled one for each of the five models, with the heuristics of that model's paper.
-    Ctrl-C ends the whole comparison, and what is done comes back.
+    A method or a `formulation` is a name, an object, or FILE.py[:NAME]. Of several formulations, the first gives the
+    reference, and the others get a row each. Under an `edit`, all the flows are judged against the edited problem.
+
+    `own` is a function of the problem, a table or file of iterates, or a list or dictionary of these. A function returns any
+    flows that `verify` takes, or yields them at each iteration, perhaps as (seconds, flows).
+
+    `gap` and `time_limit` apply to each heuristic. Further keywords alter the case as in `load`. With no case, it takes
+    a bundled one for each of the five models, with the heuristics of that model's paper. Ctrl-C ends the whole
+    comparison, and what is done comes back.
     """
     if case is None:
-        if methods is not None or own or changes:
-            raise InputError("Methods, your own functions and the options that alter a case need a case. Name one.")
+        if methods is not None or own_methods(own) or formulation or edit or changes:
+            raise InputError(
+                "Methods, your own functions, formulations, edits and the options that alter a case need a case. "
+                "Name one."
+            )
         return _tour(gap, time_limit, seed)
-    return _compared(load(case, **changes), methods, own, gap, time_limit, seed).comparison
+    problem = load(case, **changes)
+    with recording() as inputs:
+        heuristics = _heuristics(problem, methods)
+        formulations = [formulation_for(problem, each) for each in _listed(formulation) or [None]]
+        contest = _Contest(problem, formulations, heuristics, own_methods(own), edit_for(edit), gap, time_limit, seed)
+    return replace(contest.run(), _inputs=frozenset(inputs))
 
 
-class _Result(NamedTuple):
-    comparison: Comparison
-    was_interrupted: bool
+def _listed(choice: Any) -> list[Any]:
+    if choice is None:
+        return []
+    return list(choice) if isinstance(choice, Iterable) and not isinstance(choice, str) else [choice]
+
+
+def _heuristics(problem: Problem, methods: HeuristicChoice | Iterable[HeuristicChoice] | None) -> list[Heuristic]:
+    if methods is None:
+        return [heuristic for heuristic in our_heuristics(problem).values() if not why_unfit(heuristic, problem)]
+    chosen: list[Any] = []
+    for method in _listed(methods):
+        if method != EXACT and method not in chosen:
+            chosen.append(method)
+    return [heuristic_for(problem, method, "method") for method in chosen]
 
 
 def _tour(gap: float | None, time_limit: float | None, seed: int) -> Comparison:
@@ -70,8 +106,11 @@ def _tour(gap: float | None, time_limit: float | None, seed: int) -> Comparison:
     try:
         for case, methods in _TOUR.items():
             log.info("Comparing on %s", case, extra={"always": True})
-            cases[case], was_interrupted = _compared(load(case), methods, None, gap, time_limit, seed)
-            if was_interrupted:
+            problem = load(case)
+            formulations, heuristics = [formulation_for(problem, None)], _heuristics(problem, methods)
+            contest = _Contest(problem, formulations, heuristics, [], None, gap, time_limit, seed)
+            cases[case] = contest.run()
+            if contest.was_interrupted:
                 break
     except KeyboardInterrupt:
         if not cases:
@@ -80,43 +119,79 @@ def _tour(gap: float | None, time_limit: float | None, seed: int) -> Comparison:
     return joined(cases)
 
 
-def _compared(
-    problem: Problem, methods: Iterable[str] | None, own: Own | None, gap: float | None, time_limit: float | None,
-    seed: int,
-) -> _Result:  # fmt: skip
-    """The exact solve comes first, so that whatever is done by a Ctrl-C can be measured against it."""
-    fitting = [name for name, heuristic in our_heuristics(problem).items() if not why_unfit(heuristic, problem)]
-    names = (
-        fitting if methods is None else [methods] if isinstance(methods, str) else [m for m in methods if m != EXACT]
-    )
-    for name in names:
-        heuristic_for(problem, name, "method")
-    functions = {getattr(own, "__name__", "own"): own} if callable(own) else dict(own or {})
-    if taken := {EXACT, *names} & set(functions):
-        raise InputError(f"There is already a method '{taken.pop()}'. Give your function another name.")
-    solutions: dict[str, Solution] = {}
+@dataclass
+class _Contest:
+    """All the runs on one problem."""
 
-    def keep(name: str, solution: Solution) -> None:
-        solutions[name] = solution
+    problem: Problem
+    formulations: list["Formulation"]
+    heuristics: list[Heuristic]
+    own: list[OwnMethod]
+    edit: EditFunction | None
+    gap: float | None
+    time_limit: float | None
+    seed: int
+    solutions: dict[str, Solution] = field(default_factory=dict, init=False)
+    was_interrupted: bool = field(default=False, init=False)
+
+    def run(self) -> Comparison:
+        names = [EXACT, *map(_row_name, self.formulations[1:]), *(h.name for h in self.heuristics)]
+        for name, count in Counter([*names, *(method.name for method in self.own)]).items():
+            if count > 1:
+                raise InputError(f"There is already a method '{name}'. Give yours another name.")
+        try:
+            self._run_all()
+        except KeyboardInterrupt:
+            if not self.solutions:
+                raise
+            log.warning(_INTERRUPTED)
+            self.was_interrupted = True
+        return compared(self.solutions)
+
+    def _run_all(self) -> None:
+        """The exact solve comes first, so that whatever is done by a Ctrl-C can be measured against it."""
+        first, *others = self.formulations
+        self._keep(EXACT, self._exact(first))
+        for formulation in others:
+            self._keep(_row_name(formulation), self._exact(formulation))
+        exact, judge = self.solutions[EXACT], None
+        if self.edit is not None and conditions_of(exact) == EDITED:
+            judge = EditJudge(exact, self.edit, first)
+        for heuristic in self.heuristics:
+            solution = solve(self.problem, method=heuristic, gap=self.gap, time_limit=self.time_limit, seed=self.seed)
+            self._keep(heuristic.name, _judged_under_edit(solution, judge) if judge else solution)
+        for method in self.own:
+            self._keep(method.name, run_own(method, exact, judge, self.time_limit or math.inf))
+        for other in sorted(self.solutions.values(), key=_minimised):
+            self._restart_from(other)
+
+    def _exact(self, formulation: "Formulation", warm_start: Solution | str = "auto") -> Solution:
+        return solve(self.problem, formulation=formulation, warm_start=warm_start, edit=self.edit, seed=self.seed)
+
+    def _keep(self, name: str, solution: Solution) -> None:
+        self.solutions[name] = solution
         _pass_on_interrupt(solution)
 
-    was_interrupted = False
-    try:
-        keep(EXACT, solve(problem, seed=seed))
-        for name in names:
-            keep(name, solve(problem, method=name, gap=gap, time_limit=time_limit, seed=seed))
-        for name, function in functions.items():
-            keep(name, _run_own(name, function, solutions[EXACT], time_limit or math.inf))
-        for other in sorted(solutions.values(), key=lambda solution: solution.objective):
-            solutions[EXACT] = _restarted(solutions[EXACT], other, seed)
-    except KeyboardInterrupt:
-        if not solutions:
-            raise
-        log.warning(_INTERRUPTED)
-        was_interrupted = True
-    reference = None if solutions[EXACT].status == "not_converged" else solutions[EXACT]
-    table = pd.DataFrame([_row(solution, reference) for solution in solutions.values()])
-    return _Result(Comparison(FrozenDict(solutions), _table=table), was_interrupted)
+    def _restart_from(self, other: Solution) -> None:
+        """Where other flows beat a local optimum at its own objective, the exact solve starts again from there."""
+        exact = self.solutions[EXACT]
+        is_comparable = other.certificate.feasible and conditions_of(other) == conditions_of(exact) != OWN
+        is_better = _minimised(other) < _minimised(exact) - _BETTER * abs(exact.objective)
+        if exact.status == "local_optimum" and is_comparable and is_better:
+            again = self._exact(self.formulations[0], other)
+            _pass_on_interrupt(again)
+            if again.status != "not_converged" and _minimised(again) < _minimised(exact):
+                self.solutions[EXACT] = again
+
+
+def _row_name(formulation: "Formulation") -> str:
+    return f"{EXACT}:{formulation.name}"
+
+
+def _minimised(solution: Solution) -> float:
+    """The objective, with its sign turned if an edit maximises it."""
+    edit = getattr(solution._flows, "edit", None)
+    return -solution.objective if edit and not edit.minimises else solution.objective
 
 
 def _pass_on_interrupt(solution: Solution) -> None:
@@ -125,62 +200,22 @@ def _pass_on_interrupt(solution: Solution) -> None:
         raise KeyboardInterrupt
 
 
-def _restarted(exact: Solution, other: Solution, seed: int) -> Solution:
-    """Where a heuristic beats a local optimum, the exact solve starts again from there."""
-    is_better = other.certificate.feasible and other.objective < exact.objective - 1e-9 * abs(exact.objective)
-    if exact.status != "local_optimum" or not is_better:
-        return exact
-    again = solve(exact.problem, warm_start=other, seed=seed)
-    _pass_on_interrupt(again)
-    return again if again.status != "not_converged" and again.objective < exact.objective else exact
-
-
-def _row(solution: Solution, exact: Solution | None) -> dict[str, Any]:
-    errors = errors_against(solution._flows, solution.certificate, exact)[0]
-    return {
-        "method": solution.method,
-        "status": solution.status,
-        "feasible": solution.certificate.feasible,
-        "seconds": solution.seconds,
-        "iterations": solution.details["iterations"],
-        "objective": solution.objective,
-        "relative_gap": solution.relative_gap,
-        "lower_bound": math.nan if solution.lower_bound is None else solution.lower_bound,
-        **{name: math.nan if errors[name] is None else errors[name] for name in ("objective_error", "max_flow_error")},
-        **solution.details.get("defects", {}),
-    }
-
-
-def _run_own(name: str, function: Callable[[Problem], Any], exact: Solution, time_limit: float) -> Solution:
-    """Only the time inside the user's function counts."""
-    problem, instance = exact.problem, exact.problem._instance
-    family = FAMILIES[instance.family]
-    history, seconds, began = list[Step](), 0.0, time.perf_counter()
-    was_interrupted = False
-    try:
-        made = function(problem)
-        for iteration, source in enumerate(made if inspect.isgenerator(made) else [made], 1):
-            seconds += time.perf_counter() - began
-            tables = tables_of(source)
-            is_file = isinstance(tables["links"], str | PathLike)  # numbers in memory were not rounded for writing
-            flows = family.verifier.read(instance, tables, exact._flows, may_be_rounded=is_file)
-            certificate = family.certify(flows)
-            history.append(Step(name, iteration, seconds, certificate.relative_gap, certificate.objective))
-            if seconds >= time_limit:
-                break
-            began = time.perf_counter()
-    except KeyboardInterrupt:
-        if not history:
-            raise
-        was_interrupted = True
-    if not history:
-        raise InputError(f"{name} gave no flows. Return them, or yield them at each iteration.")
-    certificate, details = family.verifier.judge(flows, tables, exact._flows)
-    if was_interrupted:
-        details["stopped"] = "interrupted"
-    is_done = certificate.feasible and seconds < time_limit and not was_interrupted
-    status = "approximate" if is_done else "not_converged"
-    return Solution(
-        problem, status, instance.model, name, seconds, certificate, FrozenDict({"iterations": len(history), **details}),
-        _flows=flows, _history=tuple(history), _options=FrozenDict({"edited": False}),
-    )  # fmt: skip
+def _judged_under_edit(solution: Solution, judge: EditJudge) -> Solution:
+    """The heuristic's history holds gaps of the unedited problem, so only its end is kept, judged afresh."""
+    flows = judge.under_edit(solution._flows)
+    certificate = FAMILIES[solution.problem._instance.family].certify(flows)
+    end = Step(
+        solution.method,
+        solution.details["iterations"],
+        solution.seconds,
+        certificate.relative_gap,
+        certificate.objective,
+    )
+    return replace(
+        solution,
+        certificate=certificate,
+        details=FrozenDict({**solution.details, **edit_details(flows.edit)}),
+        _flows=flows,
+        _history=(end,),
+        _options=FrozenDict({**solution._options, "edited": True}),
+    )

@@ -1,7 +1,8 @@
 """The result of `compare`."""
 
+import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
@@ -9,19 +10,25 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from wardrop.basics.errors import some
 from wardrop.basics.frozen import FrozenDict
 from wardrop.formats.output import FORMAT, jsonable
 from wardrop.formats.result_folder import COMPARISON, REPORT, destination, write_results
+from wardrop.judging import EDITED, EQUILIBRIUM, OWN, Errors, conditions_of, errors_against
 from wardrop.registry import EXACT
 from wardrop.report.page import TONES, banner, chosen_plot, document, facts, figures, grid, heading
 from wardrop.report.words import aligned, cells, verdict, whose_flows
 from wardrop.solution import Solution, provenance
-from wardrop.verifying import errors_against
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _BRIEF = ["method", "status", "objective", "relative_gap", "objective_error", "max_flow_error", "iterations", "seconds"]
+_JUDGED_BY = {
+    EQUILIBRIUM: "the conditions of the case as it stands, without any edit",
+    EDITED: "the conditions of the edited problem",
+    OWN: "the optimality conditions of the formulation itself",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,13 +38,14 @@ class Comparison:
     solutions: Mapping[str, Solution]
     _table: pd.DataFrame = field(kw_only=True)
     _cases: Mapping[str, "Comparison"] = field(kw_only=True, default_factory=FrozenDict)
+    _inputs: frozenset[Path] = field(kw_only=True, default=frozenset())  # the files of methods and formulations
 
     def __repr__(self) -> str:
         return aligned(cells(self._brief()))
 
     @property
     def table(self) -> pd.DataFrame:
-        """A row per method: its time, iterations, gap, and errors against the exact solution."""
+        """A row per method: its time, iterations, gap, errors against the exact solution, and whose conditions judged it."""
         return self._table.copy()
 
     @property
@@ -66,7 +74,7 @@ class Comparison:
                 f"Heuristics on {self.solutions[EXACT].problem.name}", self._repr_html_(), figures(self._plots())
             )
         inputs = [file for solution in self.solutions.values() for file in solution.problem._inputs | solution._inputs]
-        place = destination(Path(folder), COMPARISON, inputs)
+        place = destination(Path(folder), COMPARISON, [*inputs, *self._inputs])
         write_results(place, self.summary(), {"methods": self._table, "history": self.history}, {REPORT: page})
 
     def plot(self, kind: str | None = None) -> "Figure":
@@ -80,8 +88,9 @@ class Comparison:
             return {
                 f"{name}/{kind}": plot for name, part in self._cases.items() for kind, plot in part._plots().items()
             }
-        exact, *others = self.solutions.values()
-        errors = {s.method: errors_against(s._flows, s.certificate, exact)[1] for s in others}
+        exact = self.solutions[EXACT]
+        found = {name: _errors(solution, exact).links for name, solution in self.solutions.items() if name != EXACT}
+        errors = {name: links for name, links in found.items() if links is not None}
         return {
             **plots.of_history({name: solution.history for name, solution in self.solutions.items()}),
             **(plots.of_errors(exact.problem, errors) if errors and exact.status != "not_converged" else {}),
@@ -94,25 +103,28 @@ class Comparison:
         )
         is_exact = table["method"] == EXACT
         table.loc[is_exact, ["objective_error", "max_flow_error"]] = None
-        return table[["case"] * bool(self._cases) + _BRIEF].dropna(axis=1, how="all")
+        columns = ["case", *_BRIEF] if self._cases else list(_BRIEF)
+        if (table["conditions"] != EQUILIBRIUM).any():
+            columns.insert(columns.index("objective"), "conditions")
+        return table[columns].dropna(axis=1, how="all")
 
     def _notes(self) -> list[str]:
         if self._cases:
             return [f"{name}: {note}" for name, part in self._cases.items() for note in part._notes()]
         exact = self.solutions[EXACT]
-        above = exact.certificate.measures.get("gap_to_lower_bound") if exact.status == "local_optimum" else None
-        stops: dict[str, list[str]] = {}
-        defects = []
+        notes = _notes_on_conditions(self.solutions)
+        if exact.status == "local_optimum" and (above := exact.certificate.measures.get("gap_to_lower_bound")):
+            notes.append(f"The local optimum lies at most {100 * above:.2g}% above the global one.")
+        if whose := whose_flows(exact):
+            notes.append(f"The flows of {EXACT} are {whose}.")
+        notes += exact.details.get("notes", ())
+        stops = _names_by(lambda solution: solution.details.get("stopped", ""), self.solutions)
+        notes += [f"{names} stopped: {why}." for why, names in stops.items() if why]
         for name, solution in self.solutions.items():
-            stops.setdefault(solution.details.get("stopped", ""), []).append(name)
-            if found := solution.details.get("defects"):
-                defects.append(
-                    f"{name}: " + ", ".join(f"{n:.4g} {what.replace('_', ' ')}" for what, n in found.items()) + "."
-                )
-        stopped = [f"{', '.join(names)} stopped: {why}." for why, names in stops.items() if why]
-        bound = [f"The local optimum lies at most {100 * above:.2g}% above the global one."] if above else []
-        whose = [f"The flows of {EXACT} are {text}."] if (text := whose_flows(exact)) else []
-        return [*bound, *whose, *exact.details.get("notes", ()), *stopped, *defects]
+            if defects := solution.details.get("defects"):
+                counts = ", ".join(f"{count:.4g} {what.replace('_', ' ')}" for what, count in defects.items())
+                notes.append(f"{name}: {counts}.")
+        return notes
 
     def _repr_html_(self) -> str:
         exact = [solution for solution in self.solutions.values() if solution.method == EXACT]
@@ -133,6 +145,64 @@ class Comparison:
             + grid("", self._brief())
             + facts(about)
         )
+
+
+def compared(solutions: Mapping[str, Solution]) -> Comparison:
+    """No errors are measured against an exact solve that did not converge."""
+    exact = None if solutions[EXACT].status == "not_converged" else solutions[EXACT]
+    rows = [_row(name, solution, exact) for name, solution in solutions.items()]
+    table = pd.DataFrame(rows).assign(conditions=[conditions_of(solution) for solution in solutions.values()])
+    return Comparison(FrozenDict(solutions), _table=table)
+
+
+def _errors(solution: Solution, exact: Solution | None) -> Errors:
+    return errors_against(solution._flows, solution.certificate, conditions_of(solution), exact)
+
+
+def _row(name: str, solution: Solution, exact: Solution | None) -> dict[str, object]:
+    errors = _errors(solution, exact).largest
+    optional = {
+        "lower_bound": solution.lower_bound,
+        "objective_error": errors["objective_error"],
+        "max_flow_error": errors["max_flow_error"],
+    }
+    return {
+        "method": name,
+        "status": solution.status,
+        "feasible": solution.certificate.feasible,
+        "seconds": solution.seconds,
+        "iterations": solution.details["iterations"],
+        "objective": solution.objective,
+        "relative_gap": solution.relative_gap,
+        **{column: math.nan if value is None else value for column, value in optional.items()},
+        **solution.details.get("defects", {}),
+    }
+
+
+def _names_by(label: Callable[[Solution], str], solutions: Mapping[str, Solution]) -> dict[str, str]:
+    """For each label, the names of the solutions that have it, as a list in words."""
+    groups: dict[str, list[str]] = {}
+    for name, solution in solutions.items():
+        groups.setdefault(label(solution), []).append(name)
+    return {key: ", ".join(names) for key, names in groups.items()}
+
+
+def _notes_on_conditions(solutions: Mapping[str, Solution]) -> list[str]:
+    """Which certificate judged what, unless the case's own judged all."""
+    groups = _names_by(conditions_of, solutions)
+    if list(groups) == [EQUILIBRIUM]:
+        return []
+    notes = [f"Judged by {_JUDGED_BY[conditions]}: {names}." for conditions, names in groups.items()]
+    if OWN in groups and len(solutions) > 1:
+        notes.append("The objectives and gaps of different models cannot be compared. Only their flows are.")
+    heuristics = {name: solution for name, solution in solutions.items() if solution.method != EXACT}
+    if EDITED in groups and heuristics:
+        notes.append("The heuristics were not given the edit. Their gaps are at the duals of the exact solution.")
+    for name, solution in heuristics.items():
+        if broken := solution.details.get("broken_constraints"):
+            amounts = (f"{constraint} by {excess:.6g}" for constraint, excess in broken.items())
+            notes.append(f"{name} breaks {some(amounts, len(broken), 5)}.")
+    return notes
 
 
 def joined(cases: Mapping[str, Comparison]) -> Comparison:

@@ -12,10 +12,12 @@ from wardrop.basics.checks import amount
 from wardrop.basics.errors import InputError
 from wardrop.basics.frozen import FrozenDict
 from wardrop.case import Problem
-from wardrop.certificates.certificate import Certificate
+from wardrop.certificates.certificate import RESIDUAL_TOLERANCE, Certificate
+from wardrop.choosing import EditChoice, edit_for
 from wardrop.formats.inputs import recording
 from wardrop.formats.output import jsonable
 from wardrop.formats.result_folder import REPORT, VERIFICATION, destination, write_results
+from wardrop.judging import EDITED, EQUILIBRIUM, OWN, EditFunction, EditJudge, conditions_of, errors_against
 from wardrop.loading import Case, load
 from wardrop.registry import FAMILIES
 from wardrop.report.page import banner, chosen_plot, document, facts, figures, grid
@@ -27,6 +29,8 @@ from wardrop.starting import tables_of
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_SHOWN_LINKS = 5
+_SHOWN_ROUNDING = 1e-7  # in vehicles; finer rounding is not worth a line
 _FEASIBILITY = {
     "routed": "yes: routes were found that carry every trip within these flows",
     "balanced": "as far as established: the nodes balance, but no routing of the trips was found or ruled out",
@@ -96,9 +100,9 @@ class Verification:
         )
 
     def _repr_html_(self) -> str:
-        meaning = (
-            "feasible, and meet" if self.passed else "feasible, but miss" if self.feasible else "not feasible, so fail"
-        )
+        meaning = "not feasible, so fail"
+        if self.feasible:
+            meaning = "feasible, and meet" if self.passed else "feasible, but miss"
         sentence = f"The flows are {meaning} the tolerance of {self.tolerance:g}."
         worst = pd.DataFrame(map(dict, self.details.get("worst_links", ())))
         head = banner("Passed" if self.passed else "Failed", sentence, "good" if self.passed else "bad")
@@ -106,79 +110,110 @@ class Verification:
 
     def _rows(self) -> Rows:
         certificate, details = self.certificate, self.details
+        residuals = certificate.residuals if certificate.feasible else {}
         figures = {
             "gap ÷ least cost": certificate.measures.get("gap_over_least_cost"),
             "average excess cost": certificate.measures.get("average_excess_cost"),
-            **{name: value for name, value in certificate.residuals.items() if certificate.feasible and value > 1e-9},
+            **{name: value for name, value in residuals.items() if value > RESIDUAL_TOLERANCE},
             **{name: details[name] for name in ("objective_error", "max_flow_error", "max_cost_error")},
         }
-        rows = [
-            ("verdict", f"{'passed' if self.passed else 'failed'} at tolerance {self.tolerance:g}"),
-            ("feasible", _FEASIBILITY[details["feasibility"]]),
-            *[("", failure) for failure in certificate.failures],
-            *[("rounding", f"each flow is taken to be within {details['rounding']:g} of its true value")]
-            * (details["rounding"] > 1e-7),
-            ("objective", f"{certificate.objective:.15g}"),
-            ("relative gap", f"{certificate.relative_gap:.3g}"),
-            *mode_rows(certificate),
-            *[(name.replace("_", " "), f"{value:.3g}") for name, value in figures.items() if value is not None],
-        ]
+        rows = [("verdict", f"{'passed' if self.passed else 'failed'} at tolerance {self.tolerance:g}")]
+        rows.append(("feasible", _FEASIBILITY[details["feasibility"]]))
+        rows += [("", failure) for failure in certificate.failures]
+        if details["rounding"] > _SHOWN_ROUNDING:
+            rows.append(("rounding", f"each flow is taken to be within {details['rounding']:g} of its true value"))
+        rows.append(("objective", f"{certificate.objective:.15g}"))
+        rows.append(("relative gap", f"{certificate.relative_gap:.3g}"))
+        rows += mode_rows(certificate)
+        rows += [(name.replace("_", " "), f"{value:.3g}") for name, value in figures.items() if value is not None]
         return rows + [("note", note) for note in details["notes"]]
 
 
 def verify(
-    case: Case, flows: Any, *, tolerance: float = 1e-6, reference: Solution | bool = True, **changes: Any
+    case: Case,
+    flows: Any,
+    *,
+    tolerance: float = 1e-6,
+    reference: Solution | bool = True,
+    edit: EditChoice | None = None,
+    **changes: Any,
 ) -> Verification:
     """Judge link flows: a file, a DataFrame, an array, a solution or its folder, or a dictionary of such tables.
 
     The errors are measured against `reference`: a solution of the same problem, True to solve for one, or False.
+    With an `edit`, as `solve` takes it, the flows are judged against the edited problem, at the reference's duals.
     Further keywords alter the case as in `load`.
     """
     with recording() as inputs:
-        verification = _judged(load(case, **changes), amount("tolerance", tolerance), tables_of(flows), reference)
+        problem, tolerance, tables = load(case, **changes), amount("tolerance", tolerance), tables_of(flows)
+        instance = problem._instance
+        FAMILIES[instance.family].verifier.check(instance, tables)  # a bad file is refused before the long solve
+        solution, judge = _reference(problem, reference, edit_for(edit))
+        verification = _judged(problem, tolerance, tables, solution, judge)
     return replace(verification, _inputs=frozenset(inputs))
 
 
-def _judged(problem: Problem, tolerance: float, tables: dict[str, Any], reference: Solution | bool) -> Verification:
+def _judged(
+    problem: Problem, tolerance: float, tables: dict[str, Any], solution: Solution | None, judge: EditJudge | None
+) -> Verification:
+    """A `solution` that did not converge gives no errors, though under an edit it still lends its duals."""
     instance = problem._instance
     verifier = FAMILIES[instance.family].verifier
-    verifier.check(instance, tables)  # so that a bad file is refused before the long solve
-    exact = _reference(problem, reference)
-    given = verifier.read(instance, tables, exact and exact._flows)
-    certificate, details = verifier.judge(given, tables, exact and exact._flows)
+    exact = solution if solution and solution.status != "not_converged" else None
+    lender = solution if judge else exact
+    lent = lender._flows if lender else None
+    given = verifier.read(instance, tables, lent)
+    if judge:
+        given = judge.under_edit(given)
+    certificate, details = verifier.judge(given, lent)
     links = given.table("links").assign(**verifier.intervals(given, certificate))
-    errors, per_link = errors_against(given, certificate, exact)
+    errors, per_link = errors_against(given, certificate, EDITED if judge else EQUILIBRIUM, exact)
     if per_link is not None:
         links = links.assign(**{name: per_link[name] for name in per_link if name not in links})
-        worst = (
-            links.dropna(subset="flow_error").sort_values("flow_error", key=abs, ascending=False, kind="stable").head(5)
-        )
-        errors["worst_links"] = worst.to_dict("records")
-    notes = [*details.pop("notes", ()), *(exact.details.get("notes", ()) if exact else ())]
-    notes += ["The exact solve did not converge, so no errors are given."] * (bool(reference) and not exact)
+        by_error = links.dropna(subset="flow_error").sort_values("flow_error", key=abs, ascending=False, kind="stable")
+        errors["worst_links"] = by_error.head(_SHOWN_LINKS).to_dict("records")
+    notes = details.pop("notes", [])
+    if judge:
+        notes.append("The objective, the gap and the errors are those of the edited problem, at the reference's duals.")
+    if details.get("edit_variables"):
+        notes.append("The edit's own variables were optimised with the flows held.")
+    if exact:
+        notes += exact.details.get("notes", ())
+    elif solution:
+        notes.append("The exact solve did not converge, so no errors are given.")
     return Verification(
         problem, tolerance, certificate, exact, FrozenDict({**details, **errors, "notes": notes}), _links=links
     )
 
 
-def _reference(problem: Problem, reference: Solution | bool) -> Solution | None:
-    if not isinstance(reference, Solution):
-        solution = solve(problem) if reference else None
-        return solution if solution and solution.status != "not_converged" else None
-    if reference.problem._hash() != problem._hash() or reference._options["edited"]:
+def _reference(
+    problem: Problem, reference: Solution | bool, edit: EditFunction | None
+) -> tuple[Solution | None, EditJudge | None]:
+    """The solution to measure against, and what judges flows under the edit if there is one."""
+    if isinstance(reference, Solution):
+        return reference, _checked(problem, reference, edit)
+    if not reference:
+        if edit is not None:
+            raise InputError("An edit is judged at the duals of its exact solution. Do not turn the reference off.")
+        return None, None
+    solution = solve(problem, edit=edit)
+    return solution, None if edit is None else EditJudge(solution, edit)
+
+
+def _checked(problem: Problem, reference: Solution, edit: EditFunction | None) -> EditJudge | None:
+    conditions = conditions_of(reference)
+    if conditions == OWN:
+        raise InputError(
+            "The reference meets the conditions of its own formulation, which are not this case's. Give "
+            "reference=True, or measure flows against that formulation with compare."
+        )
+    if reference.problem._hash() != problem._hash() or (conditions == EDITED) != (edit is not None):
         raise InputError("The reference solves another problem. Give a solution of this one, or reference=True.")
     if reference.status not in ("optimal", "local_optimum"):
         raise InputError(f"The reference is {reference.status}. Give an exact solution, or reference=True.")
-    return reference
-
-
-def errors_against(
-    flows: Any, certificate: Certificate, exact: Solution | None
-) -> tuple[dict[str, Any], pd.DataFrame | None]:
-    """The relative error of the objective and the largest errors on the links, and a table of those on each link."""
-    if exact is None:
-        return dict.fromkeys(("objective_error", "max_flow_error", "max_cost_error")), None
-    largest, per_link = FAMILIES[exact.problem._instance.family].verifier.errors(flows, exact._flows)
-    comparable = exact.problem._instance.has_objective and exact.objective != 0
-    error = (certificate.objective - exact.objective) / abs(exact.objective) if comparable else None
-    return {"exact_objective": exact.objective, "objective_error": error, **largest}, per_link
+    if edit is None:
+        return None
+    judge = EditJudge(reference, edit)
+    if not judge.is_solved_by_exact():
+        raise InputError("The reference was solved under another edit. Give a solution of this one, or reference=True.")
+    return judge

@@ -123,6 +123,7 @@ def verify(
     od: Annotated[Path | None, Option(metavar="FILE", help="The trips served, under elastic demand.")] = None,
     turns: Annotated[Path | None, Option(metavar="FILE", help="The flows on the turns.")] = None,
     reference: Annotated[bool, Option(help="Solve exactly, to measure the errors.")] = True,
+    edit: Edit = None,
     out: Out = None,
     as_json: Json = False,
     *,
@@ -137,7 +138,7 @@ def verify(
         tables = _input_tables(flows, od=od, turns=turns)
         if out:
             check_results(out, VERIFICATION, ["links.csv", REPORT])
-        verification = wardrop.verify(problem, tables, tolerance=tolerance, reference=reference)
+        verification = wardrop.verify(problem, tables, tolerance=tolerance, reference=reference, edit=edit)
     _finish(verification, verification_text, out, as_json, verification.passed)
 
 
@@ -146,7 +147,14 @@ def verify(
 def compare(
     case: Annotated[str | None, Argument(metavar="[CASE]", help="With none, one case for each model.")] = None,
     method: Annotated[list[str] | None, Option(metavar="NAME", help="Run only these heuristics.")] = None,
-    own: Annotated[list[str] | None, Option(metavar="FILE.py:NAME", help="Run this function of yours too.")] = None,
+    own: Annotated[
+        list[str] | None,
+        Option(metavar="FILE.py:NAME|FILE.csv", help="Run this function of yours too, or judge these timed iterates."),
+    ] = None,
+    formulation: Annotated[
+        list[str] | None, Option(metavar=NAME_OR_FILE, help="The exact model. The first of several is the reference.")
+    ] = None,
+    edit: Edit = None,
     gap: Gap = None,
     time_limit: TimeLimit = 60.0,
     seed: Seed = 0,
@@ -158,18 +166,17 @@ def compare(
     """Set every heuristic that fits beside the exact solution."""
     from wardrop.cli.printing import comparison_text
     from wardrop.formats.result_folder import COMPARISON, REPORT, check_results
-    from wardrop.user_code.files import split
 
     with printing_aside(as_json):
-        functions = {split(place)[1] or split(place)[0].stem: _function_in(place) for place in own or ()}
         problem = None
         if case is not None:
             problem, changes = wardrop.load(case, **changes), {}
         if out:
             check_results(out, COMPARISON, ["methods.csv", "history.csv", REPORT])
         comparison = wardrop.compare(
-            problem, methods=method, own=functions, gap=gap, time_limit=time_limit, seed=seed, **changes
-        )
+            problem, methods=method, own=own, formulation=formulation, edit=edit, gap=gap, time_limit=time_limit,
+            seed=seed, **changes,
+        )  # fmt: skip
     solutions = comparison.solutions.values()
     was_interrupted = any(solution.details.get("stopped") == "interrupted" for solution in solutions)
     is_solved = all(solution.status != "not_converged" for solution in solutions if solution.method == "exact")

@@ -46,10 +46,13 @@ def links_of(network: NamedGraph) -> Links:
 
 def read_table(source: Any, schema: Schema, what: str) -> Table:
     """A checked table from a path or a DataFrame."""
-    return conform(_raw(source, schema, what), schema)
+    return conform(raw_table(source, schema, what), schema)
 
 
-def _raw(source: Any, schema: Schema, what: str) -> Table:
+def raw_table(source: Any, schema: Schema, what: str) -> Table:
+    """The table's cells as they stand, not yet checked."""
+    if isinstance(source, Table):
+        return source
     if isinstance(source, str | PathLike):
         return read_csv(Path(source), schema)
     if not isinstance(source, pd.DataFrame):
@@ -65,7 +68,7 @@ def read_flows(source: Any, schema: Schema, links: Links) -> Table:
     if isinstance(source, str | PathLike) and _is_tntp(text := read_text(Path(source)), schema):
         table = conform(_tntp_table(Path(source), text), schema)
         return _with_ids(table, links, in_order=_ends(table).equals(links.ends))
-    raw = _raw(source, schema, "flows")
+    raw = raw_table(source, schema, "flows")
     headers = [plain(header) for header in raw.frame.columns]
     if set(_BOTH_WAYS) <= set(headers):
         return _split_directions(raw, links)

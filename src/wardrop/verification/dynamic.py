@@ -21,6 +21,7 @@ from wardrop.problem.dynamic.user_optimum import UserOptimum
 from wardrop.problem.named import as_text
 from wardrop.problem.schema import SCHEMAS
 from wardrop.problem.table import Column, Table
+from wardrop.verification.edits import edit_details, excused_by_rounding
 from wardrop.verification.rounding import charged_for_rounding
 
 _STEP = Column("step", "amount", True)
@@ -148,16 +149,20 @@ def _times(flows: DynamicFlows, source: Any) -> Floats:
     return times
 
 
-def judge(flows: Given, tables: dict[str, Any], reference: DynamicFlows | None) -> tuple[Certificate, dict[str, Any]]:
+def judge(flows: Given, reference: DynamicFlows | None) -> tuple[Certificate, dict[str, Any]]:
     rounding = float(rounding_of(np.stack((flows.inflow, flows.outflow))).max()) if flows.may_be_rounded else 0.0
     flows = replace(flows, bound_prices=reference.bound_prices) if reference else flows
     certificate = certify(flows, rounding)
+    if rounding and flows.edit:
+        room = flows.on_links(np.full(flows.inflow.shape, rounding))
+        certificate = excused_by_rounding(certificate, flows.edit, dict.fromkeys(flows.edit.places, room))
     if rounding:
         measures = certificate.measures
         vehicles = measures["assigned_trips"] + flows.instance.initial.sum()
         lost = abs(vehicles - measures["arrived_trips"] - measures["vehicles_left"])
         certificate = charged_for_rounding(certificate, lost, vehicles)
-    return certificate, {"feasibility": "routed" if certificate.feasible else "refuted", "rounding": rounding}
+    feasibility = "routed" if certificate.feasible else "refuted"
+    return certificate, {"feasibility": feasibility, "rounding": rounding, **edit_details(flows.edit)}
 
 
 def errors(flows: DynamicFlows, reference: DynamicFlows) -> tuple[dict[str, Any], pd.DataFrame]:

@@ -1,6 +1,6 @@
 """One dynamic model on its way through the solver: edited, solved and read back as flows."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -31,9 +31,28 @@ class Program:
     def __init__(self, start: DynamicFlows, editable: bool) -> None:
         self.start, self.instance = start, start.instance
         self._total = self.instance.objective(start.totals) or 1.0
-        self._original = (
-            Original(self.model, {name: self.handles(name) for name in Totals._fields}, False) if editable else None
-        )
+        self._original = self._as_built() if editable else None
+
+    def _as_built(self) -> Original:
+        return Original(self.model, {name: self.handles(name) for name in Totals._fields}, False)
+
+    @property
+    def units(self) -> tuple[float, float]:
+        """The size of a flow variable, and the cost of an average trip."""
+        flow = float((self.start.inflow**2).sum() / self.start.inflow.sum()) / 10
+        return flow, self._total / (self.instance.trips + self.instance.initial.sum())
+
+    def free_the_totals(self) -> None:
+        """The model fixes at zero what its own vehicles cannot reach, but flows from elsewhere may be anywhere."""
+        for name in Totals._fields:
+            for variable in self.handles(name):
+                variable.fixed = False
+        self._original = self._as_built()
+
+    def state(self, edit: Callable[[Any], object] | None) -> None:
+        """Apply the edit, and find out what has been changed."""
+        assert self._original is not None
+        self.statement = Statement(self._original.edited_by(edit), *self.units, self.start.edit)
 
     @staticmethod
     def first_guess(flows: DynamicFlows) -> DynamicFlows:
@@ -48,8 +67,7 @@ class Program:
 
     def solve(self, request: Request, barrier: float) -> DynamicFlows:
         """`barrier` says how far Ipopt may first move from the start, in units of an average flow and its cost."""
-        price = self._total / (self.instance.trips + self.instance.initial.sum())
-        flow = float((self.start.inflow**2).sum() / self.start.inflow.sum()) / 10
+        flow, price = self.units
         options = {
             **ipopt.warm_options(barrier, barrier**0.5 * 1e-2),
             **ipopt.DAMPED_PIVOTING,
@@ -59,14 +77,15 @@ class Program:
         if self._original is None:
             request.solver.solve(self.model, options, units=(flow, flow * price), damping=1e-8)
             return self.read()
-        self.statement = Statement(self._original.edited_by(request.edit), flow, price, self.start.edit)
+        self.state(request.edit)
         with self.statement.in_force(_PENALTY * self.statement.steepest):
             request.solver.solve(self.model, options, units=(flow, flow * self.statement.price), damping=1e-8)
         flows = self.read()
-        return replace(flows, edit=self._edit_at(flows, flow))
+        return replace(flows, edit=self.edit_at(flows))
 
-    def _edit_at(self, flows: DynamicFlows, flow: float) -> Edit:
+    def edit_at(self, flows: DynamicFlows) -> Edit:
         """The model's variables are by link and then by time, and only on `arcs`. Its flows are [point, link]."""
+        flow = self.units[0]
         totals, slopes = (
             {name: part[:, self.arcs].T for name, part in parts._asdict().items()}
             for parts in (flows.totals, self.instance.slopes(flows.totals))

@@ -133,6 +133,10 @@ class Changes:
         """Whether a variable, or the owner of a row, is none of the user's."""
         return component is None or id(component) in self._ours or component.parent_block() is self.kinks.block
 
+    def is_inner(self, variable: Any) -> bool:
+        """Whether a variable is one of the model's own that an edit may not refer to."""
+        return id(variable) in self._inner
+
     @contextmanager
     def own_bounds(self) -> Iterator[None]:
         """Inside, the model's own variables are as they were built, since `rows` states their new bounds."""

@@ -23,7 +23,7 @@ class Statement:
 
     def __init__(self, changes: Changes, flow: float, price: float, earlier: Edit | None) -> None:
         """The added variables start where they ended in the `earlier` round, if there was one."""
-        self.changes, self._flow = changes, flow
+        self.changes, self.flow = changes, flow
         self._units = units_of(changes, flow, flow * price * (abs(changes.weight) or 1.0))
         self._multipliers = np.zeros(len(changes.rows))
         if earlier is not None:
@@ -41,7 +41,7 @@ class Statement:
         With no penalty, none may be broken. Afterwards it is as the user wrote it, with the solver's values and duals.
         """
         changes, model, block = self.changes, self.changes.model, self.changes.kinks.block
-        factors = self._flow / np.array(self._units.rows, dtype=float)
+        factors = self.flow / np.array(self._units.rows, dtype=float)
         block.objective = Objective(expr=changes.smooth_objective)
         block.row = Constraint(range(len(factors)), rule=lambda _, k: _scaled(changes.rows[k], float(factors[k])))
         soft = [block.row[k] for k, row in enumerate(changes.rows) if penalty and not changes.is_ours(row.owner)]
@@ -91,8 +91,8 @@ class Statement:
         slopes: dict[int, float] = {}
         for weight, term in self.changes.terms:
             for key, slope in slopes_of(term).items():
-                unit = self._units.variables.get(key, self._flow)
-                slopes[key] = slopes.get(key, 0.0) + weight * slope * unit / self._flow
+                unit = self._units.variables.get(key, self.flow)
+                slopes[key] = slopes.get(key, 0.0) + weight * slope * unit / self.flow
         sizes = np.abs(list(slopes.values()))
         return sizes[(sizes > 0) & np.isfinite(sizes)]
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from wardrop.modelling import Formulation
 from wardrop.modelling.variables import demand_variables, elastic_pairs
+from wardrop.problem.edit import Edit
 from wardrop.problem.static.flows import StaticFlows
 from wardrop.solvers.editing.changes import Original
 from wardrop.solvers.editing.evaluation import Point
@@ -47,7 +48,10 @@ class Edited(Restricted):
         self._price = self.statement.price
 
     def completed(self, flows: StaticFlows) -> StaticFlows:
-        return replace(flows, edit=self.statement.evaluated(self.point(flows)))
+        return replace(flows, edit=self.edit_at(flows))
+
+    def edit_at(self, flows: StaticFlows) -> Edit:
+        return self.statement.evaluated(self.point(flows))
 
     def publish(self, flows: StaticFlows) -> None:
         """Leave the duals of these flows in the model, for the user who holds it."""
@@ -80,10 +84,11 @@ def small_part_of(flows: StaticFlows, price: float) -> tuple[float, float]:
     return flow, float(np.quantile(costs[costs > 0], _SMALL, method="lower")) if costs.any() else flow * price
 
 
-def edit_at(formulation: Formulation, flows: StaticFlows, edit: Callable[[Any], object]) -> tuple[Statement, Point]:
-    """What `Statement.evaluated` needs to judge any flows under an edit. The model's own routing plays no part in that."""
-    instance = flows.instance
-    edited = Edited(formulation, StaticFlows.on_paths(instance, instance.free_flow_paths.scaled_to(flows.trips)))
-    edited._latest = flows
+def with_edit_stated(formulation: Formulation, reference: StaticFlows, edit: Callable[[Any], object]) -> Edited:
+    """A model that serves only to evaluate the edit at any flows. Its own routing plays no part in that."""
+    instance = reference.instance
+    start = StaticFlows.on_paths(instance, instance.free_flow_paths.scaled_to(reference.trips))
+    edited = Edited(formulation, replace(start, edit=reference.edit))
+    edited._latest = reference
     edited.state(edit)
-    return edited.statement, edited.point(flows)
+    return edited

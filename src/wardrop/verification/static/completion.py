@@ -23,7 +23,7 @@ from wardrop.problem import costs
 from wardrop.problem.static.flows import StaticFlows
 
 _SIZE = 1e3  # of the largest pair's trips and of a typical price in the program, since HiGHS' tolerances are absolute
-_PENALTY = 1e3  # for breaking a constraint, in prices of the dearest trip; far above what any detour saves
+_PENALTY = 1e3  # for breaking a constraint, in prices of the costliest trip; far above what any detour saves
 _ROUNDS = 200  # each adds paths and gains about half a digit, so this only ends a search that goes in circles
 _EDGES = 3.0 ** np.arange(-4, 3)  # of the stairs on either side, in multiples of the last move
 _REFINING = 10.0  # how much finer the stairs may become in one round
@@ -194,10 +194,10 @@ class _Program:
     def _solve(self, paths: Paths, seconds: float) -> _Answer | None:
         """One linear program, in the changes to the flows of the paths. None if HiGHS does not finish it."""
         instance, mode, count = self.instance, self.instance.pairs.mode, len(paths.flow)
-        load, trips, links = instance.load(paths), paths.pair_flows(), len(instance.link_ids)
+        routed, trips, links = instance.load(paths), paths.pair_flows(), len(instance.link_ids)
         now = self.flows
         if self.find_turns:
-            now = replace(now, arcs=np.hstack((now.arcs[:, :links], load[:, links:])))
+            now = replace(now, arcs=np.hstack((now.arcs[:, :links], routed[:, links:])))
         prices = self.weights[:, None] * now.prices
         path_prices = paths.costs(mode, prices)
         least = paths.least(path_prices)
@@ -206,14 +206,14 @@ class _Program:
 
         path = owners(paths.start)
         places = mode[paths.pair[path]].astype(int) * instance.graph.arcs + paths.arcs
-        loads = sparse.csr_array((np.ones(len(path)), (places, path)), (load.size, count))
+        on_arcs = sparse.csr_array((np.ones(len(path)), (places, path)), (routed.size, count))
         of_pair = sparse.csr_array((np.ones(count), (paths.pair, np.arange(count))), (len(trips), count))
         turns, served = self._turn_stairs(now), self._trip_stairs(trips)
         over, off = sparse.eye_array(len(self.room)), sparse.eye_array(len(self.balance.net))
         matrix = sparse.block_array(
             [
-                [self.usage @ loads, None, None, -over, None, None],
-                [loads[self.rising], -turns.moves(load.size)[self.rising], None, None, None, None],
+                [self.usage @ on_arcs, None, None, -over, None, None],
+                [on_arcs[self.rising], -turns.moves(routed.size)[self.rising], None, None, None, None],
                 [of_pair, None, -served.moves(len(trips)), None, None, None],
                 [self.balance.of_trips @ of_pair, None, None, None, off, -off],
             ],
@@ -229,7 +229,7 @@ class _Program:
         result = linprog(
             np.minimum(objective, _PENALTY * penalty[0]) / price_unit,
             matrix[:rooms],
-            (self.room - self.usage @ load.ravel()) / flow_unit,
+            (self.room - self.usage @ routed.ravel()) / flow_unit,
             matrix[rooms:],
             np.append(np.zeros(len(self.rising) + len(trips)), imbalance) / flow_unit,
             np.column_stack((lower, upper)) / flow_unit,

@@ -17,7 +17,7 @@ from wardrop.formats.flow_file import rounding_of
 from wardrop.graph.paths import Paths
 from wardrop.problem.static.flows import StaticFlows
 from wardrop.problem.static.instance import StaticInstance
-from wardrop.verification.static import completion, foreign
+from wardrop.verification.static import completion, reading
 
 _NOISE = 1e-9  # of the largest flow: what another program's arithmetic may lose
 _SECONDS = 20.0  # spent on each search
@@ -42,6 +42,12 @@ class Given(StaticFlows):
     lacks_trips: bool
     lacks_delays: bool
     may_be_rounded: bool
+    reference_charges: Floats | float = 0.0
+
+    @cached_property
+    def charges(self) -> Floats | float:
+        """Until an edit is evaluated at these flows, what it adds to the reference's prices guides their completion."""
+        return super().charges if self.edit else self.reference_charges
 
     @cached_property
     def rounding(self) -> Floats:
@@ -92,13 +98,13 @@ class Given(StaticFlows):
         most, noise = (np.maximum(self.arcs, 0.0) + room).ravel(), 0.1 * room.min()
         if (instance.load(paths).ravel() <= most + noise).all():
             return Fit(paths, "routed")
-        each_arc = sparse.eye_array(len(most), format="csr")
-        for packing in pack(instance, self.trips, paths, each_arc, most, False, self.prices, _SECONDS):
-            paths = packing.paths
-            if (packing.use <= most + noise).all():
+        each_arc, prices = sparse.eye_array(len(most), format="csr"), np.maximum(self.prices, 0.0)
+        for routing in pack(instance, self.trips, paths, each_arc, most, False, prices, _SECONDS):
+            paths = routing.paths
+            if (routing.use <= most + noise).all():
                 return Fit(paths, "routed")
-            if (short := packing.least_paid - packing.prices @ most) > noise * packing.prices.sum():
-                tight = np.flatnonzero(packing.prices > 0) % instance.graph.arcs
+            if (short := routing.least_paid - routing.prices @ most) > noise * routing.prices.sum():
+                tight = np.flatnonzero(routing.prices > 0) % instance.graph.arcs
                 names = some(map(instance.name_arc, tight), len(tight), 5)
                 failure = f"The nodes balance, but the trips need at least {short:.6g} more vehicles on link {names}."
                 return Fit(paths, "refuted", failure, float(short))
@@ -119,11 +125,11 @@ def as_given(
 ) -> Given:
     """The flows of the tables, with the reference's delays and a first guess at the trips where they have none."""
     instance.check_routes()
-    arcs, delays = foreign.read_links(instance, tables["links"])
+    arcs, delays = reading.read_links(instance, tables["links"])
     has_turns = len(instance.turns.before) > 0
     if has_turns and "turns" in tables:
-        arcs = foreign.with_turns(instance, arcs, tables["turns"])
-    foreign.check_size(instance, arcs)
+        arcs = reading.with_turns(instance, arcs, tables["turns"])
+    reading.check_size(instance, arcs)
     flows = Given(
         instance,
         arcs,
@@ -133,14 +139,15 @@ def as_given(
         lacks_trips=instance.is_elastic and "od" not in tables,
         lacks_delays=instance.has_limits and delays is None,
         may_be_rounded=may_be_rounded,
+        reference_charges=reference.charges if reference else 0.0,
     )
     if "paths" in tables:
-        flows = replace(flows, first_paths=foreign.read_paths(instance, tables["paths"], instance.trips))
+        flows = replace(flows, first_paths=reading.read_paths(instance, tables["paths"], instance.trips))
     if instance.is_elastic:
         if flows.lacks_trips:
             served = completion.balancing_trips(flows.routed_on(flows.first_paths))
         else:
-            served = foreign.read_served(instance, tables["od"])
+            served = reading.read_served(instance, tables["od"])
         flows = replace(flows, served=np.where(instance.demand.is_elastic, served, instance.trips))
     return flows
 

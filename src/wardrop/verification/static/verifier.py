@@ -9,19 +9,24 @@ import pandas as pd
 
 from wardrop.basics.compiled import exact_sum
 from wardrop.basics.errors import InputError
-from wardrop.basics.frozen import Floats
+from wardrop.basics.frozen import Floats, Ints
 from wardrop.certificates.certificate import Certificate
 from wardrop.certificates.static.certificate import certify
 from wardrop.formats.flow_file import rounding_of
 from wardrop.problem import costs
+from wardrop.problem.edit import TOLERANCE, Edit
 from wardrop.problem.static.demand import TINY
 from wardrop.problem.static.flows import StaticFlows, link_table
 from wardrop.problem.static.instance import StaticInstance
+from wardrop.problem.static.own_flows import OwnFlows
+from wardrop.verification.edits import edit_details, excused_by_rounding
 from wardrop.verification.rounding import charged_for_rounding
-from wardrop.verification.static import foreign
+from wardrop.verification.static import reading
+from wardrop.verification.static.cheaper_trips import gap_of_cheaper_trips
 from wardrop.verification.static.completion import balance
 from wardrop.verification.static.given import Given, as_given, completed
-from wardrop.verification.static.swamping import swamped_gap
+
+_BISECTIONS = 80  # enough to narrow all the trips down to the round-off of one link's flow
 
 
 def start(instance: StaticInstance, tables: dict[str, Any]) -> StaticFlows:
@@ -29,14 +34,14 @@ def start(instance: StaticInstance, tables: dict[str, Any]) -> StaticFlows:
     if "paths" not in tables:
         given = as_given(instance, tables, None, may_be_rounded=True)
         return StaticFlows.on_paths(instance, given.fit.paths, given.delays)
-    paths = foreign.read_paths(instance, tables["paths"], instance.trips)
+    paths = reading.read_paths(instance, tables["paths"], instance.trips)
     flows = StaticFlows.on_paths(instance, paths)
     if instance.is_elastic or instance.has_limits:
         with suppress(InputError):  # they may be the results of another case
-            served = foreign.read_served(instance, tables["od"]) if "od" in tables else instance.trips
+            served = reading.read_served(instance, tables["od"]) if "od" in tables else instance.trips
             paths = paths.scaled_to(np.where(instance.demand.is_elastic, np.maximum(served, TINY), instance.trips))
             flows = StaticFlows.on_paths(instance, paths)
-            flows = replace(flows, delays=foreign.read_links(instance, tables["links"])[1])
+            flows = replace(flows, delays=reading.read_links(instance, tables["links"])[1])
     return flows
 
 
@@ -52,28 +57,51 @@ def read(
     return completed(as_given(instance, tables, reference, may_be_rounded))
 
 
-def judge(flows: Given, tables: dict[str, Any], reference: StaticFlows | None) -> tuple[Certificate, dict[str, Any]]:
+def judge(flows: Given, reference: StaticFlows | None) -> tuple[Certificate, dict[str, Any]]:
     """The certificate, and how far feasibility was established: `routed`, `balanced` or `refuted`."""
     certificate = certify(flows, flows.room)
+    if flows.edit:
+        _refuse_inferred_parts(flows, flows.edit)
+        trips = flows.trips[flows.instance.demand.is_elastic] if flows.instance.is_elastic else np.empty(0)
+        room = {"flow": flows.room, "demand": rounding_of(trips) * flows.may_be_rounded}
+        certificate = excused_by_rounding(certificate, flows.edit, room)
     if certificate.feasible and (failure := _routing_failure(flows, certificate)):
         certificate = replace(certificate, failures=(failure,))
     if certificate.feasible and flows.has_room:
         certificate = charged_for_rounding(certificate, _lost(flows), flows.instance.trips.sum())
     if certificate.feasible:
-        swamped = swamped_gap(flows, flows.fit.paths, flows.room if _lost(flows) else flows.noise)
-        certificate = replace(certificate, residuals={**certificate.residuals, "gap_of_cheaper_trips": swamped})
+        cheaper = gap_of_cheaper_trips(flows, flows.fit.paths, flows.room if _lost(flows) else flows.noise)
+        certificate = replace(certificate, residuals={**certificate.residuals, "gap_of_cheaper_trips": cheaper})
     level = flows.fit.level if certificate.feasible else "refuted"
     return certificate, {
         "feasibility": level,
         "rounding": float(flows.rounding.max()),
         "notes": _notes(flows, reference),
+        **edit_details(flows.edit),
     }
+
+
+def _refuse_inferred_parts(flows: Given, edit: Edit) -> None:
+    """Turn flows and trips are inferred without regard to the edit, so they cannot be held to it."""
+    instance, links = flows.instance, len(flows.instance.link_ids)
+    scale = np.asarray(instance.scale)
+
+    def bears_on(columns: Ints, unedited_slopes: Floats) -> bool:
+        is_constrained = edit.jacobian[:, columns.ravel()].count_nonzero() > 0
+        return is_constrained or not np.allclose(edit.gradient[columns], unedited_slopes, rtol=TOLERANCE, atol=0.0)
+
+    if flows.lacks_turns and bears_on(edit.places["flow"][:, links:], scale[:, None] * flows.own_prices[:, links:]):
+        raise InputError("The edit bears on the turn flows, and none were given. Give the table turns too.")
+    if flows.lacks_trips:
+        worth = scale[instance.pairs.mode] * instance.demand.inverse(flows.trips)
+        if bears_on(edit.places["demand"], -worth[instance.demand.is_elastic]):
+            raise InputError("The edit bears on the trips served, and none were given. Give the table od too.")
 
 
 def _routing_failure(flows: Given, certificate: Certificate) -> str:
     """Why flows that balance at the nodes cannot carry the trips, if they cannot."""
-    allowance = 2 * exact_sum(np.minimum(flows.room, flows.trips.sum()) * flows.prices)
-    if certificate.measures["absolute_gap"] < -allowance:
+    allowance = 2 * exact_sum(np.minimum(flows.room, flows.trips.sum()) * np.abs(flows.prices))
+    if certificate.measures["absolute_gap"] < -allowance and not len(flows.negative_cycle):
         return "The flows cost less than the trips would on their shortest paths, so they cannot carry those trips."
     return flows.fit.failure
 
@@ -104,10 +132,12 @@ def _notes(flows: Given, reference: StaticFlows | None) -> list[str]:
 def errors(flows: StaticFlows, reference: StaticFlows) -> tuple[dict[str, Any], pd.DataFrame]:
     """The largest errors, and those of each link.
 
-    Only what is unique counts: the flow that a mode feels, in its own vehicles, where its cost rises with that.
+    Only what is unique counts: the flow that a mode feels, in its own vehicles, where its cost rises with that. A model
+    with conditions of its own may fix any link's flow, so against it every link counts.
     """
     instance, links = flows.instance, len(flows.instance.link_ids)
-    is_unique = costs.rises(instance.curves) & (instance.own_weights > 0) & ~(instance.closed & instance.has_modes)
+    is_fixed_by_model = costs.rises(instance.curves) | isinstance(reference, OwnFlows)
+    is_unique = is_fixed_by_model & (instance.own_weights > 0) & ~(instance.closed & instance.has_modes)
     flow_error = instance.felt(flows.arcs - reference.arcs) / np.where(is_unique, instance.own_weights, np.nan)
     cost_error = np.where(instance.closed, 0.0, flows.costs - reference.costs)
     largest = {
@@ -124,13 +154,15 @@ def intervals(flows: StaticFlows, certificate: Certificate) -> dict[str, Floats]
     instance, x = flows.instance, np.maximum(flows.arcs, 0.0)
     if not certificate.feasible or certificate.lower_bound is None or instance.has_modes or instance.scale is None:
         return {}
+    if flows.edit:  # the edited objective may be flatter than the links' costs
+        return {}
     prices = instance.prices(x)
     gap = (certificate.objective - certificate.lower_bound) / instance.scale[0]
     gap += exact_sum(flows.prices * (2 * rounding_of(x) + 1e-14 * x))
     ends = {}
     for name, extreme in (("flow_at_least", 0.0), ("flow_at_most", instance.trips.sum())):
         inside, outside = x, np.full(x.shape, extreme)
-        for _ in range(80):
+        for _ in range(_BISECTIONS):
             middle = (inside + outside) / 2
             with np.errstate(over="ignore"):
                 holds = (prices - instance.prices(middle)) * (x - middle) <= gap

@@ -1,4 +1,4 @@
-"""Static flows that come from outside: anyone's link flows, or a saved solution."""
+"""Reads static flows that come from outside: anyone's link flows, or a saved solution."""
 
 import csv
 from itertools import pairwise
@@ -33,7 +33,7 @@ def read_links(instance: StaticInstance, source: Any) -> tuple[Floats, Floats | 
         arcs[:, :count] = plain
         return arcs, None
     links = flow_file.links_of(instance)
-    delay = [Column("delay", "amount")] * instance.has_limits
+    delay = [Column("delay", "amount")] if instance.has_limits else []
     table = flow_file.read_flows(source, _with_mode(instance, *LINK_KEYS, FLOW, *delay), links)
     mode, link = np.maximum(instance.modes.named_in(table), 0), flow_file.places(table, links, len(arcs), "mode")
     arcs[mode, link], delays = table.numbers("flow"), np.zeros(instance.graph.arcs)
@@ -100,6 +100,7 @@ def read_paths(instance: StaticInstance, source: Any, trips: Floats) -> Paths:
 
 
 def usable(instance: StaticInstance, paths: Paths, trips: Floats) -> Paths:
+    """Without the paths that are broken or closed, and with a free-flow path for each pair that this leaves none."""
     is_open = np.isfinite(paths.costs(instance.pairs.mode, instance.barred(np.zeros(instance.shape))))
     free = instance.free_flow_paths
     kept = is_open & ~paths.broken(instance.graph, instance.pairs)
@@ -111,6 +112,7 @@ def _pairs_in(instance: StaticInstance, table: Table) -> Ints:
     """Each row's pair, or -1."""
     pairs = instance.pairs
     known = {end: as_text(ids) for end, ids in instance.pair_keys(pairs, np.arange(len(pairs.mode))).items()}
-    known |= {"mode": as_text(instance.modes.ids)[pairs.mode]} if instance.has_modes else {}
+    if instance.has_modes:
+        known["mode"] = as_text(instance.modes.ids)[pairs.mode]
     given = pd.MultiIndex.from_arrays([table.frame[name].astype(object) for name in known])
     return pd.MultiIndex.from_arrays(list(known.values())).get_indexer(given)
