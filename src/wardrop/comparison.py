@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _BRIEF = ["method", "status", "objective", "relative_gap", "objective_error", "max_flow_error", "iterations", "seconds"]
+_SLACK = 1e-6  # a smaller error in complementarity passes `verify` by default, and is not worth a note
 _JUDGED_BY = {
     EQUILIBRIUM: "the conditions of the case as it stands, without any edit",
     EDITED: "the conditions of the edited problem",
@@ -92,7 +93,7 @@ class Comparison:
         found = {name: _errors(solution, exact).links for name, solution in self.solutions.items() if name != EXACT}
         errors = {name: links for name, links in found.items() if links is not None}
         return {
-            **plots.of_history({name: solution.history for name, solution in self.solutions.items()}),
+            **plots.of_history(_labelled_histories(self.solutions)),
             **(plots.of_errors(exact.problem, errors) if errors and exact.status != "not_converged" else {}),
             **plots.of_links(exact.problem, {name: solution.links for name, solution in self.solutions.items()}),
         }
@@ -132,9 +133,8 @@ class Comparison:
             counts = Counter(solution.status for solution in exact)
             title = "The exact solutions: " + ", ".join(f"{n} {status}" for status, n in counts.items())
             tone = "bad" if "not_converged" in counts else "good"
-            return banner(title, "Each heuristic's errors are measured against the exact row above it.", tone) + grid(
-                "", self._brief()
-            )
+            sentence = "Each heuristic's errors are measured against the exact row above it."
+            return banner(title, sentence, tone) + grid("", self._brief())
         title, sentence = verdict(exact[0])
         about = [
             ("case", f"{exact[0].model} on {exact[0].problem._instance.describe()}"),
@@ -179,6 +179,13 @@ def _row(name: str, solution: Solution, exact: Solution | None) -> dict[str, obj
     }
 
 
+def _labelled_histories(solutions: Mapping[str, Solution]) -> dict[str, pd.DataFrame]:
+    """Where the gaps are those of different models, each label says whose."""
+    if len(set(map(conditions_of, solutions.values()))) == 1:
+        return {name: solution.history for name, solution in solutions.items()}
+    return {f"{name} ({conditions_of(solution)} conditions)": solution.history for name, solution in solutions.items()}
+
+
 def _names_by(label: Callable[[Solution], str], solutions: Mapping[str, Solution]) -> dict[str, str]:
     """For each label, the names of the solutions that have it, as a list in words."""
     groups: dict[str, list[str]] = {}
@@ -196,12 +203,16 @@ def _notes_on_conditions(solutions: Mapping[str, Solution]) -> list[str]:
     if OWN in groups and len(solutions) > 1:
         notes.append("The objectives and gaps of different models cannot be compared. Only their flows are.")
     heuristics = {name: solution for name, solution in solutions.items() if solution.method != EXACT}
-    if EDITED in groups and heuristics:
+    if conditions_of(solutions[EXACT]) == EDITED and heuristics:
         notes.append("The heuristics were not given the edit. Their gaps are at the duals of the exact solution.")
     for name, solution in heuristics.items():
         if broken := solution.details.get("broken_constraints"):
             amounts = (f"{constraint} by {excess:.6g}" for constraint, excess in broken.items())
             notes.append(f"{name} breaks {some(amounts, len(broken), 5)}.")
+        certificate = solution.certificate
+        slack = certificate.residuals.get("edit_complementarity", 0.0)
+        if certificate.feasible and slack > max(abs(certificate.relative_gap), _SLACK):
+            notes.append(f"The gap of {name} understates its error, since a constraint that has a price is not tight.")
     return notes
 
 

@@ -19,6 +19,7 @@ from wardrop.case import Problem
 from wardrop.formats.inputs import recording
 from wardrop.formats.iterates import Iterate, falling, holds_iterates, read_iterates
 from wardrop.judging import OWN, EditJudge, conditions_of
+from wardrop.network.heuristic import Heuristic
 from wardrop.problem.table import Table
 from wardrop.registry import FAMILIES
 from wardrop.solution import Solution
@@ -118,6 +119,8 @@ def _method(name: str, source: Source) -> OwnMethod:
         return OwnMethod(name, files.function_in(files.read(source)))
     if callable(source):
         return OwnMethod(name, source)
+    if isinstance(source, Heuristic):
+        raise InputError(f"{source.name} is a Heuristic. Give it in methods, not in own.")
     if not isinstance(source, pd.DataFrame | str | PathLike):
         raise InputError(f"{name} is a {type(source).__name__}. Give a function, or a table or file of iterates.")
     with recording() as inputs:

@@ -131,7 +131,7 @@ class Verification:
 
 def verify(
     case: Case,
-    flows: Any,
+    flows: object,
     *,
     tolerance: float = 1e-6,
     reference: Solution | bool = True,
@@ -154,25 +154,26 @@ def verify(
 
 
 def _judged(
-    problem: Problem, tolerance: float, tables: dict[str, Any], solution: Solution | None, judge: EditJudge | None
+    problem: Problem, tolerance: float, tables: dict[str, object], solution: Solution | None, judge: EditJudge | None
 ) -> Verification:
     """A `solution` that did not converge gives no errors, though under an edit it still lends its duals."""
     instance = problem._instance
     verifier = FAMILIES[instance.family].verifier
     exact = solution if solution and solution.status != "not_converged" else None
-    lender = solution if judge else exact
+    conditions, lender = (EDITED, solution) if judge else (EQUILIBRIUM, exact)
     lent = lender._flows if lender else None
     given = verifier.read(instance, tables, lent)
     if judge:
         given = judge.under_edit(given)
     certificate, details = verifier.judge(given, lent)
     links = given.table("links").assign(**verifier.intervals(given, certificate))
-    errors, per_link = errors_against(given, certificate, EDITED if judge else EQUILIBRIUM, exact)
+    errors, per_link = errors_against(given, certificate, conditions, exact)
     if per_link is not None:
         links = links.assign(**{name: per_link[name] for name in per_link if name not in links})
         by_error = links.dropna(subset="flow_error").sort_values("flow_error", key=abs, ascending=False, kind="stable")
         errors["worst_links"] = by_error.head(_SHOWN_LINKS).to_dict("records")
     notes = details.pop("notes", [])
+    details["conditions"] = conditions
     if judge:
         notes.append("The objective, the gap and the errors are those of the edited problem, at the reference's duals.")
     if details.get("edit_variables"):

@@ -58,6 +58,7 @@ def test_only_flows_are_measured_against_other_conditions(tmp_path):
     row = comparison.table.iloc[2]
     assert (row.conditions, row.relative_gap, row.max_flow_error) == ("equilibrium", 0, pytest.approx(1.5))
     assert comparison.table.objective_error[1:].isna().all()
+    assert "exact (own conditions)" in [line.get_label() for line in comparison.plot("gap").axes[0].lines]
     comparison.save(tmp_path)
     assert "without any edit: msa, even." in (tmp_path / "report.html").read_text("utf-8")
     with pytest.raises(wardrop.InputError, match="conditions of its own formulation"):

@@ -89,6 +89,28 @@ def test_the_edit_s_own_variables_are_optimised_with_the_flows_held():
         assert verdict.details["edit_variables"]["peak"] == pytest.approx(7.25, rel=1e-9)
 
 
+def test_a_variable_that_cannot_mend_a_breach_stays_at_its_bound(caplog):
+    def widened(model):
+        model.extra = Var(bounds=(0, 1))
+        model.cap = Constraint(expr=model.flow[1] <= 3 + model.extra)
+        model.objective.expr += model.extra
+
+    details = wardrop.verify(TWO_LINKS, [5.5, 4.5], edit=widened).details
+    assert details["broken_constraints"] == {"cap": pytest.approx(1.5)}
+    assert (details["edit_variables"], caplog.text) == ({"extra": pytest.approx(1)}, "")
+
+
+def test_a_slack_constraint_with_a_price_is_not_hidden_by_a_small_gap():
+    def least_peak(model):
+        peak(model)
+        model.objective.expr = model.peak
+
+    comparison = wardrop.compare(TWO_LINKS, methods=[], own={"uneven": lambda _: [7.25, 2.75]}, edit=least_peak)
+    assert comparison.table.objective_error[1] == pytest.approx(0.45)
+    assert not comparison.solutions["uneven"].certificate.meets(0.01)
+    assert "The gap of uneven understates its error" in " ".join(comparison._notes())
+
+
 def test_rounding_excuses_a_breach_only_within_the_tolerance():
     def third(model):
         model.cap = Constraint(expr=model.flow[1] <= 11 / 3)

@@ -1,6 +1,7 @@
 """Dynamic flows that come from outside: read, judged, and measured against a reference."""
 
 import csv
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -38,24 +39,25 @@ class Given(DynamicFlows):
     may_be_rounded: bool
 
 
-def start(instance: DynamicInstance, tables: dict[str, Any]) -> DynamicFlows:
+def start(instance: DynamicInstance, tables: Mapping[str, object]) -> DynamicFlows:
     return read(instance, tables, None)
 
 
-def check(instance: DynamicInstance, tables: dict[str, Any]) -> None:
+def check(instance: DynamicInstance, tables: Mapping[str, object]) -> None:
     """Refuse tables that cannot be read."""
     read(instance, tables, None)
 
 
 def read(
-    instance: DynamicInstance, tables: dict[str, Any], reference: DynamicFlows | None, may_be_rounded: bool = True
+    instance: DynamicInstance, tables: Mapping[str, object], reference: DynamicFlows | None, may_be_rounded: bool = True
 ) -> Given:
     """From the table `flows`, or else `links`. A row that is left out is empty, and vehicles follow from the flows."""
     clock, links = instance.clock, flow_file.links_of(instance)
     table = flow_file.read_flows(tables.get("flows", tables["links"]), _FLOWS, links)
     table.refuse_repeats("link", "step", "destination", "route", "point")
     point = _numbered(table, "step", clock.steps) * clock.stages
-    point += _numbered(_having(table, "point"), "point", clock.stages) if clock.stages > 1 else 0
+    if clock.stages > 1:
+        point += _numbered(_having(table, "point"), "point", clock.stages)
     routes, commodities, owner = _owners(instance, tables, table)
     known = pd.MultiIndex.from_arrays([commodities.arc, commodities.owner])
     edge = known.get_indexer(pd.MultiIndex.from_arrays([instance.links_in(table), owner]))
@@ -94,7 +96,7 @@ def _numbered(table: Table, column: str, count: int) -> Ints:
 
 
 def _owners(
-    instance: DynamicInstance, tables: dict[str, Any], table: Table
+    instance: DynamicInstance, tables: Mapping[str, object], table: Table
 ) -> tuple[Paths | None, CommodityGraph, Ints]:
     if isinstance(instance, UserOptimum):
         if "paths" not in tables:
@@ -113,24 +115,23 @@ def _owners(
     return None, commodities, instance.zones_in(_having(table, "destination"), "destination")
 
 
-def _routes(instance: UserOptimum, source: Any) -> tuple[Paths, pd.Index]:
+def _routes(instance: UserOptimum, source: object) -> tuple[Paths, pd.Index]:
     """The routes of a `paths` table, which must cover every pair, and their ids."""
     table = flow_file.read_table(
         source, (Column("route", "id", True), *SCHEMAS["demand"][:2], Column("links", "id", True)), "paths"
     )
     table.refuse_repeats("route")
     ends = [instance.zones_in(table, end) for end in ("origin", "destination")]
-    pair = pd.MultiIndex.from_arrays(instance.pairs[1:3]).get_indexer(pd.MultiIndex.from_arrays(ends))
+    known = pd.MultiIndex.from_arrays([instance.pairs.origin, instance.pairs.destination])
+    pair = known.get_indexer(pd.MultiIndex.from_arrays(ends))
     table.refuse(pair < 0, "the case has no trips for this pair. Remove the row.")
     if len(missing := np.setdiff1d(np.arange(len(instance.pairs.origin)), pair)):
         raise InputError(f"{table.source}: pair {instance.name_pair(missing[0])} has no route. Add one.")
     ids = as_text(instance.link_ids)
     arcs = [ids.get_indexer(route) for route in csv.reader(table.frame["links"].astype(str).tolist(), delimiter=" ")]
     table.refuse(np.array([route.min() < 0 for route in arcs]), "a link of this route is not in the case. Correct it.")
-    routes, order = (
-        collect(zip(pair, arcs, 0.0 * pair, strict=True), len(instance.pairs.origin)),
-        np.argsort(pair, kind="stable"),
-    )
+    routes = collect(zip(pair, arcs, np.zeros(len(pair)), strict=True), len(instance.pairs.origin))
+    order = np.argsort(pair, kind="stable")  # that of the routes, which are grouped by pair
     table.refuse(
         routes.broken(instance.graph, instance.pairs)[np.argsort(order)],
         "these links are no route of this pair. Correct them.",
@@ -138,7 +139,7 @@ def _routes(instance: UserOptimum, source: Any) -> tuple[Paths, pd.Index]:
     return routes, table.ids("route")[order]
 
 
-def _times(flows: DynamicFlows, source: Any) -> Floats:
+def _times(flows: DynamicFlows, source: object) -> Floats:
     """The column `cost_used`, and where it is blank, the times that result."""
     instance, times = flows.instance, flows.instance.link_times(flows.totals)
     table = flow_file.read_flows(

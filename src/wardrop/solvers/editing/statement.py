@@ -42,6 +42,8 @@ class Statement:
         """
         changes, model, block = self.changes, self.changes.model, self.changes.kinks.block
         factors = self.flow / np.array(self._units.rows, dtype=float)
+        for name in ("objective", "row"):  # from an earlier solve
+            block.del_component(name)
         block.objective = Objective(expr=changes.smooth_objective)
         block.row = Constraint(range(len(factors)), rule=lambda _, k: _scaled(changes.rows[k], float(factors[k])))
         soft = [block.row[k] for k, row in enumerate(changes.rows) if penalty and not changes.is_ours(row.owner)]

@@ -39,6 +39,7 @@ class Balance(NamedTuple):
 
 
 def balance(flows: StaticFlows) -> Balance:
+    """Each mode and node has two rows. The second is for what enters a zone, and is empty at other nodes."""
     instance, pairs = flows.instance, flows.instance.pairs
     modes, nodes, links = len(flows.arcs), len(instance.node_ids), len(instance.link_ids)
     is_zone = ~instance.graph.through[:nodes]
@@ -115,8 +116,8 @@ def _stairs(owner: Ints, now: Floats, reach: Floats, move: float, price_after: C
             signs.append(np.full(len(owner), sign))
             widths.append(far - near)
             prices.append(sign * price_after(sign * (near + far) / 2))
-    steps = np.tile(owner, len(signs)), np.concatenate(signs), np.concatenate(widths), np.concatenate(prices)
-    return _Stairs(*(values[steps[2] > 0] for values in steps))
+    stairs = _Stairs(np.tile(owner, len(signs)), np.concatenate(signs), np.concatenate(widths), np.concatenate(prices))
+    return _Stairs(*(values[stairs.width > 0] for values in stairs))
 
 
 class _Answer(NamedTuple):
@@ -210,6 +211,8 @@ class _Program:
         of_pair = sparse.csr_array((np.ones(count), (paths.pair, np.arange(count))), (len(trips), count))
         turns, served = self._turn_stairs(now), self._trip_stairs(trips)
         over, off = sparse.eye_array(len(self.room)), sparse.eye_array(len(self.balance.net))
+        # The columns are the paths, the two kinds of stairs, and the slacks. The rows are the room on the arcs, the
+        # turns' flows, the pairs' trips, and the balance at the nodes.
         matrix = sparse.block_array(
             [
                 [self.usage @ on_arcs, None, None, -over, None, None],

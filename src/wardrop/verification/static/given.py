@@ -1,9 +1,9 @@
 """Flows that come without proof: read, completed with what they leave unsaid, and routed."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -25,10 +25,10 @@ _EXACT = 1e-12  # an error at which nothing better need be sought
 
 
 class Fit(NamedTuple):
-    """The paths that fit best, and whether they are `routed`, `balanced` or `refuted` by `short` vehicles."""
+    """The paths that fit best within the flows. If the `level` is refuted, the flows lack `short` vehicles."""
 
     paths: Paths
-    level: str
+    level: Literal["routed", "balanced", "refuted"]
     failure: str = ""
     short: float = 0.0
 
@@ -121,7 +121,7 @@ class Given(StaticFlows):
 
 
 def as_given(
-    instance: StaticInstance, tables: dict[str, Any], reference: StaticFlows | None, may_be_rounded: bool
+    instance: StaticInstance, tables: Mapping[str, object], reference: StaticFlows | None, may_be_rounded: bool
 ) -> Given:
     """The flows of the tables, with the reference's delays and a first guess at the trips where they have none."""
     instance.check_routes()
@@ -173,7 +173,8 @@ def _with_routing(flows: Given) -> Given:
 def _best_routing(first: Given, most: Floats) -> Given:
     found = completion.routings(first, first.first_paths, most, first.lacks_turns, first.lacks_trips, _SECONDS)
     if first.instance.has_limits and first.delays is None:  # without delays, the gap cannot tell which is the best
-        return min([first, *map(first.routed_on, found)][::-1], key=_overflows)
+        latest_first = reversed([first, *map(first.routed_on, found)])
+        return min(latest_first, key=_overflows)
     return _best(first, map(first.routed_on, found))
 
 

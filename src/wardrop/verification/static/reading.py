@@ -2,7 +2,6 @@
 
 import csv
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -26,7 +25,7 @@ def _with_mode(instance: StaticInstance, *columns: Column) -> tuple[Column, ...]
     return (*columns, Column(MODE.name, "id", True)) if instance.has_modes else columns
 
 
-def read_links(instance: StaticInstance, source: Any) -> tuple[Floats, Floats | None]:
+def read_links(instance: StaticInstance, source: object) -> tuple[Floats, Floats | None]:
     """The flows, which are zero on the turns, and the delays if the source has any."""
     arcs, count = np.zeros(instance.shape), len(instance.link_ids)
     if (plain := flow_file.as_array(source, (len(arcs), count))) is not None:
@@ -53,7 +52,7 @@ def check_size(instance: StaticInstance, arcs: Floats) -> None:
         raise InputError(f"The cost of link {names} overflows under these flows. Check them and their units.")
 
 
-def with_turns(instance: StaticInstance, arcs: Floats, source: Any) -> Floats:
+def with_turns(instance: StaticInstance, arcs: Floats, source: object) -> Floats:
     """A turn without a row is empty. What the turns leave of a link's flow starts or ends at the junction."""
     table, turns = flow_file.read_table(source, _with_mode(instance, *TURN, FLOW), "turns"), instance.turns
     table.refuse_repeats("from_link", "to_link", "mode")
@@ -69,7 +68,7 @@ def with_turns(instance: StaticInstance, arcs: Floats, source: Any) -> Floats:
     return np.hstack((arcs[:, :links], on_turns))
 
 
-def read_served(instance: StaticInstance, source: Any) -> Floats:
+def read_served(instance: StaticInstance, source: object) -> Floats:
     """The trips of each pair in an `od` table. A pair without a row makes none."""
     served = Column("demand", "amount", True, ("served", "trips", "volume", "flow"))
     table = flow_file.read_table(source, _with_mode(instance, *_PAIR, served), "od")
@@ -79,7 +78,7 @@ def read_served(instance: StaticInstance, source: Any) -> Floats:
     return np.bincount(pair + 1, trips, len(instance.trips) + 1)[1:].astype(float)
 
 
-def read_paths(instance: StaticInstance, source: Any, trips: Floats) -> Paths:
+def read_paths(instance: StaticInstance, source: object, trips: Floats) -> Paths:
     """Those paths of a `paths` table that this problem still has, and a free-flow path for each pair without one."""
     table = flow_file.read_table(source, _with_mode(instance, *_PAIR, FLOW, Column("links", "id", True)), "paths")
     arc_of = {link: arc for arc, link in enumerate(as_text(instance.link_ids))}

@@ -1,5 +1,6 @@
 """Judging static flows that come without proof, and measuring them against a reference."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -29,7 +30,7 @@ from wardrop.verification.static.given import Given, as_given, completed
 _BISECTIONS = 80  # enough to narrow all the trips down to the round-off of one link's flow
 
 
-def start(instance: StaticInstance, tables: dict[str, Any]) -> StaticFlows:
+def start(instance: StaticInstance, tables: Mapping[str, object]) -> StaticFlows:
     """A warm start from a result's tables: its paths, or else the paths that fit its link flows best."""
     if "paths" not in tables:
         given = as_given(instance, tables, None, may_be_rounded=True)
@@ -45,13 +46,13 @@ def start(instance: StaticInstance, tables: dict[str, Any]) -> StaticFlows:
     return flows
 
 
-def check(instance: StaticInstance, tables: dict[str, Any]) -> None:
+def check(instance: StaticInstance, tables: Mapping[str, object]) -> None:
     """Refuse tables that cannot be read, without inferring anything."""
     as_given(instance, tables, None, may_be_rounded=True)
 
 
 def read(
-    instance: StaticInstance, tables: dict[str, Any], reference: StaticFlows | None, may_be_rounded: bool = True
+    instance: StaticInstance, tables: Mapping[str, object], reference: StaticFlows | None, may_be_rounded: bool = True
 ) -> Given:
     """The given flows. Delays, trips served and turn flows that do not come with them are inferred."""
     return completed(as_given(instance, tables, reference, may_be_rounded))
