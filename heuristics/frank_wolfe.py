@@ -1,69 +1,59 @@
 """Frank and Wolfe's method, and the conjugate forms of Mitradjieva and Lindberg.
 
 Those aim at a mixture of the new loading and the last one or two targets, chosen so that the direction is conjugate to
-the last ones under the Hessian of the objective.
+the last ones under the Hessian of the objective. Several modes move one after the other.
 """
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from wardrop.basics.checks import whole
-from wardrop.basics.frozen import Floats
-from wardrop.basics.run import Outcome, Run
-from wardrop.network.all_or_nothing import WARM_GAP, WARM_ITERATIONS, Mixture, unfit
-from wardrop.network.heuristic import Heuristic
-from wardrop.problem.static.flows import StaticFlows
-from wardrop.problem.static.instance import StaticInstance
+from wardrop.network import Heuristic, Network
+
+MOST_WEIGHT = 1e5  # of the earlier targets; beyond it the new loading counts for nothing, and the method jams
 
 
-@dataclass(frozen=True)
-class FrankWolfe:
-    """`memory` is the number of earlier directions to which each new one is conjugate."""
+class Move(NamedTuple):
+    """One mode's step in an earlier iteration."""
 
-    name: str
-    memory: int
-    unfit = staticmethod(unfit)
-
-    def solve(
-        self, instance: StaticInstance, run: Run, gap: float = 1e-4, *, iterations: int = 1000
-    ) -> Outcome[StaticFlows]:
-        return self._descend(Mixture(instance, run, self.name), gap, whole("iterations", iterations))
-
-    def warm_start(self, instance: StaticInstance, run: Run, gap: float) -> Outcome[StaticFlows]:
-        return self._descend(Mixture(instance, run, self.name, WARM_ITERATIONS + 2), WARM_GAP, WARM_ITERATIONS)
-
-    def _descend(self, mixture: Mixture, gap: float, iterations: int) -> Outcome[StaticFlows]:
-        earlier: list[list[tuple[Floats, Floats]]] = [[] for _ in mixture.points]
-
-        def move(_: int, loadings: Floats) -> None:
-            for mode, loading in enumerate(loadings):
-                target = _conjugate_target(mixture, mode, loading, earlier[mode])
-                direction = (target - mixture.points[mode])[: mixture.arcs]
-                step = mixture.advance(mode, target)
-                earlier[mode] = [(target, direction), *earlier[mode]][: self.memory if 0 < step < 1 else 0]
-
-        return mixture.iterate(gap, iterations, move)
+    target: np.ndarray
+    direction: np.ndarray
 
 
-def _conjugate_target(mixture: Mixture, mode: int, loading: Floats, earlier: list[tuple[Floats, Floats]]) -> Floats:
+def solve(memory: int, network: Network) -> Iterator[np.ndarray]:
+    """Each direction is conjugate to the last `memory` ones."""
+    flows = network.all_or_nothing(network.costs())
+    earlier: dict[object, list[Move]] = {mode: [] for mode in network.modes}
+    while True:
+        yield flows
+        loading = network.all_or_nothing(network.costs(flows))
+        for mode, own in network.modes.items():
+            target = flows.copy()
+            target[own] = loading[own]
+            if earlier[mode]:
+                target[own] = conjugate_target(flows[own], network.slopes(flows)[own], loading[own], earlier[mode])
+            step = network.line_search(flows, target)
+            if 0 < step < 1:
+                earlier[mode] = [Move(target[own], target[own] - flows[own]), *earlier[mode]][:memory]
+            else:  # the step ended at a bound, so there is no minimum along it to preserve
+                earlier[mode] = []
+            flows[own] = (1 - step) * flows[own] + step * target[own]
+
+
+def conjugate_target(flows: np.ndarray, slopes: np.ndarray, loading: np.ndarray, earlier: list[Move]) -> np.ndarray:
     """Where no mixture with positive weights is conjugate to all the earlier directions, the oldest is let go."""
     if not earlier:
         return loading
-    targets, directions = (np.array(part) for part in zip(*earlier, strict=True))
-    flows, bent = mixture.flows[mode], directions * mixture.instance.slopes(mixture.flows)[mode]
-    matrix = bent @ (targets[:, : mixture.arcs] - flows).T
-    weights = np.linalg.lstsq(matrix, bent @ (flows - loading[: mixture.arcs]), rcond=None)[0]
-    if weights.min() < 0 or weights.sum() > 1e5:
-        return _conjugate_target(mixture, mode, loading, earlier[:-1])
+    targets = np.array([move.target for move in earlier])
+    times_hessian = np.array([move.direction for move in earlier]) * slopes
+    weights = np.linalg.lstsq(times_hessian @ (targets - flows).T, times_hessian @ (flows - loading), rcond=None)[0]
+    if weights.min() < 0 or weights.sum() > MOST_WEIGHT:
+        return conjugate_target(flows, slopes, loading, earlier[:-1])
     return (loading + weights @ targets) / (1 + weights.sum())
 
 
-PLAIN, CONJUGATE, BICONJUGATE = (
-    Heuristic(method.name, method.solve, unfit=unfit, warm_start=method.warm_start)
-    for method in (
-        FrankWolfe("frank-wolfe", 0),
-        FrankWolfe("conjugate-frank-wolfe", 1),
-        FrankWolfe("biconjugate-frank-wolfe", 2),
-    )
-)
+PLAIN = Heuristic("frank-wolfe", partial(solve, 0), takes={"modes", "no-potential", "turns", "system-optimum"})
+CONJUGATE = Heuristic("conjugate-frank-wolfe", partial(solve, 1), takes=PLAIN.takes)
+BICONJUGATE = Heuristic("biconjugate-frank-wolfe", partial(solve, 2), takes=PLAIN.takes)

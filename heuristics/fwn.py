@@ -4,83 +4,94 @@ After L1 steps of Frank-Wolfe, each iteration takes one more, and then minimises
 by up to L2 searches in the plane of the last two loadings. docs/multimode.md lists what was added to keep it sound.
 """
 
+from collections.abc import Generator
+from itertools import count
+
 import numpy as np
 
-from wardrop.basics.checks import amount, whole
-from wardrop.basics.frozen import Floats
-from wardrop.basics.run import Outcome, Run
-from wardrop.network.all_or_nothing import WARM_GAP, WARM_ITERATIONS, Mixture, unfit
-from wardrop.network.heuristic import Heuristic
-from wardrop.problem.static.flows import StaticFlows
-from wardrop.problem.static.instance import StaticInstance
+from wardrop.network import Heuristic, Network, check_option
 
-_L1, _L2 = 10, 4
+SINGULAR = 1e-12  # of the product of its diagonal: a smaller determinant means that the two directions are one
 
 
 def solve(
-    instance: StaticInstance, run: Run, gap: float = 0.0, *, l1: int = _L1, l2: int = _L2, epsilon: float = 0.01,
-    iterations: int = 1000,
-) -> Outcome[StaticFlows]:  # fmt: skip
+    network: Network, *, l1: int = 10, l2: int = 4, epsilon: float = 0.01
+) -> Generator[np.ndarray, None, np.ndarray]:
     """With `l2` = 0 this is Frank-Wolfe under the paper's stopping rule."""
-    limits = whole("l1", l1), whole("l2", l2, 0), amount("epsilon", epsilon), whole("iterations", iterations)
-    return _descend(Mixture(instance, run, "fwn"), gap, *limits)
-
-
-def warm_start(instance: StaticInstance, run: Run, gap: float) -> Outcome[StaticFlows]:
-    iterations = WARM_ITERATIONS // (1 + _L2)
-    return _descend(Mixture(instance, run, "fwn", WARM_ITERATIONS + 2), WARM_GAP, _L1, _L2, 0.0, iterations)
-
-
-def _descend(mixture: Mixture, gap: float, l1: int, l2: int, epsilon: float, iterations: int) -> Outcome[StaticFlows]:
-    settled = False
-    for iteration in range(iterations + 1):
-        loading, now = mixture.look(iteration)
-        if settled or now <= gap or mixture.run.stopped or iteration == iterations:
+    check_option("l1", l1, 1)
+    check_option("l2", l2, 0)
+    check_option("epsilon", epsilon, "nonnegative")
+    flows = network.all_or_nothing(network.costs())
+    for iteration in count(1):
+        yield flows
+        before = flows
+        loading = network.all_or_nothing(network.costs(flows))
+        flows = moved_towards(network, flows, loading)  # steps 1 and 3
+        if iteration > l1 and l2 > 0:
+            point = newton_point(network, flows, loading, l2, epsilon)  # steps 4 to 9
+            flows = moved_towards(network, flows, point)  # not all the way, since that can raise the objective
+        if iteration >= l1 and is_settled(flows, before, epsilon):  # step 2
             break
-        before = mixture.flows.copy()
-        for mode, target in enumerate(loading):  # steps 1 and 3
-            mixture.advance(mode, target)
-        if iteration >= l1 and l2:
-            for mode, target in enumerate(_newton_point(mixture, loading, l2, epsilon)):
-                mixture.advance(mode, target)  # a line search, since the Newton point can raise the objective
-        settled = iteration + 1 >= l1 and _is_settled(mixture.flows, before, epsilon)  # step 2
-    return mixture.outcome(iteration, settled or now <= gap)
+    return flows
 
 
-def _is_settled(now: Floats, before: Floats, epsilon: float) -> bool:
-    """(34) and (35), multiplied out: an arc that stays empty has settled, and one that fills has not."""
+def moved_towards(network: Network, flows: np.ndarray, target: np.ndarray) -> np.ndarray:
+    """A line search for each mode in turn."""
+    flows = flows.copy()
+    for own in network.modes.values():
+        own_target = flows.copy()
+        own_target[own] = target[own]
+        step = network.line_search(flows, own_target)
+        flows[own] = (1 - step) * flows[own] + step * target[own]
+    return flows
+
+
+def is_settled(now: np.ndarray, before: np.ndarray, epsilon: float) -> bool:
+    """(34) and (35), multiplied out: a link that stays empty has settled, and one that fills has not."""
     return bool((np.abs(now - before) <= epsilon * before).all())
 
 
-def _newton_point(mixture: Mixture, last: Floats, l2: int, epsilon: float) -> Floats:
-    """Steps 4 to 9."""
-    x, z, arcs = mixture.flows, mixture.points.copy(), mixture.arcs
-    gradient, hessian = mixture.instance.prices(x), mixture.instance.slopes(x)
+def newton_point(network: Network, flows: np.ndarray, last: np.ndarray, l2: int, epsilon: float) -> np.ndarray:
+    """Approaches the minimum of the quadratic model around `flows`. `last` is the last all-or-nothing loading."""
+    gradient, hessian = network.costs(flows), network.slopes(flows)
+    point = flows.copy()
     for _ in range(l2):
-        before = z[:, :arcs].copy()
-        slopes = gradient + hessian * (before - x)
-        loading = mixture.loading(np.maximum(slopes, 0.0))  # (22)
-        for mode in range(len(z)):
-            directions = np.array([loading[mode] - z[mode], last[mode] - z[mode]])  # P and Q
-            flows = directions[:, :arcs]
-            z[mode] += best_in_triangle(flows @ slopes[mode], flows * hessian[mode] @ flows.T) @ directions  # (23)
-        last, z = loading, np.maximum(z, 0.0)
-        if _is_settled(z[:, :arcs], before, epsilon):
+        before = point.copy()
+        model_costs = gradient + hessian * (point - flows)
+        loading = network.all_or_nothing(np.maximum(model_costs, 0.0))  # (22)
+        for own in network.modes.values():
+            directions = np.array([loading[own] - point[own], last[own] - point[own]])  # P and Q
+            steps = best_in_triangle(directions @ model_costs[own], directions * hessian[own] @ directions.T)
+            point[own] += steps @ directions  # (23)
+        last, point = loading, np.maximum(point, 0.0)
+        if is_settled(point, before, epsilon):
             break
-    return z
+    return point
 
 
-def best_in_triangle(a: Floats, b: Floats) -> Floats:
+def best_in_triangle(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """(λ, μ) ≥ 0 with λ + μ ≤ 1 that minimise a·v + v·b·v / 2: (27)-(28) if that is inside, and else on an edge."""
-    if np.linalg.det(b) > 1e-12 * b[0, 0] * b[1, 1]:
+    if np.linalg.det(b) > SINGULAR * b[0, 0] * b[1, 1]:
         inside = np.linalg.solve(b, -a)
         if inside.min() >= 0 and inside.sum() <= 1:
             return inside
-    corners, candidates = np.array([[0.0, 0.0], [1.0, 0.0], [0.0, 1.0]]), []
+    corners = np.array([[0.0, 0.0], [1.0, 0.0], [0.0, 1.0]])
+    candidates = []
     for start, end in zip(corners, np.roll(corners, 1, axis=0), strict=True):
-        slope, bend = (a + b @ start) @ (end - start), (end - start) @ b @ (end - start)
-        candidates.append(start + (end - start) * (np.clip(-slope / bend, 0, 1) if bend > 0 else float(slope < 0)))
+        edge = end - start
+        slope, curvature = (a + b @ start) @ edge, edge @ b @ edge
+        if curvature > 0:
+            candidates.append(start + edge * np.clip(-slope / curvature, 0, 1))
+        else:
+            candidates.append(end if slope < 0 else start)
     return min(candidates, key=lambda v: a @ v + v @ b @ v / 2)
 
 
-FWN = Heuristic("fwn", solve, unfit=unfit, warm_start=warm_start)
+FWN = Heuristic(
+    "fwn",
+    solve,
+    takes={"modes", "no-potential", "turns", "system-optimum"},
+    gap=0.0,
+    keeps="last",
+    warm_start={"gap": 1e-4, "epsilon": 0.0, "iterations": 40},  # 200 searches, as the other link-based methods get
+)

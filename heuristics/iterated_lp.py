@@ -17,7 +17,7 @@ from wardrop.problem.dynamic.flows import DynamicFlows
 from wardrop.problem.dynamic.system_optimum import SystemOptimum
 
 
-def solve(instance: SystemOptimum, run: Run, gap: float = 1e-6, *, iterations: int = 50) -> Outcome[DynamicFlows]:
+def solve(instance: SystemOptimum, run: Run, gap: float, *, iterations: int = 50) -> Outcome[DynamicFlows]:
     """It stops when no link time changes by more than `gap` of itself, or when the times of an earlier round return."""
     commodities = instance.commodities
     best = instance.replay(instance.free_flow_shares)
@@ -59,4 +59,4 @@ def _program(instance: SystemOptimum, own: Ints, times: Floats) -> Floats | None
     return result.x.reshape(2, steps, -1) if result.success else None
 
 
-ITERATED_LP = Heuristic("iterated-lp", solve, models=("dynamic-system-optimum",))
+ITERATED_LP = Heuristic("iterated-lp", solve, gap=1e-6, models=("dynamic-system-optimum",))

@@ -4,74 +4,72 @@ Each pair moves a logit share of its trips to its shortest path, or to a virtual
 its limit gathers delay, and loses all of it once it is below.
 """
 
+from collections.abc import Generator
+from itertools import count
+
 import numpy as np
 
-from wardrop.basics.checks import amount, positive, whole
-from wardrop.basics.run import Outcome, Run
-from wardrop.certificates.static.certificate import optimality
-from wardrop.certificates.static.impossible import refuse_impossible_limits
-from wardrop.graph.paths import single_paths
-from wardrop.graph.shortest_paths import shortest_paths
-from wardrop.network.heuristic import Heuristic
-from wardrop.problem import costs
-from wardrop.problem.static.flows import StaticFlows
-from wardrop.problem.static.instance import StaticInstance
+from wardrop.network import Heuristic, Network, PathFlows, check_option
 
-NAME = "liu-huang"
-
-
-def unfit(instance: StaticInstance) -> str | None:
-    return None if instance.has_limits or instance.is_elastic else "is for link limits and elastic demand"
-
-
-def warm_start(instance: StaticInstance, run: Run, gap: float) -> Outcome[StaticFlows]:
-    return solve(instance, run, iterations=300)
+LIMITS_CHECKED_EVERY = 100  # iterations; a check takes a search of its own
 
 
 def solve(
-    instance: StaticInstance, run: Run, gap: float = 0.0, *, theta: float = 0.1, epsilon: float = 1.0, spread: float = 1.0,
-    iterations: int = 5000,
-) -> Outcome[StaticFlows]:  # fmt: skip
+    network: Network, rng: np.random.Generator, *, theta: float = 0.1, epsilon: float = 1.0, spread: float = 1.0
+) -> Generator[PathFlows, None, PathFlows]:
     """The first error factors are drawn between 0 and `spread`. The paper gives neither that nor `theta`."""
-    theta, epsilon, spread = amount("theta", theta), positive("epsilon", epsilon), amount("spread", spread)
-    demand, pairs, is_limited = instance.demand, instance.pairs, np.isfinite(instance.limit)
-    most = demand.at(demand.free_flow)
-    flows = StaticFlows.on_paths(instance, instance.free_flow_paths.with_flow(most))  # step 0
-    at_limit = costs.time(instance.price_curves, np.where(is_limited, instance.limit, 0.0))
-    above = ((flows.own_prices - at_limit) / instance.delay_weights[:, None]).max(axis=0)
-    delays = np.where(flows.volume > instance.limit, np.maximum(above, 0.0), 0.0)
-    errors = np.random.default_rng(run.seed).uniform(0.0, spread, len(delays))
-    chosen = np.ones(len(most))  # Σ m_p exp(−θ t_p) over the paths so far, relative to the first
-    settled = False
-    for k in range(whole("iterations", iterations) + 1):
-        paths = flows.paths
-        assert paths is not None
-        flows = StaticFlows(instance, flows.arcs, paths, flows.served, delays)
-        found = shortest_paths(instance.graph, pairs, flows.search_prices)  # step 1
-        now = optimality(flows, found.cost)
-        run.record(NAME, k, now.gap, instance.objective(flows.arcs, flows.served))
-        if settled or now.error <= gap or run.stopped or k == iterations:
+    check_option("theta", theta, "nonnegative")
+    check_option("epsilon", epsilon, "positive")
+    check_option("spread", spread, "nonnegative")
+    table_trips = network.pairs["trips"].to_numpy()
+    has_virtual_link = np.isfinite(network.inverse_demand(table_trips))
+
+    # Step 0: the trips made at free flow take their shortest paths.
+    free_flow = network.costs()
+    least_free_flow = network.shortest_paths(free_flow).costs
+    most_trips = network.demand(least_free_flow)
+    paths = PathFlows(network, free_flow, most_trips)
+    delays = paths.time_over_limit
+    error_factors = rng.uniform(0.0, spread, len(delays))
+    logit_sum = np.ones(len(most_trips))  # Σ m_p exp(−θ t_p) over the paths so far, relative to the first
+
+    for k in count(1):
+        # Step 1: move a share (3.4) to the shortest path, or to the virtual link where that is cheaper.
+        paths = paths.with_delays(delays)
+        shortest = paths.shortest
+        yield paths
+        if k % LIMITS_CHECKED_EVERY == 0:
+            paths.check_limits()
+        travels = shortest.costs <= network.inverse_demand(paths.trips)
+        logit = np.exp(-theta * np.where(travels, shortest.total(free_flow) - least_free_flow, 0.0))
+        logit_sum += logit
+        least_share = epsilon / (3 * len(table_trips) * (paths.path_counts + has_virtual_link) * table_trips)  # ζ
+        share = np.clip(logit / logit_sum, least_share, 1.0)
+        before, paths = paths, paths.shifted(share, np.where(travels, most_trips, 0.0))
+
+        # Step 2: stop once little changes and the limits nearly hold.
+        over_limit = paths.over_limit
+        change = np.abs(paths.flows - before.flows).max() + np.abs(paths.trips - before.trips).max()
+        if change + max(over_limit.max(), 0.0) < epsilon:
             break
-        if k % 100 == 99:
-            refuse_impossible_limits(flows)
-        travels = found.cost <= demand.inverse(flows.trips)
-        initial = single_paths(found, most).costs(pairs.mode, instance.curves[..., 0])
-        weight = np.exp(-theta * np.where(travels, initial - demand.free_flow, 0.0))
-        chosen += weight
-        floor = epsilon / (3 * len(most) * (paths.per_pair + demand.is_elastic) * instance.trips)  # ζ
-        share = np.clip(weight / chosen, floor, 1.0)  # (3.4)
-        paths = paths.with_flow(paths.flow * (1 - share[paths.pair]))
-        before, flows = (
-            flows,
-            StaticFlows.on_paths(instance, paths.merged(paths.flow >= 0, found, share * most * travels)),
-        )
-        over = flows.volume - instance.limit
-        change = np.abs(flows.arcs - before.arcs).max() + np.abs(flows.trips - before.trips).max()
-        if not (settled := change + max(over.max(), 0.0) < epsilon):  # step 2
-            delays = np.where(over >= 0, delays + errors, 0.0)  # step 3
-            errors = np.maximum(errors + over / (k + 2), 0.0)
-    met = settled or now.error <= gap
-    return Outcome(flows, k, met, {} if met else {"stopped": "iteration limit"})
+
+        # Step 3: update the delays and the error factors.
+        delays = np.where(over_limit >= 0, delays + error_factors, 0.0)
+        error_factors = np.maximum(error_factors + over_limit / (k + 1), 0.0)
+    return paths
 
 
-LIU_HUANG = Heuristic(NAME, solve, unfit=unfit, warm_start=warm_start)
+def unfit(network: Network) -> str | None:
+    return None if network.features & {"limits", "elastic-demand"} else "is for link limits and elastic demand"
+
+
+LIU_HUANG = Heuristic(
+    "liu-huang",
+    solve,
+    takes={"modes", "no-potential", "turns", "limits", "elastic-demand", "system-optimum"},
+    unfit=unfit,
+    gap=0.0,
+    iterations=5000,
+    keeps="last",
+    warm_start={"iterations": 300},
+)

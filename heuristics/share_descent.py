@@ -19,15 +19,13 @@ from wardrop.problem.dynamic.system_optimum import SystemOptimum
 _TRIAL = 150  # iterations given to each start, before the best goes on alone
 
 
-def warm_start(instance: SystemOptimum, run: Run, gap: float) -> Outcome[DynamicFlows]:
+def warm_start(instance: SystemOptimum, gap: float) -> dict[str, float]:
     """On a large case, one step of Ipopt costs as much as thousands of these."""
-    return solve(
-        instance, run, 1e-7, iterations=int(np.clip(instance.free_flow_shares.size**2 / 100_000, 2000, 30_000))
-    )
+    return {"gap": 1e-7, "iterations": int(np.clip(instance.free_flow_shares.size**2 / 100_000, 2000, 30_000))}
 
 
 def solve(
-    instance: SystemOptimum, run: Run, gap: float = 1e-6, *, iterations: int = 2000, starts: int = 4
+    instance: SystemOptimum, run: Run, gap: float, *, iterations: int = 2000, starts: int = 4
 ) -> Outcome[DynamicFlows]:
     """The first start is the free-flow routes, and the others are random."""
     iterations, rng, free = whole("iterations", iterations), np.random.default_rng(run.seed), instance.free_flow_shares
@@ -97,4 +95,4 @@ def _moved(commodities: CommodityGraph, shares: Floats, prices: Floats, inflow: 
     return moved
 
 
-SHARE_DESCENT = Heuristic("share-descent", solve, models=("dynamic-system-optimum",), warm_start=warm_start)
+SHARE_DESCENT = Heuristic("share-descent", solve, gap=1e-6, models=("dynamic-system-optimum",), warm_start=warm_start)

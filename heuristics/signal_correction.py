@@ -22,7 +22,7 @@ from wardrop.problem.dynamic.user_optimum import UserOptimum
 
 
 def solve(
-    instance: UserOptimum, run: Run, gap: float = 1e-4, *, rounds: int = 8, iterations: int = 50
+    instance: UserOptimum, run: Run, gap: float, *, rounds: int = 8, iterations: int = 50
 ) -> Outcome[DynamicFlows]:
     """Each of the `rounds` fixes the link times, and takes up to `iterations` steps of Frank-Wolfe."""
     plain, total = replace(instance, signals=()), 0

@@ -30,7 +30,7 @@ def unfit(instance: Control) -> str | None:
 
 
 def solve(
-    instance: Control, run: Run, gap: float = 1e-5, *, feedback: bool = False, sweeps: int = 200
+    instance: Control, run: Run, gap: float, *, feedback: bool = False, sweeps: int = 200
 ) -> Outcome[DynamicFlows]:
     """`gap` is for the lengths of the used routes in each step. `feedback` adds the costates' last change to them."""
     commodities, feedback, sweeps = instance.commodities, flag("feedback", feedback), whole("sweeps", sweeps)
@@ -142,4 +142,4 @@ def _split(
             shares[edge] /= kept
 
 
-STEADY_COSTATE = Heuristic("steady-costate", solve, models=("optimal-control",), unfit=unfit)
+STEADY_COSTATE = Heuristic("steady-costate", solve, gap=1e-5, iterations=None, models=("optimal-control",), unfit=unfit)

@@ -9,5 +9,5 @@ from wardrop.heuristics.liu_huang import LIU_HUANG
 from wardrop.heuristics.steady_costate import STEADY_COSTATE
 from wardrop.heuristics.share_descent import SHARE_DESCENT
 from wardrop.heuristics.iterated_lp import ITERATED_LP
-from wardrop.heuristics.genetic import STATIC, DYNAMIC
+from wardrop.heuristics.genetic import GENETIC
 from wardrop.heuristics.signal_correction import SIGNAL_CORRECTION

@@ -1,39 +1,208 @@
-"""Runs a heuristic on a problem, alone or as a warm start."""
+"""Runs a heuristic on a problem, alone or as a warm start, and minds its gap, history, time limit and Ctrl-C."""
 
 import inspect
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Generator, Iterator, Mapping
+from contextlib import closing
+from dataclasses import replace
+from typing import Any, NamedTuple
 
-from wardrop.basics.checks import unknown
-from wardrop.basics.run import Outcome, Run
+import numpy as np
+
+from wardrop.basics.blame import blaming, is_ours, place_of
+from wardrop.basics.checks import amount, unknown, whole
+from wardrop.basics.errors import InputError
+from wardrop.basics.run import CLOCK, Outcome, Run
 from wardrop.case import Problem
 from wardrop.graph.paths import Paths
 from wardrop.network.heuristic import Heuristic
+from wardrop.network.iterates import Iterate, measure
+from wardrop.network.network import Network
+from wardrop.network.path_flows import PathFlows
+from wardrop.network.recovery import Loadings, routing_within
+from wardrop.problem.features import IN_WORDS
+from wardrop.problem.static.flows import StaticFlows
+
+_WARM_ITERATIONS = 200  # by then a link-based method gains less in an iteration than Ipopt does in the same time
 
 
 def why_unfit(heuristic: Heuristic, problem: Problem) -> str | None:
     """Why the heuristic cannot take this problem, as the rest of a sentence that begins with its name."""
-    return heuristic.unfit(problem._instance) if heuristic.unfit else None
+    family = problem._instance.family
+    if family not in heuristic.models:
+        return f"is for the model {' or '.join(heuristic.models)}, and this case is {family}"
+    if family == "static" and (reason := _unfit_features(heuristic, problem)):
+        return reason
+    if heuristic.unfit is None:
+        return None
+    with blaming(heuristic.unfit, f"The heuristic {heuristic.name}"):
+        return heuristic.unfit(_case_of(problem))
+
+
+def _unfit_features(heuristic: Heuristic, problem: Problem) -> str | None:
+    features = problem._instance.features
+    for feature in heuristic.needs:
+        if feature not in features:
+            return f"needs {IN_WORDS[feature]}, which this case lacks"
+    not_taken = [feature for feature in IN_WORDS if feature not in (*heuristic.takes, *heuristic.needs)]
+    refused = [feature for feature in not_taken if feature in features]
+    if not refused:
+        return None
+    if is_ours(heuristic.solve) and len(not_taken) == 2:
+        return "takes neither " + " nor ".join(IN_WORDS[feature] for feature in not_taken)
+    reason = f"does not take {' or '.join(IN_WORDS[feature] for feature in refused)}, as this case has"
+    if is_ours(heuristic.solve):
+        return reason
+    return reason + ". If it does, add " + " and ".join(f'"{feature}"' for feature in refused) + " to its `takes`"
 
 
 def run_heuristic(
     heuristic: Heuristic, problem: Problem, run: Run, gap: float | None, options: Mapping[str, Any]
 ) -> Outcome[Any]:
-    known = [p.name for p in inspect.signature(heuristic.solve).parameters.values() if p.kind is p.KEYWORD_ONLY]
-    for name in options:
-        if name not in known:
-            raise unknown(f"option of {heuristic.name} named", name, known)
-    if gap is None:
-        return heuristic.solve(problem._instance, run, **options)
-    return heuristic.solve(problem._instance, run, gap, **options)
+    case = _case_of(problem)
+    if not isinstance(case, Network) or is_ours(heuristic.solve):
+        return _run(heuristic, case, run, gap, options)
+    case._loadings = loadings = Loadings(case._instance)
+    outcome = _run(heuristic, case, run, gap, options)
+    if outcome.flows.paths is not None:
+        return outcome
+    with CLOCK.paused():  # balance at the nodes is no proof, since flows may lead to one another's destinations
+        if loadings.weights(outcome.flows) is not None:
+            return outcome
+        fit = routing_within(outcome.flows)
+    if fit.failure:
+        raise _not_carried(heuristic, fit.failure)
+    if fit.level == "routed":
+        return outcome
+    note = "The flows balance at the nodes, but no routing of the trips within them was found in time."
+    return replace(outcome, details={**outcome.details, "feasibility": fit.level, "notes": [note]})
 
 
 def run_as_warm_start(
     heuristic: Heuristic, problem: Problem, run: Run, gap: float, paths: Paths | None = None
 ) -> Outcome[Any]:
     """Flows that an exact solve can start from. `paths` are those of the same trips under other settings."""
-    if heuristic.warm_start is None:
-        return heuristic.solve(problem._instance, run)
-    if paths is None:
-        return heuristic.warm_start(problem._instance, run, gap)
-    return heuristic.warm_start(problem._instance, run, gap, paths)
+    case, options = _case_of(problem), dict[str, Any]()
+    if heuristic.iterations is not None and "iterations" not in heuristic._options:
+        options["iterations"] = min(heuristic.iterations, _WARM_ITERATIONS)
+    if isinstance(heuristic.warm_start, Mapping):
+        options.update(heuristic.warm_start)
+    else:
+        with blaming(heuristic.warm_start, f"The heuristic {heuristic.name}"):
+            options.update(heuristic.warm_start(case, gap))
+    own_gap = amount("gap", options.pop("gap", heuristic.gap))
+    if not isinstance(case, Network):
+        return _run(heuristic, case, run, own_gap, options)
+    case._loadings = loadings = Loadings(case._instance)
+    outcome = _run(heuristic, case, run, own_gap, options, paths)
+    if outcome.flows.paths is not None:
+        return outcome
+    weights = loadings.weights(outcome.flows)
+    found = routing_within(outcome.flows).paths if weights is None else loadings.paths(weights)
+    return replace(outcome, flows=StaticFlows.on_paths(case._instance, found, outcome.flows.delays))
+
+
+def _case_of(problem: Problem) -> Any:
+    """What a heuristic is called with."""
+    return Network(problem) if problem._instance.family == "static" else problem._instance
+
+
+def _run(
+    heuristic: Heuristic, case: Any, run: Run, gap: float | None, options: Mapping[str, Any], paths: Paths | None = None
+) -> Outcome[Any]:
+    gap = heuristic.gap if gap is None else gap
+    options, iterations = _split_options(heuristic, options)
+    arguments = {"gap": gap, "rng": np.random.default_rng(run.seed), "run": run, "stopped": lambda: bool(run.stopped)}
+    asked = [parameter.name for parameter in heuristic._positional[1:]]
+    if isinstance(case, Network):
+        instance = case._instance
+        instance.check_routes()
+        if "start" in asked:
+            first = instance.free_flow_paths if paths is None else paths.scaled_to(instance.trips)
+            arguments["start"] = PathFlows._loaded(case, first, np.zeros(instance.graph.arcs))
+    with blaming(heuristic.solve, f"The heuristic {heuristic.name}"):
+        made = heuristic.solve(case, *map(arguments.get, asked), **options)
+    if isinstance(made, Outcome) and not isinstance(case, Network):
+        return made
+    with closing(_steps(heuristic, made)) as steps:
+        outcome = _follow(heuristic, case, run, steps, gap, iterations)
+    if isinstance(case, Network) and outcome.flows.paths is None:
+        return replace(outcome, details={"shortest_path_rounds": case._searches, **outcome.details})
+    return outcome
+
+
+def _split_options(heuristic: Heuristic, options: Mapping[str, Any]) -> tuple[dict[str, Any], int | None]:
+    """The options of its function, and the iteration limit unless the function minds that itself."""
+    own, known = dict(options), heuristic._options
+    iterations = None
+    if heuristic.iterations is not None and "iterations" not in known:
+        iterations = whole("iterations", own.pop("iterations", heuristic.iterations))
+        known.append("iterations")
+    for name in own:
+        if name not in known:
+            raise unknown(f"option of {heuristic.name} named", name, known)
+    return own, iterations
+
+
+class _Step(NamedTuple):
+    """What a heuristic yielded or returned, and at which line if that is known."""
+
+    value: object
+    is_returned: bool
+    line: int | None = None
+
+
+def _steps(heuristic: Heuristic, made: object) -> Generator[_Step, None, None]:
+    while isinstance(made, Iterator):
+        with blaming(heuristic.solve, f"The heuristic {heuristic.name}"):
+            try:
+                value = next(made)
+            except StopIteration as end:
+                made = end.value
+                break
+        frame = made.gi_frame if inspect.isgenerator(made) else None
+        yield _Step(value, False, frame.f_lineno if frame else None)
+    yield _Step(made, True)
+
+
+def _follow(
+    heuristic: Heuristic, case: object, run: Run, steps: Iterator[_Step], gap: float, iterations: int | None
+) -> Outcome[Any]:
+    kept: Iterate | None = None
+    iteration, is_trusted = heuristic.counts_from - 1, is_ours(heuristic.solve)
+    stopped: str | None = None
+    for step in steps:
+        if step.is_returned and (step.value is None or isinstance(step.value, str)):
+            stopped = step.value
+            break
+        try:
+            now = measure(case, step.value, is_trusted)
+        except InputError as error:
+            raise InputError(f"{_subject(heuristic, step.line)} gave flows that cannot be read. {error}") from error
+        iteration += 1
+        run.record(heuristic.name, iteration, now.gap, now.objective)
+        if kept is None or kept.failure or now.error < kept.error or (heuristic.keeps == "last" and not now.failure):
+            kept = now
+        if now.error <= gap:
+            break
+        if run.stopped or (iteration == iterations and not step.is_returned):
+            stopped = run.stopped or "iteration limit"
+            break
+    if kept is None:
+        raise InputError(f"{_subject(heuristic)} gave no flows. Yield them at each iteration, or return them.")
+    if kept.failure:
+        raise _not_carried(heuristic, kept.failure)
+    return Outcome(kept.flows, iteration, stopped is None, {} if stopped is None else {"stopped": stopped})
+
+
+def _subject(heuristic: Heuristic, line: int | None = None) -> str:
+    place = place_of(heuristic.solve)
+    file, has_line, _ = place.rpartition(", line ")
+    if has_line and line:
+        place = f"{file}, line {line}"
+    return f"{place}: The heuristic {heuristic.name}"
+
+
+def _not_carried(heuristic: Heuristic, failure: str) -> InputError:
+    return InputError(
+        f"{_subject(heuristic)} gave flows that do not carry the trips. {failure} Keep every pair's trips on its paths."
+    )

@@ -6,9 +6,46 @@ import numpy as np
 
 from wardrop.basics.compiled import compiled
 from wardrop.basics.frozen import Floats, Ints
+from wardrop.graph.choices import choices_in
 from wardrop.graph.paths import Paths
-from wardrop.network.arc_state import CROSS, PRICE, SLOPE, add_flow
+from wardrop.network.arc_state import CROSS, DELAY, FLOW, MULTIPLIER, PRICE, SLOPE, STIFFNESS, add_flow, arc_state
 from wardrop.problem.static.demand import TINY, Demand
+from wardrop.problem.static.flows import StaticFlows
+from wardrop.problem.static.instance import StaticInstance
+
+_STIFFNESS = 1.0  # the delay on a link at twice its limit, in costs of an average trip
+_PASSES = 10  # of demand sweeps and multiplier updates in a round
+_SEARCH_WORK = 20  # what an arc costs a search from one origin, in visits to an arc of a path
+_FEWEST_SWEEPS, _MOST_SWEEPS = 8, 400  # between these, the sweeps of a round get as much work as the rest of it
+
+
+def equilibrate(flows: StaticFlows, paths: Paths, enough: float) -> tuple[Paths, Floats]:
+    """Sweep over `paths`, which carry `flows`, until their excess cost is `enough`. Returns them, and the delays."""
+    instance, trips = flows.instance, flows.trips.copy()
+    state = arc_state(instance)
+    state[..., FLOW], state[0, :, DELAY] = flows.arcs, flows.queues
+    if instance.has_limits:
+        state[0, :, STIFFNESS] = _STIFFNESS * _mean_trip_cost(instance) / instance.limit
+    choices = choices_in(paths, instance.pairs.mode, instance.graph.arcs)
+    work = len(paths.arcs) + _SEARCH_WORK * (len(instance.pairs.trees) - 1) * instance.graph.arcs
+    sweeps = int(np.clip(work / (1 + 3 * len(choices.options.arcs)), _FEWEST_SWEEPS, _MOST_SWEEPS))
+    passes = _PASSES if instance.is_elastic or instance.has_limits else 1
+    common = choices.common(instance.graph.arcs)._replace(flow=trips) if instance.is_elastic else None
+    for _ in range(passes):
+        state[0, :, MULTIPLIER] = state[0, :, DELAY]
+        refresh(state, 0)
+        for _ in range(2 if common else 1):
+            if common:
+                modes = instance.pairs.mode
+                shift_demand(common, choices.options, choices.bundle_of_pair, modes, instance.demand, state)
+            shift_routes(choices.options, choices.mode, state, max(sweeps // passes, 4), enough)
+    return choices.spread(choices.options.flow, trips), state[0, :, DELAY].copy()
+
+
+def _mean_trip_cost(instance: StaticInstance) -> float:
+    """At free flow, or 1 if that is nothing."""
+    costs = instance.free_flow_paths.costs(instance.pairs.mode, instance.curves[..., 0])
+    return float(np.average(costs, weights=instance.trips)) or 1.0
 
 
 @compiled

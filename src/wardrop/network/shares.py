@@ -1,15 +1,18 @@
-"""What the genes of the genetic algorithm stand for, and their objective in compiled code.
+"""Flows as a vector of genes, for searches that need only an objective, which is in compiled code.
 
 A gene's share is its part of the sum of its group: the routes of a pair, or the links out of a node in one step.
 """
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from wardrop.basics.checks import positive
 from wardrop.basics.compiled import compiled
+from wardrop.basics.errors import InputError
 from wardrop.basics.frozen import Floats, Ints
-from wardrop.certificates.dynamic.conservation import choice_gap
-from wardrop.certificates.static.certificate import optimality
 from wardrop.graph.paths import Paths, varied_paths
+from wardrop.network.network import Network
+from wardrop.network.path_flows import PathFlows
 from wardrop.problem.costs import area
 from wardrop.problem.dynamic.commodities import CommodityGraph
 from wardrop.problem.dynamic.flows import DynamicFlows
@@ -21,6 +24,48 @@ _ROUTES = 8  # for each pair
 _MOST_PAIRS, _MOST_GENES = 2000, 20_000
 
 
+class Shares:
+    """Codes flows as `size` genes from 0 to 1, of which every vector carries the trips.
+
+    In a static case each pair has a gene for each of a few routes that `rng` helps to draw. In the dynamic system
+    optimum there is a gene for each link, step and destination. `case` is what the heuristic was called with.
+    """
+
+    def __init__(self, case: Network | SystemOptimum, rng: np.random.Generator) -> None:
+        if reason := self.unfit(case):
+            raise InputError(f"Shares {reason}. Give it another case.")
+        self._coding = _RouteShares(case, rng) if isinstance(case, Network) else _NodeShares(case)
+        self.size: int = self._coding.size
+
+    @staticmethod
+    def unfit(case: Network | SystemOptimum) -> str | None:
+        """Why a case cannot be coded so, for `Heuristic(unfit=...)`."""
+        if isinstance(case, Network):
+            return _RouteShares.unfit(case._instance)
+        if isinstance(case, SystemOptimum):
+            return _NodeShares.unfit(case)
+        return "takes a Network or the dynamic system optimum"
+
+    def objective(self, genes: ArrayLike) -> float:
+        """The model's objective at the flows of these genes."""
+        return self._coding.mutate(self._checked(genes), np.empty(0, dtype=int), 0.0)
+
+    def improved(self, genes: ArrayLike, step: float, rng: np.random.Generator) -> tuple[Floats, float]:
+        """Try each gene, in random order, a `step` up and down, and keep the best. Gives the genes and their objective."""
+        new = self._checked(genes)
+        return new, self._coding.mutate(new, rng.permutation(self.size), positive("step", step))
+
+    def flows(self, genes: ArrayLike) -> PathFlows | DynamicFlows:
+        """The flows of these genes, for the heuristic to yield."""
+        return self._coding.flows(self._checked(genes))
+
+    def _checked(self, genes: ArrayLike) -> Floats:
+        vector = np.array(genes, dtype=float)
+        if vector.shape != (self.size,) or not (vector.min() >= 0 and vector.max() <= 1):
+            raise InputError(f"The genes are not a vector of {self.size:,} numbers from 0 to 1. Give one that is.")
+        return vector
+
+
 @compiled
 def _share_out(genes: Floats, low: int, high: int, whole: float, parts: Floats) -> None:
     total = 0.0
@@ -30,10 +75,11 @@ def _share_out(genes: Floats, low: int, high: int, whole: float, parts: Floats) 
         parts[k] = whole * genes[k] / total if total > 0 else whole / (high - low)
 
 
-class StaticGenome:
-    def __init__(self, instance: StaticInstance, rng: np.random.Generator) -> None:
+class _RouteShares:
+    def __init__(self, network: Network, rng: np.random.Generator) -> None:
+        self.network = network
+        self.instance = instance = network._instance
         instance.check_routes()
-        self.instance = instance
         self.paths = varied_paths(
             instance.graph, instance.pairs, instance.barred(instance.curves[..., 0]), _ROUTES, rng
         )
@@ -45,20 +91,14 @@ class StaticGenome:
             return "takes one mode, and neither link limits nor elastic demand"
         return f"takes at most {_MOST_PAIRS:,} pairs" if len(instance.trips) > _MOST_PAIRS else None
 
-    def evaluate(self, population: Floats) -> Floats:
-        return np.array([self.mutate(genes, np.empty(0, dtype=int), 0.0) for genes in population])
-
     def mutate(self, genes: Floats, order: Ints, step: float) -> float:
         return _mutate_routes(
             self.paths, self._pair, self.instance.trips, self.instance.price_curves, genes, order, step
         )
 
-    def flows(self, genes: Floats) -> StaticFlows:
-        return StaticFlows.on_paths(self.instance, self.paths.with_flow(genes).scaled_to(self.instance.trips))
-
-    def gap(self, genes: Floats) -> float:
-        flows = self.flows(genes)
-        return optimality(flows, flows.least_prices).gap
+    def flows(self, genes: Floats) -> PathFlows:
+        paths = self.paths.with_flow(genes).scaled_to(self.instance.trips)
+        return PathFlows._of(self.network, paths, StaticFlows.on_paths(self.instance, paths))
 
 
 @compiled
@@ -94,17 +134,14 @@ def _mutate_routes(
     return value
 
 
-class DynamicGenome:
-    def __init__(self, instance: SystemOptimum, rng: np.random.Generator) -> None:
+class _NodeShares:
+    def __init__(self, instance: SystemOptimum) -> None:
         self.instance, self.size = instance, instance.free_flow_shares.size
 
     @staticmethod
     def unfit(instance: SystemOptimum) -> str | None:
         is_large = instance.free_flow_shares.size > _MOST_GENES
         return f"takes at most {_MOST_GENES:,} shares over links, steps and destinations" if is_large else None
-
-    def evaluate(self, population: Floats) -> Floats:
-        return np.array([self.mutate(genes, np.empty(0, dtype=int), 0.0) for genes in population])
 
     def mutate(self, genes: Floats, order: Ints, step: float) -> float:
         instance = self.instance
@@ -115,9 +152,6 @@ class DynamicGenome:
 
     def flows(self, genes: Floats) -> DynamicFlows:
         return self.instance.replay(self.instance.commodities.shares(genes.reshape(self.instance.clock.steps, -1)))
-
-    def gap(self, genes: Floats) -> float:
-        return choice_gap(self.flows(genes))
 
 
 @compiled
