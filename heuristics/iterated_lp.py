@@ -5,12 +5,10 @@ round's shares replayed through the true dynamics, since the program's own hold 
 """
 
 import numpy as np
-from scipy import sparse
-from scipy.optimize import linprog
 
 from wardrop.basics.checks import whole
 from wardrop.basics.frozen import Floats, Ints
-from wardrop.basics.run import Outcome, Run
+from wardrop.basics.run import CLOCK, Outcome, Run
 from wardrop.certificates.dynamic.conservation import choice_gap
 from wardrop.network.heuristic import Heuristic
 from wardrop.problem.dynamic.flows import DynamicFlows
@@ -26,7 +24,8 @@ def solve(instance: SystemOptimum, run: Run, gap: float, *, iterations: int = 50
         inflow, vehicles = np.zeros((2, *best.inflow.shape))
         for destination in np.unique(commodities.owner):  # step 1; at fixed times the destinations are independent
             own = np.flatnonzero(commodities.owner == destination)
-            if run.stopped or (found := _program(instance, own, history[-1])) is None:
+            found = None if run.stopped else _program(instance, own, history[-1])
+            if found is None:
                 return Outcome(best, iteration - 1, False, {"stopped": "HiGHS found no solution"})
             inflow[:, own], vehicles[:, own] = found
         times = instance.link_times(DynamicFlows(instance, commodities, inflow, inflow, vehicles).totals)  # step 2
@@ -35,15 +34,18 @@ def solve(instance: SystemOptimum, run: Run, gap: float, *, iterations: int = 50
         best = min(best, flows, key=lambda flows: flows.vehicles.sum())
         for period, earlier in enumerate(reversed(history), 1):  # step 3
             if (np.abs(times - earlier) <= gap * earlier).all():
-                return Outcome(
-                    best, iteration, period == 1, {} if period == 1 else {"stopped": f"it cycles with period {period}"}
-                )
+                if period == 1:
+                    return Outcome(best, iteration, True)
+                return Outcome(best, iteration, False, {"stopped": f"it cycles with period {period}"})
         history.append(times)
     return Outcome(best, iteration, False, {"stopped": "iteration limit"})
 
 
 def _program(instance: SystemOptimum, own: Ints, times: Floats) -> Floats | None:
     """The inflows and vehicles of one destination's edges that minimise the vehicles, with v(k) = x(k − 1) Δt / C."""
+    with CLOCK.paused():  # loaded only now, to keep it out of the start of every other method
+        from scipy import sparse
+        from scipy.optimize import linprog
     commodities, steps = instance.commodities, instance.clock.steps
     vertices, size = np.unique(commodities.tail[own]), steps * len(own)
     earlier, same = sparse.eye_array(size, k=-len(own)), sparse.eye_array(size)

@@ -8,11 +8,10 @@ them keeps flow conserved at the nodes.
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import brentq, minimize_scalar
 
 from wardrop.basics.checks import whole
 from wardrop.basics.frozen import Floats
-from wardrop.basics.run import Outcome, Run
+from wardrop.basics.run import CLOCK, Outcome, Run
 from wardrop.certificates.certificate import ratio
 from wardrop.certificates.dynamic.conservation import imbalance
 from wardrop.network.heuristic import Heuristic
@@ -51,6 +50,8 @@ def solve(
 
 
 def _frank_wolfe(flows: DynamicFlows, run: Run, gap: float, iterations: int, done: int) -> tuple[DynamicFlows, int]:
+    with CLOCK.paused():  # loaded only now, to keep it out of the start of every other method
+        from scipy.optimize import minimize_scalar
     instance = flows.instance
     for iteration in range(iterations + 1):
         target = instance.all_or_nothing(flows.routes, flows.times, flows.slopes)
@@ -98,6 +99,7 @@ def scalings(instance: UserOptimum, link: int, before: float, old: Floats, green
     The closing state ties one to the other, which leaves a search along a line, from as near to β = 1 as it allows.
     Without a root they keep the closing state if they can, and come as near to the objective as that leaves them.
     """
+    from scipy.optimize import brentq
 
     def objective(u: Floats, v: Floats) -> Floats:
         return instance.step_costs(u, v, before + np.cumsum(u - v, axis=-1) - (u - v), link).sum(axis=-1)

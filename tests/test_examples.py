@@ -1,13 +1,21 @@
 import runpy
+import sys
 
 import pytest
 
 from support import ROOT
 
-EXPECTED = {"cordon": "<Solution: optimal", "emissions": "<Solution: optimal", "own_heuristic": "shift_to_cheapest"}
+EXPECTED = {
+    "cordon": "<Solution: optimal",
+    "emissions": "<Solution: optimal",
+    "frank_wolfe": "my-frank-wolfe",
+    "own_heuristic": "shift_to_cheapest",
+}
 
 
 @pytest.mark.parametrize("file", sorted((ROOT / "examples").glob("*.py")), ids=lambda file: file.stem)
-def test_example(file, capsys):
+def test_example(file, capsys, monkeypatch):
+    cases = ["three-routes"] if file.stem == "frank_wolfe" else []  # its default is a download
+    monkeypatch.setattr(sys, "argv", [str(file), *cases])
     runpy.run_path(str(file), run_name="__main__")
     assert EXPECTED[file.stem] in capsys.readouterr().out

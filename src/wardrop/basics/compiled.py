@@ -47,10 +47,13 @@ event.register("numba:compiler_lock", _Pausing())
 
 
 def compiled(function: F, **options: str) -> F:
-    """The machine code is kept beside the source, or else in the user's cache, or else not at all."""
+    """The machine code is kept beside the source, or else in the user's cache, or else not at all.
+
+    That of a copied file is never kept, since it would name a module that a later run does not have.
+    """
     jit = partial(numba.njit, nogil=True, error_model="numpy", **options)
     try:
-        return cast(F, jit(cache=True)(function))
+        return cast(F, jit(cache=function.__module__.startswith("wardrop."))(function))
     except RuntimeError:
         return cast(F, jit()(function))
 

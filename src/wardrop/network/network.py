@@ -92,7 +92,10 @@ class Network:
         return instance.prices(np.zeros(instance.shape) if flows is None else per_arc(instance, "flows", flows)).ravel()
 
     def slopes(self, flows: ArrayLike) -> Floats:
-        """The derivative of each entry of `costs` by the same entry of the flows."""
+        """The derivative of each entry of `costs` by the same entry of the flows.
+
+        In a system optimum whose modes' costs have no potential, it leaves out the cost to the other travellers.
+        """
         return self._instance.slopes(per_arc(self._instance, "flows", flows)).ravel()
 
     def shortest_paths(self, costs: ArrayLike) -> "ShortestPaths":

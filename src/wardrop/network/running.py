@@ -45,6 +45,8 @@ def _unfit_features(heuristic: Heuristic, problem: Problem) -> str | None:
             return f"needs {IN_WORDS[feature]}, which this case lacks"
     not_taken = [feature for feature in IN_WORDS if feature not in (*heuristic.takes, *heuristic.needs)]
     refused = [feature for feature in not_taken if feature in features]
+    if "modes" in refused and "no-potential" in refused and is_ours(heuristic.solve):
+        refused.remove("no-potential")
     if not refused:
         return None
     if is_ours(heuristic.solve) and len(not_taken) == 2:
