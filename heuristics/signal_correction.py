@@ -19,25 +19,25 @@ from wardrop.problem.dynamic.flows import DynamicFlows
 from wardrop.problem.dynamic.instance import Totals
 from wardrop.problem.dynamic.user_optimum import UserOptimum
 
+INFLOW, OUTFLOW = 0, 1  # the rows of an array that holds both
+
 
 def solve(
     instance: UserOptimum, run: Run, gap: float, *, rounds: int = 8, iterations: int = 50
 ) -> Outcome[DynamicFlows]:
     """Each of the `rounds` fixes the link times, and takes up to `iterations` steps of Frank-Wolfe."""
-    plain, total = replace(instance, signals=()), 0
-    routes, times = instance.first_routes, instance.free_flow_times
-    for round_ in range(1, whole("rounds", rounds) + 1):
-        flows, steps = _frank_wolfe(
-            plain.all_or_nothing(routes, times), run, gap, whole("iterations", iterations), total
-        )
-        total, later = total + steps, times + (plain.link_times(flows.totals) - times) / round_
-        if (
-            run.stopped
-            or (plain.lags(later) == plain.lags(times)).all()
-            or len(plain.late_pairs(flows.commodities, later))
-        ):
+    rounds, iterations = whole("rounds", rounds), whole("iterations", iterations)
+    without_signals = replace(instance, signals=())
+    times, total = instance.free_flow_times, 0
+    for round_ in range(1, rounds + 1):
+        start = without_signals.all_or_nothing(instance.first_routes, times)
+        flows, steps = _frank_wolfe(start, run, gap, iterations, total)
+        total += steps
+        averaged = times + (without_signals.link_times(flows.totals) - times) / round_
+        is_settled = (without_signals.lags(averaged) == without_signals.lags(times)).all()
+        if run.stopped or is_settled or len(without_signals.late_pairs(flows.commodities, averaged)):
             break
-        times = later
+        times = averaged
     corrected, cycles, rootless = correct(instance, flows)
     made = imbalance(corrected)
     defects = {
@@ -61,11 +61,9 @@ def _frank_wolfe(flows: DynamicFlows, run: Run, gap: float, iterations: int, don
         if excess <= gap or run.stopped or iteration == iterations:
             break
         step = minimize_scalar(_along, bounds=(0, 1), args=(instance, now, change)).x
-        mixed = (
-            (1 - step) * old + step * new
-            for old, new in ((flows.inflow, target.inflow), (flows.outflow, target.outflow))
-        )
-        flows = flows.moving(*mixed)
+        inflow = (1 - step) * flows.inflow + step * target.inflow
+        outflow = (1 - step) * flows.outflow + step * target.outflow
+        flows = flows.moving(inflow, outflow)
     return flows, iteration
 
 
@@ -76,17 +74,16 @@ def _along(step: float, instance: UserOptimum, now: Floats, change: Floats) -> f
 def correct(instance: UserOptimum, flows: DynamicFlows) -> tuple[DynamicFlows, int, int]:
     """The corrected flows, the number of cycles that had flow in red, and how many of those had no positive root."""
     on_edges, roots = np.array([flows.inflow, flows.outflow]), []
-    places = [(0, s, a) for s in instance.signals for a in s.entered] + [
-        (1, s, a) for s in instance.signals for a in s.left
-    ]
-    for side, signal, link in places:  # every tail, and then every head
+    tails = [(INFLOW, signal, link) for signal in instance.signals for link in signal.entered]
+    heads = [(OUTFLOW, signal, link) for signal in instance.signals for link in signal.left]
+    for side, signal, link in tails + heads:
         own = np.flatnonzero(flows.commodities.arc == link)
         for cycle in np.unique(signal.cycle):
             steps, totals = np.flatnonzero(signal.cycle == cycle), on_edges[:, :, own].sum(axis=2)
             passes = np.ones((2, len(steps)))
             passes[side] = signal.green[steps]
             if (totals[:, steps] * (1 - passes)).any():
-                before = float((totals[0] - totals[1])[: steps[0]].sum())
+                before = float((totals[INFLOW] - totals[OUTFLOW])[: steps[0]].sum())
                 betas, has_root = scalings(instance, link, before, totals[:, steps], totals[:, steps] * passes)
                 on_edges[np.ix_(np.arange(2), steps, own)] *= (betas[:, None] * passes)[..., None]
                 roots.append(has_root)
@@ -104,7 +101,8 @@ def scalings(instance: UserOptimum, link: int, before: float, old: Floats, green
     def objective(u: Floats, v: Floats) -> Floats:
         return instance.step_costs(u, v, before + np.cumsum(u - v, axis=-1) - (u - v), link).sum(axis=-1)
 
-    (entering, leaving), gain = green.sum(axis=1), old[0].sum() - old[1].sum()
+    entering, leaving = green.sum(axis=1)
+    gain = old[INFLOW].sum() - old[OUTFLOW].sum()
     wanted = objective(*old)
 
     def betas(through: Floats | float) -> Floats:
@@ -119,9 +117,10 @@ def scalings(instance: UserOptimum, link: int, before: float, old: Floats, green
     if not (entering > 0 and leaving > 0):
         is_kept = (gain <= 0 or entering > 0) and (gain >= 0 or leaving > 0)
         return betas(0.0), bool(is_kept and abs(miss(0.0)) <= 1e-12 * wanted)
-    grid = old.sum() * np.append(0.0, np.geomspace(1e-6, 1e3, 400))
+    grid = old.sum() * np.append(0.0, np.geomspace(1e-6, 1e3, 400))  # steps of 5%, to tell near roots apart
     misses = miss(grid)
-    if not len(crossings := np.flatnonzero((misses[:-1] < 0) != (misses[1:] < 0))):
+    crossings = np.flatnonzero((misses[:-1] < 0) != (misses[1:] < 0))
+    if not len(crossings):
         return betas(grid[np.abs(misses).argmin()]), False
     nearest = crossings[np.abs(grid[crossings] - old.sum(axis=1).min()).argmin()]
     return betas(brentq(miss, grid[nearest], grid[nearest + 1], xtol=1e-15)), True

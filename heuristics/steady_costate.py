@@ -20,34 +20,42 @@ from wardrop.problem.dynamic.commodities import CommodityGraph
 from wardrop.problem.dynamic.control import Control, advance
 from wardrop.problem.dynamic.flows import DynamicFlows
 
-_IDLE = 1e-3  # a share this small, on its way to zero, is let go at once
+INFLOW, VEHICLES = 0, 2  # rows of a state, which has the outflow between them
+IDLE = 1e-3  # a share this small, on its way to zero, is let go at once
+LEAST_WAITING = 0.01  # of its steady value, so that feedback never makes a length fall below c
+GROWTH, CUT, LEAST_DAMPING = 1.25, 0.5, 0.02  # of the damping after a gain and after a loss, which ends oscillation
 
 
 def unfit(instance: Control) -> str | None:
-    return (
-        "steps by backward Euler, so under collocation it is only a warm start" if instance.clock.stages > 1 else None
-    )
+    if instance.clock.stages > 1:
+        return "steps by backward Euler, so under collocation it is only a warm start"
+    return None
 
 
 def solve(
     instance: Control, run: Run, gap: float, *, feedback: bool = False, sweeps: int = 200
 ) -> Outcome[DynamicFlows]:
     """`gap` is for the lengths of the used routes in each step. `feedback` adds the costates' last change to them."""
-    commodities, feedback, sweeps = instance.commodities, flag("feedback", feedback), whole("sweeps", sweeps)
-    backwards = commodities.backwards
-    curves, service, step = instance.vdf[None, commodities.arc], instance.service[commodities.arc], instance.clock.step
-    shares, state = instance.free_flow_shares[0].copy(), np.zeros((3, len(commodities.arc)))
-    state[2], states, gaps = instance.initial[commodities.arc], [], []
-    waiting, earlier, total = np.full(len(commodities.arc), step), None, 0
+    feedback, sweeps = flag("feedback", feedback), whole("sweeps", sweeps)
+    commodities, step = instance.commodities, instance.clock.step
+    links, backwards = commodities.arc, commodities.backwards
+    vdf, service = instance.vdf[None, links], instance.service[links]
+    shares = instance.free_flow_shares[0].copy()
+    state = np.zeros((3, len(links)))
+    state[VEHICLES] = instance.initial[links]
+    waiting = np.full(len(links), step)
+    states, gaps, earlier_costates, total = [], [], None, 0
     for supply, interval in zip(instance.supply, instance.intervals.tolist(), strict=True):
-        before, state, costates = state[2], state.copy(), np.zeros(len(commodities.arc))
-        arrays = curves, service, waiting, before, supply, shares, state, costates
-        error, used = _control(commodities, backwards, *arrays, interval, gap, 1 if run.stopped else sweeps)
-        if feedback and earlier is not None:  # (14) with its second term, which may not make a length fall below c
-            waiting = np.maximum(step + (costates - earlier) / interval, 0.01 * step)
+        before, state = state[VEHICLES], state.copy()
+        costates = np.zeros(len(links))
+        arrays = vdf, service, waiting, before, supply, shares, state, costates
+        reached, made = _control(commodities, backwards, *arrays, interval, gap, 1 if run.stopped else sweeps)
+        if feedback and earlier_costates is not None:  # (14) with its second term
+            waiting = np.maximum(step + (costates - earlier_costates) / interval, LEAST_WAITING * step)
         states.append(state)
-        gaps.append(error)
-        earlier, total = costates, total + used
+        gaps.append(reached)
+        earlier_costates = costates
+        total += made
     flows = DynamicFlows(instance, commodities, *np.stack(states, axis=1))
     run.record("steady-costate", total, choice_gap(flows), instance.objective(flows.totals))
     return Outcome(flows, total, not run.stopped, {"largest_length_gap": max(gaps)})
@@ -55,11 +63,11 @@ def solve(
 
 @compiled
 def _control(
-    commodities: CommodityGraph, backwards: Graph, curves: Floats, service: Floats, waiting: Floats, before: Floats,
+    commodities: CommodityGraph, backwards: Graph, vdf: Floats, service: Floats, waiting: Floats, before: Floats,
     supply: Floats, shares: Floats, state: Floats, costates: Floats, interval: float, gap: float, sweeps: int,
 ) -> tuple[float, int]:  # fmt: skip
     """One step. Leaves its `shares`, `state` and `costates`, and returns the gap in the lengths and the sweeps made."""
-    _, _, tail, head, _, _ = commodities
+    tail, head = commodities.tail, commodities.head
     length, rise, passing = np.empty(len(head)), np.empty(len(head)), np.empty(len(head))
     distance, parent, stiffness = np.empty(len(supply)), np.empty(len(supply), np.int32), np.zeros(len(supply))
     longest, damping, last, sweep = np.zeros(len(supply)), 1.0, np.inf, 0
@@ -67,8 +75,8 @@ def _control(
     while True:
         advance(commodities, order, service, interval, before, supply, shares, state)  # step 6
         for edge in range(len(head)):  # steps 1 and 4, with h = c′ − g″ / (u g′²)
-            x = state[2, edge]
-            cost, slope = time_and_slope(curves, 0, edge, x)
+            x = state[VEHICLES, edge]
+            cost, slope = time_and_slope(vdf, 0, edge, x)
             speed = service[edge] / (1 + x) ** 2
             filling = interval / (1 + interval * speed)
             length[edge], passing[edge] = cost + waiting[edge] / speed, speed * filling
@@ -77,13 +85,15 @@ def _control(
         excess = total = 0.0
         for edge in range(len(head)):  # step 3
             costates[edge] = length[edge] + distance[head[edge]]
-            excess += state[0, edge] * (costates[edge] - distance[tail[edge]])
-            total += state[0, edge] * length[edge]
+            excess += state[INFLOW, edge] * (costates[edge] - distance[tail[edge]])
+            total += state[INFLOW, edge] * length[edge]
         if (excess <= gap * total and sweep) or sweep == sweeps:
             return excess / total if total else 0.0, sweep
-        damping = min(1.25 * damping, 1.0) if excess < last else max(0.5 * damping, 0.02)
-        order, last, sweep = _upstream_first(commodities, order, shares, length, longest), excess, sweep + 1
-        _split(commodities, order, length, rise, passing, state[0], longest, distance, stiffness, shares, damping)
+        damping = min(GROWTH * damping, 1.0) if excess < last else max(CUT * damping, LEAST_DAMPING)
+        last = excess
+        sweep += 1
+        order = _upstream_first(commodities, order, shares, length, longest)
+        _split(commodities, order, length, rise, passing, state[INFLOW], longest, distance, stiffness, shares, damping)
 
 
 @compiled
@@ -94,9 +104,8 @@ def _upstream_first(commodities: CommodityGraph, order: Ints, shares: Floats, le
         is_settled = True
         for vertex in order[::-1]:
             for edge in range(commodities.first[vertex], commodities.first[vertex + 1]):
-                through = max(
-                    longest[commodities.head[edge]] * (1 + 1e-12), longest[commodities.head[edge]] + length[edge]
-                )
+                beyond = longest[commodities.head[edge]]
+                through = max(beyond * (1 + 1e-12), beyond + length[edge])  # longer even where round-off hides it
                 if shares[edge] > 0 and through > longest[vertex]:
                     longest[vertex], is_settled = through, False
         if is_settled:
@@ -111,16 +120,18 @@ def _split(
 ) -> None:  # fmt: skip
     """Step 5: (30)-(31) at each node, from the destination upstream. A link whose share would be negative gets none.
 
-    `stiffness` is the sum of h along the routes from a node: how fast its distance grows with its traffic.
+    `stiffness` is the sum of h along the routes from a node: how fast its distance grows with its traffic. `empty` is the
+    length of the route by an edge if that had no inflow, and `give` the inflow that makes it one unit longer.
     """
-    _, _, _, head, first, _ = commodities
+    head, first = commodities.head, commodities.first
     empty, give = np.empty(len(head)), np.empty(len(head))
     for vertex in order[::-1]:
         out, total, least = range(first[vertex], first[vertex + 1]), 0.0, np.inf
         for edge in out:
             give[edge] = 1 / (rise[edge] + passing[edge] ** 2 * stiffness[head[edge]])
             empty[edge] = length[edge] + distance[head[edge]] - inflow[edge] / give[edge]
-            empty[edge] = empty[edge] if longest[head[edge]] < longest[vertex] else 1e300
+            if longest[head[edge]] >= longest[vertex]:  # it leads upstream, so it gets no flow
+                empty[edge] = 1e300
             total, least = total + inflow[edge], min(least, empty[edge])
         level, total = 1e299, max(total, 1e-100)
         for _ in out:  # the level above the least, to which the links that are below it fill
@@ -136,7 +147,8 @@ def _split(
         kept = 0.0
         for edge in out:
             shares[edge] += (damping if total > 1e-100 else 1.0) * (give[edge] / volume - shares[edge])
-            shares[edge] *= give[edge] > 0 or shares[edge] > _IDLE
+            if give[edge] <= 0 and shares[edge] <= IDLE:
+                shares[edge] = 0.0
             kept += shares[edge]
         for edge in out:
             shares[edge] /= kept

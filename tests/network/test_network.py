@@ -23,7 +23,7 @@ def junction_case(seed):
     return problem.replace(
         nodes=pd.DataFrame({"node": [0, 4], "through": False}),
         turns=turns.assign(banned=rng.random(len(turns)) < 0.3),
-        links=links.assign(closed_to=np.where(links.index == 20, "bus", None)),
+        link_modes=pd.DataFrame({"link": [links.link[20]], "mode": "bus", "banned": True}),
         drop_unroutable=True,
         **two_modes(seed, potential=True),
     )
