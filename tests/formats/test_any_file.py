@@ -42,6 +42,17 @@ def test_a_file_in_any_dress_is_the_clean_one(tmp_path, dress, name):
     assert wardrop.verify(clean, tmp_path / "flows.csv", reference=False).relative_gap == gap
 
 
+@pytest.mark.parametrize(
+    ("name", "code_page"),
+    [("Conceição", "cp1252"), ("Århus", "cp1252"), ("中山路", "gb18030"), ("名古屋", "cp932"), ("Воронеж", "cp1251")],
+)
+def test_a_code_page_is_guessed_with_a_warning(tmp_path, caplog, name, code_page):
+    (tmp_path / "links.csv").write_bytes(LINKS.format(name).encode(code_page))
+    (tmp_path / "demand.csv").write_text(f"origin,destination,trips\n{name},B,30\n", "utf-8")
+    assert set(wardrop.load(tmp_path).links["from_node"]) == {name}
+    assert f"links.csv is not UTF-8, and was read as {code_page}" in caplog.text
+
+
 @pytest.mark.parametrize("case", [*range(12), *bundled(), "odd"])
 def test_writing_a_case_and_reading_it_back_changes_nothing(tmp_path, case):
     if isinstance(case, int):

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from wardrop.basics.errors import InputError
 from wardrop.basics.run import log
+from wardrop.formats.code_pages import decodes, likeliest_code_page
 from wardrop.formats.inputs import note_input
 
 MAX_FILE_BYTES = 2**30
@@ -47,28 +48,19 @@ def read_text(path: Path) -> str:
 
 
 def _encoding(data: bytes, path: Path) -> str:
+    """Unicode shows itself. Anything else is a guess, and is never made in silence."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
-    head = data[:400]
+    head = data[:400]  # in UTF-16 without a mark, every other byte of a header is zero
     for offset, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
         if head[offset::2].count(0) > len(head) / 4:
             return encoding
-    if b"\0" in data or data.isascii() or _decoded(data, "utf-8") is not None:
+    if b"\0" in data or data.isascii() or decodes(data, "utf-8"):
         return "utf-8"
-    # Western text often decodes as GB18030 too, but into rare characters, outside its common subset GB2312.
-    chinese = _decoded(data, "gb18030")
-    common = chinese is not None and 2 * len(chinese.encode("gb2312", "ignore")) > len(data) + len(chinese)
-    encoding = "gb18030" if common or (chinese is not None and _decoded(data, "cp1252") is None) else "cp1252"
+    encoding = likeliest_code_page(data)
     log.warning("%s is not UTF-8, and was read as %s. If names come out wrong, save it as UTF-8.", path, encoding)
     return encoding
-
-
-def _decoded(data: bytes, encoding: str) -> str | None:
-    try:
-        return data.decode(encoding)
-    except UnicodeDecodeError:
-        return None
 
 
 def guarded(cell: str) -> str:
