@@ -22,7 +22,7 @@ _CREDIT = (
     f"github.com/bstabler/TransportationNetworks at {COMMIT[:7]}. For academic research, with credit."
 )
 _FACTORS = ("toll_factor", "distance_factor")
-_ASYMMETRIC = "%s is published with asymmetric junction costs that its files do not hold. Only its BPR curves count."
+_ASYMMETRIC = "%s is published with asymmetric junction costs that its files do not hold. Only its BPR functions count."
 
 
 @cache

@@ -13,7 +13,7 @@ class InfeasibleError(ValueError):
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def some(items: Iterable[object], count: int, most: int = 10) -> str:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 Floats = NDArray[Any]
 Ints = NDArray[Any]
 Flags = NDArray[Any]
+Position = int | np.integer  # of one item in an array
 
 
 class FrozenDict(Mapping[str, Any]):

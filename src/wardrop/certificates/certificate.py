@@ -29,8 +29,8 @@ class Certificate:
     measures: Mapping[str, Any]
 
     def __post_init__(self) -> None:
-        for name in ("residuals", "measures"):
-            object.__setattr__(self, name, FrozenDict(getattr(self, name)))
+        object.__setattr__(self, "residuals", FrozenDict(self.residuals))
+        object.__setattr__(self, "measures", FrozenDict(self.measures))
         undefined = [name for name, value in self.summary().items() if _holds_nan(value)]
         if undefined and not self.failures:
             failure = f"The certificate holds a value that is not a number: {', '.join(undefined)}."
@@ -52,14 +52,21 @@ class Certificate:
     def error(self) -> tuple[bool, float]:
         """A key by which the better of two certificates is the smaller."""
         errors = [abs(self.relative_gap), *(r for r in self.residuals.values() if not r <= RESIDUAL_TOLERANCE)]
-        return not self.feasible, max(errors) if all(error == error for error in errors) else math.inf
+        return not self.feasible, math.inf if any(map(math.isnan, errors)) else max(errors)
 
     def summary(self) -> dict[str, Any]:
-        names = ("objective", "relative_gap", "lower_bound", "feasible", "failures", "residuals")
-        return {**{name: getattr(self, name) for name in names}, **self.measures}
+        return {
+            "objective": self.objective,
+            "relative_gap": self.relative_gap,
+            "lower_bound": self.lower_bound,
+            "feasible": self.feasible,
+            "failures": self.failures,
+            "residuals": self.residuals,
+            **self.measures,
+        }
 
 
-def _holds_nan(value: Any) -> bool:
+def _holds_nan(value: object) -> bool:
     if isinstance(value, Mapping):
         return any(map(_holds_nan, value.values()))
     if isinstance(value, list | tuple):

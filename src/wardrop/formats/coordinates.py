@@ -2,17 +2,17 @@
 
 import json
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from wardrop.basics.errors import InputError
+from wardrop.basics.frozen import Floats
 from wardrop.basics.run import log
 from wardrop.formats.text import files_in, read_text
 from wardrop.problem.survey import fact
 
 
-def coordinates_beside(network: Path, nodes: pd.Index) -> dict[str, Any]:
+def coordinates_beside(network: Path, nodes: pd.Index) -> dict[str, Floats]:
     """The columns `x` and `y` for these nodes, from a node file in TNTP or GeoJSON whose name begins as the network's."""
     files = files_in(network.parent, ".tntp", ".geojson")
     stem = network.name.lower().rpartition("net")[0]
@@ -21,14 +21,14 @@ def coordinates_beside(network: Path, nodes: pd.Index) -> dict[str, Any]:
     try:
         text = read_text(file := found[-1])
         points = pd.DataFrame(_features(text) if file.suffix.lower() == ".geojson" else _lines(text))
-        points = points.set_index(0).astype(float).reindex(nodes)
+        points = points.rename(columns={0: "node", 1: "x", 2: "y"}).set_index("node").astype(float).reindex(nodes)
         if not (points.abs().max(axis=None) < float("inf")):
             raise ValueError
     except (InputError, ValueError, KeyError, TypeError, IndexError, AttributeError, RecursionError):
         log.warning("%s is not read, so there is no map. Give each node one line with its id, x and y.", found[-1])
         return {}
-    fact(str(file), f"The coordinates of {points[1].count():,} nodes.")
-    return {"x": points[1].to_numpy(), "y": points[2].to_numpy()}
+    fact(str(file), f"The coordinates of {points['x'].count():,} nodes.")
+    return {"x": points["x"].to_numpy(), "y": points["y"].to_numpy()}
 
 
 def _lines(text: str) -> list[list[str]]:
@@ -36,5 +36,5 @@ def _lines(text: str) -> list[list[str]]:
     return [row for row in rows if len(row) == 3 and row[1][-1].isdigit()]
 
 
-def _features(text: str) -> list[list[Any]]:
+def _features(text: str) -> list[list[object]]:
     return [[str(f["properties"]["id"]), *f["geometry"]["coordinates"][:2]] for f in json.loads(text)["features"]]

@@ -57,7 +57,8 @@ def read_case(file: Path, given: Mapping[str, Any]) -> dict[str, Any]:
 
 def _named(folder: Path, table: str) -> list[Path]:
     """The files that may hold the table. Results that were saved beside a case are not taken for a part of it."""
-    files = list(files_in(folder, ".csv", *[".omx"] * (table == "demand")).values())
+    suffixes = (".csv", ".omx") if table == "demand" else (".csv",)
+    files = list(files_in(folder, *suffixes).values())
     is_result = earlier_results(folder).is_intact
     return _named_among([file for file in files if not is_result.get(file.name)], table) or _named_among(files, table)
 

@@ -44,12 +44,12 @@ def links_of(network: NamedGraph) -> Links:
     return Links(as_text(network.link_ids), *(nodes[ends] for ends in network.link_ends))
 
 
-def read_table(source: Any, schema: Schema, what: str) -> Table:
+def read_table(source: object, schema: Schema, what: str) -> Table:
     """A checked table from a path or a DataFrame."""
     return conform(raw_table(source, schema, what), schema)
 
 
-def raw_table(source: Any, schema: Schema, what: str) -> Table:
+def raw_table(source: object, schema: Schema, what: str) -> Table:
     """The table's cells as they stand, not yet checked."""
     if isinstance(source, Table):
         return source
@@ -61,7 +61,7 @@ def raw_table(source: Any, schema: Schema, what: str) -> Table:
     return Table(f"the {what} table", source.reset_index(named) if named else source)
 
 
-def read_flows(source: Any, schema: Schema, links: Links) -> Table:
+def read_flows(source: object, schema: Schema, links: Links) -> Table:
     """A table of flows with the column `link`, however the source named its links."""
     if isinstance(source, pd.Series):
         source = source.to_frame("flow").rename_axis(source.index.names if any(source.index.names) else "link")

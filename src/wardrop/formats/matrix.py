@@ -1,6 +1,7 @@
 """Demand as a CSV matrix: origins down the first column, and destinations along the header."""
 
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,21 +17,29 @@ _ZEROS = {"0", "0.0", "0.00", "0,0"}
 _ADVICE = "Give the zones' ids in the first row and column, or list the trips under origin,destination,trips."
 
 
+class _Row(NamedTuple):
+    """`filled` has the cells that are not zero, by their column, since most of a large matrix is zero."""
+
+    line: int
+    label: str
+    length: int
+    filled: dict[int, str]
+
+
 def read_matrix(path: Path, text: str) -> Table | None:
     """The cells that are not zero, as a table of pairs. None if the file is no matrix."""
     last = text.rstrip().rpartition("\n")[2]
     delimiter = next((mark for mark in ";\t|" if mark in last), ",")
-    # A row is kept as its label, its length and the cells that count, since most of a large matrix is zero.
-    head, rows = list[list[str]](), []
+    head, rows = list[list[str]](), list[_Row]()
     for line, row in rows_of(path, text, 0, delimiter):
-        head += [without_trailing_blanks(row)] * (len(head) < TITLE_LINES)
-        rows.append(
-            (line, row[0].strip(), len(row), {k: cell for k, cell in enumerate(row) if k and cell not in _ZEROS})
-        )
-    if (top := _header(path, head, [label for _, label, _, _ in rows])) is None:
+        if len(head) < TITLE_LINES:
+            head.append(without_trailing_blanks(row))
+        filled = {column: cell for column, cell in enumerate(row) if column and cell not in _ZEROS}
+        rows.append(_Row(line, row[0].strip(), len(row), filled))
+    if (top := _header(path, head, [row.label for row in rows])) is None:
         return None
     header, rows = head[top], rows[top + 1 :]
-    if rows[0][2] == len(header) + 1 and rows[0][3].get(len(header), "0").strip():  # R leaves out the corner
+    if rows[0].length == len(header) + 1 and rows[0].filled.get(len(header), "0").strip():  # R leaves out the corner
         header = ["", *header]
     if set(match_headers(header[:1], SCHEMAS["demand"])) == {"destination"} or plain(header[0]) == "tofrom":
         raise InputError(f"{path}: the corner '{header[0]}' says that the rows are destinations. Transpose the matrix.")

@@ -2,7 +2,7 @@
 
 import re
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,9 @@ from wardrop.basics.run import log
 from wardrop.formats.inputs import note_input
 from wardrop.problem.survey import fact
 from wardrop.problem.table import Table
+
+if TYPE_CHECKING:
+    from h5py import Dataset, Group
 
 MAX_ZONES = 20_000
 _NAME = re.compile(r"(.*\.omx)(?::([^:]*))?(?::(.*))?", re.IGNORECASE)
@@ -40,11 +43,11 @@ def read_omx(path: Path) -> Table:
         raise InputError(f"{file}: this is no whole OMX file ({error}). Export it again.") from None
 
 
-def _arrays(content: Any, name: str) -> dict[str, Any]:
+def _arrays(content: "Group", name: str) -> dict[str, "Dataset"]:
     """The arrays that lie in the file itself. HDF5 can also point into other files, and those are not followed."""
     import h5py
 
-    def inside(group: Any, key: str, kind: type) -> bool:
+    def inside(group: "Group", key: str, kind: type) -> bool:
         return isinstance(group.get(key, getlink=True), h5py.HardLink) and isinstance(group[key], kind)
 
     group = content[name] if inside(content, name, h5py.Group) else {}
@@ -52,7 +55,7 @@ def _arrays(content: Any, name: str) -> dict[str, Any]:
     return {key: array for key, array in found.items() if not (array.external or array.is_virtual)}
 
 
-def _chosen(file: str, arrays: dict[str, Any], name: str, kind: str, form: str) -> str:
+def _chosen(file: str, arrays: dict[str, "Dataset"], name: str, kind: str, form: str) -> str:
     if name not in arrays and (name or len(arrays) != 1):
         found = f"no {kind} '{name}'" if name else f"{len(arrays)} arrays that could be the {kind}"
         raise InputError(
@@ -61,7 +64,7 @@ def _chosen(file: str, arrays: dict[str, Any], name: str, kind: str, form: str) 
     return name or next(iter(arrays))
 
 
-def _demand(file: str, matrices: dict[str, Any], lookups: dict[str, Any], name: str, lookup: str) -> Table:
+def _demand(file: str, matrices: dict[str, "Dataset"], lookups: dict[str, "Dataset"], name: str, lookup: str) -> Table:
     matrix = matrices[name := _chosen(file, matrices, name, "matrix", "MATRIX")]
     source = f"{file}:{name}"
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size or matrix.dtype.kind not in "fiu":

@@ -49,6 +49,9 @@ class Pairs(NamedTuple):
     destination: Ints
     trees: Ints
 
+    def select(self, chosen: Ints | Flags) -> "Pairs":
+        return make_pairs(self.mode[chosen], self.origin[chosen], self.destination[chosen])
+
 
 def make_pairs(mode: Ints, origin: Ints, destination: Ints) -> Pairs:
     changes = np.flatnonzero((np.diff(mode, prepend=-1) != 0) | (np.diff(origin, prepend=-1) != 0))

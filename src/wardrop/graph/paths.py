@@ -43,7 +43,7 @@ class Paths(NamedTuple):
     def arc_flows(self, mode: Ints, shape: tuple[int, ...]) -> Floats:
         """The flow of each mode on each arc."""
         flows = np.zeros(shape)
-        _load(self, mode, flows)
+        _add_arc_flows(self, mode, flows)
         return flows
 
     def costs(self, mode: Ints, prices: Floats) -> Floats:
@@ -124,7 +124,7 @@ def _scaled(first: Ints, flow: Floats, trips: Floats) -> Floats:
 
 
 @compiled
-def _load(paths: Paths, mode: Ints, flows: Floats) -> None:
+def _add_arc_flows(paths: Paths, mode: Ints, flows: Floats) -> None:
     first, start, arcs, flow = paths
     for w in range(len(mode)):
         for p in range(first[w], first[w + 1]):
@@ -157,12 +157,15 @@ def _merge(paths: Paths, keep: Flags, new_start: Ints, new_arcs: Ints, amounts: 
                 begin, size = paths.start[p], paths.start[p + 1] - paths.start[p]
                 for k in range(size):
                     arcs[np.uint64(used + k)] = paths.arcs[np.uint64(begin + k)]
-                same = length == size
-                for k in range(size * same):
-                    same = same and arcs[used + k] == new_arcs[new_start[w] + k]
+                is_the_found_path = length == size
+                if is_the_found_path:
+                    for k in range(size):
+                        is_the_found_path = is_the_found_path and arcs[used + k] == new_arcs[new_start[w] + k]
                 used += size
-                flow[count] = paths.flow[p] + same * amounts[w]
-                length *= not same
+                flow[count] = paths.flow[p]
+                if is_the_found_path:
+                    flow[count] += amounts[w]
+                    length = 0  # nothing is left to add
                 count += 1
                 start[count] = used
         if length:

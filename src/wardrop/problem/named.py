@@ -3,13 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from wardrop.basics.errors import InputError, counted
-from wardrop.basics.frozen import Flags, Ints
+from wardrop.basics.frozen import Flags, Ints, Position
 from wardrop.graph.graph import Graph, Pairs, make_graph, offsets
 from wardrop.graph.paths import Paths
 from wardrop.problem.table import Table, typed
@@ -39,7 +38,13 @@ class NamedGraph:
         return known.get(kind, pd.Index([], dtype=object))
 
     def size_in_words(self, pairs: Pairs) -> str:
-        return ", ".join(map(counted, map(len, (self.node_ids, self.link_ids, pairs.origin)), ("node", "link", "pair")))
+        return ", ".join(
+            (
+                counted(len(self.node_ids), "node"),
+                counted(len(self.link_ids), "link"),
+                counted(len(pairs.origin), "pair"),
+            )
+        )
 
     def zones_at(self, nodes: Ints) -> pd.Index:
         return self.zone_ids[pd.Index(self.zone_nodes).get_indexer(nodes)]
@@ -48,10 +53,10 @@ class NamedGraph:
         """The columns that name the chosen pairs in a result."""
         return {"origin": self.zones_at(pairs.origin[chosen]), "destination": self.zones_at(pairs.destination[chosen])}
 
-    def name_ends(self, pairs: Pairs, w: Any) -> str:
+    def name_ends(self, pairs: Pairs, w: Position) -> str:
         return " → ".join(str(ids[0]) for ids in self.pair_keys(pairs, np.array([w])).values())
 
-    def name_link(self, link: Any) -> str:
+    def name_link(self, link: Position) -> str:
         tail, head = (self.node_ids[ends[link]] for ends in self.link_ends)
         return f"{self.link_ids[link]} ({tail} → {head})"
 

@@ -10,7 +10,7 @@ from wardrop.basics.checks import amount, bound, flag, ids, one_of, positive, te
 DYNAMIC = ("optimal-control", "dynamic-system-optimum", "dynamic-user-optimum")
 
 
-def _setting(default: Any, check: Callable[[str, Any], Any]) -> Any:
+def _setting(default: Any, check: Callable[[str, object], object]) -> Any:
     return field(default=default, metadata={"check": check})
 
 
@@ -34,7 +34,7 @@ class Settings:
     collocation: int = _setting(1, one_of(1, 2, 3, 4, 5))
 
 
-def check_setting(name: str, value: Any) -> Any:
+def check_setting(name: str, value: object) -> Any:
     """The value in its proper type. None stands for the default."""
     known = {f.name: f for f in fields(Settings)}
     if name not in known:

@@ -4,9 +4,12 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TypeVar
 
 from wardrop.basics.errors import InputError
+
+Part = TypeVar("Part")
+Result = TypeVar("Result")
 
 
 @dataclass
@@ -46,7 +49,7 @@ def raise_all(complaints: Sequence[str]) -> None:
         raise InputError("\n".join(complaints))
 
 
-def each(function: Callable[[str, Any], Any], parts: Mapping[str, Any]) -> dict[str, Any]:
+def each(function: Callable[[str, Part], Result], parts: Mapping[str, Part]) -> dict[str, Result]:
     """The function's value for each named part. The errors of all the parts are raised together."""
     done, errors = {}, []
     for name, part in parts.items():

@@ -60,7 +60,9 @@ class Table:
     def complaints(self, bad: Flags, message: str | Callable[[int], str]) -> list[str]:
         rows = np.flatnonzero(bad)
         found = [f"{self.where(r)}: {message if isinstance(message, str) else message(r)}" for r in rows[:_SHOWN]]
-        return found + [f"{self.source}: {len(rows) - _SHOWN:,} more rows like that."] * (len(rows) > _SHOWN)
+        if len(rows) > _SHOWN:
+            found.append(f"{self.source}: {len(rows) - _SHOWN:,} more rows like that.")
+        return found
 
     def refuse(self, bad: Flags, message: str | Callable[[int], str]) -> None:
         raise_all(self.complaints(bad, message))
@@ -176,7 +178,8 @@ def _check_headers(table: Table, schema: Schema, taken: Mapping[str, list[int]])
     names = [name if name == headers[at] else f"{headers[at]} as {name}" for name, (at, *_) in taken.items()]
     unread = ", ".join(header for place, header in enumerate(headers) if place not in used)
     if not table.is_derived:
-        fact(table.source, f"{len(table):,} rows. Taken: {', '.join(names)}." + f" Not read: {unread}." * bool(unread))
+        summary = f"{len(table):,} rows. Taken: {', '.join(names)}."
+        fact(table.source, f"{summary} Not read: {unread}." if unread else summary)
 
 
 def _convert(table: Table, column: Column, cells: pd.Series) -> tuple[Any, list[str]]:

@@ -1,6 +1,6 @@
 """The certificate of static flows. It sees the problem and the flows, and nothing of how they were found."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -144,12 +144,12 @@ def _trip_charges(flows: StaticFlows) -> Floats:
     return charges
 
 
-def _extra_measures(flows: StaticFlows, found: Optimality) -> dict[str, Any]:
-    instance, measures = flows.instance, dict[str, Any]()
+def _extra_measures(flows: StaticFlows, found: Optimality) -> dict[str, object]:
+    instance, measures = flows.instance, dict[str, object]()
     if instance.is_elastic:
         measures["unserved_trips"] = exact_sum(instance.trips, -flows.trips)
     if instance.has_limits:
-        measures["full_links"] = int((flows.volume >= instance.limit * (1 - 1e-7)).sum())
+        measures["full_links"] = len(flows.full_links)
     if instance.has_modes:
         gaps = map(ratio, found.excess, found.total)
         measures["relative_gap_by_mode"] = dict(zip(map(str, instance.modes.ids), gaps, strict=True))

@@ -22,7 +22,6 @@ from wardrop.graph.shortest_paths import shortest_paths
 from wardrop.problem.static.flows import StaticFlows
 
 _USED = 1e-9  # of a pair's trips: less on a path is the barrier's
-_FULL = 1e-7  # of a limit: less room than this is none
 _PROBE = 0.01  # of a trip's cost: how far the duals are pushed, to see which of them give way
 _MOVED = 1e-6  # of a trip's cost: a dual that gives way by less is unique
 _ROUND_OFF = 1e-13
@@ -36,7 +35,7 @@ class Settled(NamedTuple):
 
 def with_least_duals(flows: StaticFlows, gap: float, run: Run) -> Settled:
     """The same flows, with the least delays and duals that prove them optimal, and a note on those that are not unique."""
-    if flows.paths is None or not (len(_full_links(flows)) or (flows.edit and len(flows.edit.binding))):
+    if flows.paths is None or not (len(flows.full_links) or (flows.edit and len(flows.edit.binding))):
         return Settled(flows, [])
     duals = _Duals(flows, flows.paths, run)
     if not duals.directions.size:
@@ -59,16 +58,12 @@ def with_least_duals(flows: StaticFlows, gap: float, run: Run) -> Settled:
     return Settled(flows, notes)
 
 
-def _full_links(flows: StaticFlows) -> Ints:
-    return np.flatnonzero(flows.volume >= flows.instance.limit * (1 - _FULL))
-
-
 class _Duals:
     """The delays of the full links and then the multipliers of the binding constraints, each in costs of a trip."""
 
     def __init__(self, flows: StaticFlows, paths: Paths, run: Run) -> None:
         instance = flows.instance
-        self._flows, self._run, self._links = flows, run, _full_links(flows)
+        self._flows, self._run, self._links = flows, run, flows.full_links
         self._rows = flows.edit.binding if flows.edit else np.empty(0, dtype=int)
         self._price = float(np.average(flows.costs, weights=np.abs(flows.arcs) + 1e-300)) or 1.0
         self._price *= max(float(flows.arcs.sum()) / max(float(flows.trips.sum()), 1e-300), 1.0)
@@ -86,7 +81,7 @@ class _Duals:
         along = self._along(self._used)
         # What each pair's paths must not undercut: a used path, or else what its first trip is worth.
         self._to_beat = sparse.csr_array(
-            _chooser(self._used.first[:-1], self._travels, along.shape[0]) @ along
+            _selection(self._used.first[:-1], self._travels, along.shape[0]) @ along
             - sparse.diags_array(1.0 * ~self._travels) @ self._on_trips
         )
         equations = [along - self._to_beat[self._used.pair]]
@@ -134,7 +129,7 @@ class _Duals:
         Lagrangian's slope by each added variable."""
         instance, edit, count = self._flows.instance, self._flows.edit, len(self._links)
         arcs, pairs = instance.graph.arcs, len(instance.trips)
-        full = _chooser(self._links, np.ones(count, dtype=bool), arcs).T
+        full = _selection(self._links, np.ones(count, dtype=bool), arcs).T
         delays = sparse.csr_array(sparse.kron(instance.delay_weights[:, None], full))
         if edit is None or instance.scale is None:
             return delays, sparse.csr_array((pairs, count)), sparse.csr_array((0, count))
@@ -144,7 +139,7 @@ class _Duals:
         column = np.zeros(pairs, dtype=int)
         column[is_elastic] = edit.places["demand"]
         on_trips = sparse.diags_array(1 / instance.scale[instance.pairs.mode]) @ (
-            _chooser(column, is_elastic, slopes.shape[0]) @ slopes
+            _selection(column, is_elastic, slopes.shape[0]) @ slopes
         )
         on_added = slopes[edit.added]
         return (
@@ -209,7 +204,7 @@ class _Duals:
         return prices
 
 
-def _chooser(places: Ints, where: Floats, width: int) -> sparse.csr_array:
+def _selection(places: Ints, where: Floats, width: int) -> sparse.csr_array:
     """The matrix whose k-th row picks out `places[k]`, or nothing unless `where[k]`."""
     rows = np.flatnonzero(where)
     return sparse.csr_array((np.ones(len(rows)), (rows, places[rows])), (len(places), width))

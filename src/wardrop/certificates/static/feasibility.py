@@ -1,6 +1,7 @@
 """Whether static flows carry the trips."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,15 @@ from wardrop.certificates.certificate import RESIDUAL_TOLERANCE
 from wardrop.problem.static.flows import StaticFlows
 
 TOLERANCE = 1e-11  # of the largest flow; sums of a million path flows stay well inside it
+
+
+class _Passing(NamedTuple):
+    """The flow into and out of each node as [mode, node], and how much of each may be due to rounding."""
+
+    entering: Floats
+    leaving: Floats
+    rounding_in: Floats
+    rounding_out: Floats
 
 
 def breaches(flows: StaticFlows, rounding: Floats | float = 0.0) -> tuple[dict[str, float], list[str]]:
@@ -24,9 +34,13 @@ def breaches(flows: StaticFlows, rounding: Floats | float = 0.0) -> tuple[dict[s
     residuals, failures = {}, []
 
     def check(
-        name: str, errors: Floats, size: Floats | float, sentence: str, label: Callable[[int], object],
+        name: str,
+        errors: Floats,
+        size: Floats | float,
+        sentence: str,
+        label: Callable[[int], object],
         tolerance: float = TOLERANCE,
-    ) -> None:  # fmt: skip
+    ) -> None:
         errors = np.max(errors, axis=0) if errors.ndim > 1 else errors
         residuals[name] = float(np.max(errors / size, initial=0.0))
         bad = np.flatnonzero(~(errors <= tolerance * size))
@@ -43,8 +57,17 @@ def breaches(flows: StaticFlows, rounding: Floats | float = 0.0) -> tuple[dict[s
     starting, ending = at_nodes(pairs.origin, pairs.mode, trips), at_nodes(pairs.destination, pairs.mode, trips)
     room = np.broadcast_to(rounding, x.shape)
 
-    def through(tail: Ints, head: Ints) -> list[Floats]:
-        return [at_nodes(ends, modes, values[:, : len(tail)]) for values in (x, room) for ends in (head, tail)]
+    def at_ends(tail: Ints, head: Ints) -> _Passing:
+        flow, rounded = x[:, : len(tail)], room[:, : len(tail)]
+        return _Passing(
+            at_nodes(head, modes, flow),
+            at_nodes(tail, modes, flow),
+            at_nodes(head, modes, rounded),
+            at_nodes(tail, modes, rounded),
+        )
+
+    def imbalance(at: _Passing) -> Floats:
+        return np.abs(at.entering + starting - at.leaving - ending) - at.rounding_in - at.rounding_out
 
     def node(place: int) -> object:
         if place < len(instance.node_ids):
@@ -55,13 +78,13 @@ def breaches(flows: StaticFlows, rounding: Floats | float = 0.0) -> tuple[dict[s
     arc = instance.name_arc
     check("negative_flow", -x - room, scale, "Flow is negative on link", arc)
     check("closed_links", np.abs(x * instance.closed) - room, scale, "Flow uses closed link", arc)
-    entering, leaving, room_in, room_out = through(*instance.link_ends)
-    check("departures", starting - leaving - room_out, scale, "Fewer vehicles leave than trips start at node", node)
-    imbalance = np.abs(entering + starting - leaving - ending) - room_in - room_out
-    entering, leaving, room_in, room_out = through(graph.tail, graph.head)
-    imbalance = np.maximum(imbalance, np.abs(entering + starting - leaving - ending) - room_in - room_out)
-    check("node_balance", imbalance, scale, "Flow is out of balance at node", node)
-    check("zones", (entering - ending - room_in) * ~graph.through, scale, "Traffic passes through zone", node)
+    by_links, by_arcs = at_ends(*instance.link_ends), at_ends(graph.tail, graph.head)  # without turns, and with them
+    staying = starting - by_links.leaving - by_links.rounding_out
+    check("departures", staying, scale, "Fewer vehicles leave than trips start at node", node)
+    unbalanced = np.maximum(imbalance(by_links), imbalance(by_arcs))
+    check("node_balance", unbalanced, scale, "Flow is out of balance at node", node)
+    passing = by_arcs.entering - ending - by_arcs.rounding_in
+    check("zones", passing * ~graph.through, scale, "Traffic passes through zone", node)
     if instance.has_limits:
         over, limited = flows.volume - instance.modes.pce @ room - instance.limit, instance.limited
         sentence = "Flow is over the limit of link"

@@ -12,6 +12,9 @@ from wardrop.problem.static.flows import StaticFlows
 from wardrop.problem.static.instance import StaticInstance
 
 _SECONDS = 60.0  # spent on the least factor
+_ROUND_OFF = 1e-9  # relative: a smaller excess, price or loss of a bound is taken for none
+_PROOF_MARGIN = 1e-10  # a factor must exceed 1 by more than this to prove that the trips do not fit
+_DIGITS = 7  # of the factor in the message, which is called the least once its bounds agree that far
 
 
 def _bound_trips(instance: StaticInstance) -> Floats:
@@ -26,13 +29,13 @@ def _least_paid(instance: StaticInstance, prices: Floats) -> float:
 def refuse_impossible_limits(flows: StaticFlows) -> None:
     """If the flows' delays prove that the trips cannot fit, name the bottleneck and the least limits that would do."""
     instance, limited = flows.instance, flows.instance.limited
-    if not (flows.volume > instance.limit * (1 + 1e-9)).any() or not (trips := _bound_trips(instance)).any():
+    if not (flows.volume > instance.limit * (1 + _ROUND_OFF)).any() or not (trips := _bound_trips(instance)).any():
         return
     prices, room = flows.queues[limited], instance.limit[limited]
     if not prices.any():
         return
     least, most = _least_paid(instance, np.outer(instance.modes.pce, flows.queues)) / (prices @ room), math.inf
-    if least <= 1 + 1e-10:
+    if least <= 1 + _PROOF_MARGIN:
         return
     from scipy import sparse
 
@@ -43,19 +46,25 @@ def refuse_impossible_limits(flows: StaticFlows) -> None:
         instance, trips, flows.paths or instance.free_flow_paths, usage, room, True, flows.prices, _SECONDS
     ):
         most = float((packing.use / room).max())
-        if (bound := packing.least_paid / (packing.prices @ room)) >= least * (1 - 1e-9):
+        if (bound := packing.least_paid / (packing.prices @ room)) >= least * (1 - _ROUND_OFF):
             least, prices = bound, packing.prices
     unit, what = (instance.capacity_limit, "capacity") if instance.capacity_limit < math.inf else (1.0, "limit")
-    factor = f"at least {least * unit:.7g}"
-    if most <= least * (1 + 1e-7):
-        last_digit = 10.0 ** (math.floor(math.log10(most * unit)) - 6)
-        factor = f"{math.ceil(most * unit / last_digit - 1e-4) * last_digit:.7g}"
-    tight = limited[prices > 1e-9 * prices.max()]
+    factor = _factor_in_words(least * unit, most * unit)
+    tight = limited[prices > _ROUND_OFF * prices.max()]
     raise InfeasibleError(
         f"The trips do not fit within the limits. The bottleneck is link {some(map(instance.name_arc, tight), len(tight))}. "
         f"The least factor on each link's {what} that works is {factor}. Raise the limits, or let trips stay at home "
         "with --elasticity."
     )
+
+
+def _factor_in_words(least: float, most: float) -> str:
+    """Rounded up where the bounds meet, so that the number works when it is typed in."""
+    if most > least * (1 + 10.0**-_DIGITS):
+        return f"at least {least:.{_DIGITS}g}"
+    last_digit = 10.0 ** (math.floor(math.log10(most)) + 1 - _DIGITS)
+    digits = math.ceil(most / last_digit - 1e-4)  # round-off alone must not raise the last one
+    return f"{digits * last_digit:.{_DIGITS}g}"
 
 
 def refuse_impossible_edit(flows: StaticFlows) -> None:
@@ -81,4 +90,4 @@ def _cannot_be_met(flows: StaticFlows, edit: Edit) -> bool:
         if (least[elastic] + slopes < 0).any():
             return False
         short -= slopes @ flows.trips[elastic]
-    return bool(short > 1e-9 * np.abs(paid).sum())
+    return bool(short > _ROUND_OFF * np.abs(paid).sum())

@@ -1,4 +1,4 @@
-"""Wardrop's condition for each pair by itself, so that no dear link and no large pair can hide another's error."""
+"""Wardrop's condition for each pair by itself, so that no costly link and no large pair can hide another's error."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -6,13 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from wardrop.basics.frozen import Flags, Floats, Ints
-from wardrop.graph.graph import make_pairs, offsets, owners
+from wardrop.graph.graph import offsets, owners
 from wardrop.graph.paths import Paths
 from wardrop.graph.shortest_paths import Found, shortest_paths
 from wardrop.problem.static.flows import StaticFlows
 
-_SWAMPED = 1e-3  # the rest of a trip is judged apart from its dearest links once it is less than this share of the cost
-_MOST_DEAR_ARCS = 64  # bounds the number of further searches on a large network
+_SWAMPED = (
+    1e-3  # the rest of a trip is judged apart from its costliest links once it is less than this share of the cost
+)
+_MOST_COSTLY_ARCS = 64  # bounds the number of further searches on a large network
 _ROUND_OFF = 1e-14  # of a sum of prices
 
 
@@ -32,7 +34,7 @@ class PairGaps(NamedTuple):
 def pair_gaps(flows: StaticFlows) -> PairGaps:
     """What a pair's travellers pay above its shortest path, as a share of what they pay.
 
-    A very dear link that all of them cross would swamp that share. So such a pair is judged again with the link free of
+    A very costly link that all of them cross would swamp that share. So such a pair is judged again with the link free of
     charge, which changes no comparison among its paths, and makes no other path cheaper than they are.
     """
     paths, instance = flows.paths, flows.instance
@@ -42,7 +44,7 @@ def pair_gaps(flows: StaticFlows) -> PairGaps:
     better: dict[int, Ints] = {}
     for members, free in _swamped_pairs(flows, paths, found.cost):
         own, path_ids = _paths_of(paths, members)
-        pairs = make_pairs(*(column[members] for column in instance.pairs[:3]))
+        pairs = instance.pairs.select(members)
         prices = np.where(free, 0.0, flows.search_prices)
         bar = own.least(own.costs(pairs.mode, prices)) * (1 - _ROUND_OFF)
         shortest = shortest_paths(instance.graph, pairs, prices, bar)
@@ -77,17 +79,17 @@ def _swamped_pairs(flows: StaticFlows, paths: Paths, cost: Floats) -> Iterator[t
     prices, mode = flows.search_prices, flows.instance.pairs.mode
     if prices.min() < 0:  # a free arc could close a negative cycle
         return
-    loaded = np.where((flows.arcs > 0) & np.isfinite(prices), prices, 0.0)
-    threshold = np.sort(loaded, axis=None)[-_MOST_DEAR_ARCS:][0]
-    on_dear_arcs = paths.costs(mode, np.where(loaded >= threshold, loaded, 0.0))
-    least_on_them = paths.least(np.where(paths.flow > 0, on_dear_arcs, np.inf))
+    in_use = np.where((flows.arcs > 0) & np.isfinite(prices), prices, 0.0)
+    threshold = np.sort(in_use, axis=None)[-_MOST_COSTLY_ARCS:][0]
+    on_costly_arcs = paths.costs(mode, np.where(in_use >= threshold, in_use, 0.0))
+    least_on_them = paths.least(np.where(paths.flow > 0, on_costly_arcs, np.inf))
     groups: dict[tuple[int, ...], list[int]] = {}
     for w in np.flatnonzero((least_on_them > (1 - _SWAMPED) * cost) & (cost > 0)).tolist():
         used = [set(paths.arcs_of(p).tolist()) for p in range(paths.first[w], paths.first[w + 1]) if paths.flow[p] > 0]
-        price = loaded[mode[w]]
-        dear = sorted(a for a in set.intersection(*used) if price[a] >= max(threshold, _SWAMPED * cost[w]))
-        if price[dear].sum() > (1 - _SWAMPED) * cost[w] and len(set.union(*used)) > len(dear):
-            groups.setdefault(tuple(dear), []).append(w)
+        price = in_use[mode[w]]
+        costly = sorted(a for a in set.intersection(*used) if price[a] >= max(threshold, _SWAMPED * cost[w]))
+        if price[costly].sum() > (1 - _SWAMPED) * cost[w] and len(set.union(*used)) > len(costly):
+            groups.setdefault(tuple(costly), []).append(w)
     for arcs, members in groups.items():
         yield np.array(members), np.isin(np.arange(prices.shape[1]), arcs) & np.isfinite(prices)
 

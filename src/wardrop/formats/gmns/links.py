@@ -27,6 +27,7 @@ SCHEMA = (
     Column("allowed_uses", "id", aliases=("allowed_use",)),
     Column("restricted_turn_nodes", "id"),
 )
+_MILE = 1609.344  # metres
 _METRES = {
     **dict.fromkeys(("mile", "miles", "mi"), 1609.344),
     **dict.fromkeys(("kilometer", "kilometers", "kilometre", "kilometres", "km"), 1000.0),
@@ -95,7 +96,7 @@ def _minutes(roads: Table, config: Table | None) -> Floats:
     for name, unit, known in (("long_length", length, _METRES), ("speed", speed, _METRES_PER_HOUR)):
         if config is not None and (length or speed) and plain(unit) not in known:
             raise InputError(f"{config.where(0)}: {name} is '{unit}'. Write one of {', '.join(known)}.")
-    metres, per_hour = _METRES.get(plain(length), 1609.344), _METRES_PER_HOUR.get(plain(speed), 1609.344)
+    metres, per_hour = _METRES.get(plain(length), _MILE), _METRES_PER_HOUR.get(plain(speed), _MILE)
     units = (
         f"Lengths in {length} and speeds in {speed}" if length else "Lengths in miles and speeds in mph, or km and km/h"
     )
@@ -109,8 +110,10 @@ def _minutes(roads: Table, config: Table | None) -> Floats:
         log.warning(
             "%s: the median length is %.6g, which cannot be in the unit %s. The times are worked out as if it were. "
             "If the lengths are in another unit, such as feet or meters, set long_length in config.csv.",
-            roads.source, median, length or "mile or km",
-        )  # fmt: skip
+            roads.source,
+            median,
+            length or "mile or km",
+        )
     return _first(in_miles, minutes)
 
 

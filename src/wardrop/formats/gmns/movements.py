@@ -47,5 +47,6 @@ def as_turns(table: Table, roads: Table, nodes: Table | None, users: Users, allo
     turns = turns[is_listed | (turns["before"] != turns["after"])]  # a U-turn needs no ban
     fact("assumed", f"Penalties are in seconds. {turns['banned'].sum():,} turns that no movement lists are banned.")
     lines = table.lines[rows.groupby("node_id")["row"].first().reindex(turns["node_id"]).to_numpy(dtype=int)]
-    frame = turns[[*_TURN, *["mode"] * bool(users.modes), "banned", "free_flow_time"]].reset_index(drop=True)
+    keys = [*_TURN, "mode"] if users.modes else _TURN
+    frame = turns[[*keys, "banned", "free_flow_time"]].reset_index(drop=True)
     return Table(table.source, frame, lines, is_derived=True) if len(frame) else None

@@ -65,6 +65,8 @@ def _zones(table: Table, node: pd.Series, zone: pd.Series, is_centroid: pd.Serie
     if is_shared:
         log.warning(
             "%s: zone_id is taken to say where a node lies, and each zone's trips to start at the node of the same id. "
-            "For %d of those nodes, zone_id is another.", table.source, (node.isin(ends) & (zone != node)).sum(),
-        )  # fmt: skip
+            "For %d of those nodes, zone_id is another.",
+            table.source,
+            (node.isin(ends) & (zone != node)).sum(),
+        )
     return zone.where(np.zeros(len(zone), dtype=bool))

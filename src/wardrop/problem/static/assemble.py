@@ -8,7 +8,7 @@ import numpy as np
 from wardrop.basics.errors import InfeasibleError
 from wardrop.basics.frozen import Flags, Floats
 from wardrop.basics.run import log
-from wardrop.graph.graph import Graph, make_pairs
+from wardrop.graph.graph import Graph
 from wardrop.graph.junctions import Turns, expand
 from wardrop.graph.shortest_paths import least_costs
 from wardrop.problem import costs
@@ -85,14 +85,18 @@ def _limits(links: Table, rises: Flags, factor: float) -> Floats:
 
 
 def _without_unroutable(instance: StaticInstance) -> StaticInstance:
-    kept = np.isfinite(least_costs(instance.graph, instance.pairs, instance.barred(instance.curves[..., 0])))
+    kept = np.isfinite(
+        least_costs(instance.graph, instance.pairs, instance.barred(instance.curves[..., costs.FREE_FLOW]))
+    )
     if not kept.any():
         raise InfeasibleError("None of the trips has a route. Check the directions of the links, and the zones.")
     if dropped := float(instance.trips[~kept].sum()):
         log.warning("%.10g trips of %d pairs have no route, and are left out.", dropped, (~kept).sum())
     return replace(
         instance,
-        pairs=make_pairs(*(ends[kept] for ends in instance.pairs[:3])),
-        **{name: getattr(instance, name)[kept] for name in ("trips", "elasticity", "demand_slope")},
+        pairs=instance.pairs.select(kept),
+        trips=instance.trips[kept],
+        elasticity=instance.elasticity[kept],
+        demand_slope=instance.demand_slope[kept],
         unassigned={**instance.unassigned, "dropped_trips": dropped},
     )

@@ -1,4 +1,4 @@
-"""Cost curves from the columns of a table."""
+"""Volume-delay functions from the columns of a table."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -17,7 +17,7 @@ from wardrop.problem.static.modes import Modes
 from wardrop.problem.survey import fact, raise_all
 from wardrop.problem.table import Table
 
-DEFAULT_B, DEFAULT_POWER = 0.15, 4.0
+DEFAULT_B, DEFAULT_POWER = 0.15, 4.0  # the usual values of the BPR function
 
 
 class Curves(NamedTuple):
@@ -26,7 +26,7 @@ class Curves(NamedTuple):
 
 
 def link_curves(table: Table) -> Curves:
-    """Each row is a BPR curve or a quartic. Infinite time, or no capacity under a rising cost, closes a link."""
+    """Each row is a BPR function or a quartic. Infinite time, or no capacity under a rising cost, closes a link."""
     quartic = np.column_stack([table.numbers(name, absent=0.0) for name in POLYNOMIAL])
     is_quartic = ~np.isnan(np.column_stack([table.numbers(name) for name in POLYNOMIAL])).all(axis=1)
     time, capacity = table.numbers("free_flow_time"), table.numbers("capacity")
@@ -69,7 +69,7 @@ def open_curves(links: Table) -> Curves:
 
 
 def mode_curves(tables: Mapping[str, Table], network: NamedGraph, modes: Modes, turns: Turns) -> Curves:
-    """Each mode's curve on each arc: its time factor times the time, plus its charges for toll and distance."""
+    """Each mode's function on each arc: its time factor times the time, plus its charges for toll and distance."""
     links, count = tables["links"], len(modes.ids)
     on_links = open_curves(links)
     curves = np.tile(np.vstack((on_links.rows, costs.polynomial(np.zeros((len(turns.before), 1))))), (count, 1, 1))
@@ -92,14 +92,17 @@ def mode_curves(tables: Mapping[str, Table], network: NamedGraph, modes: Modes, 
         turn = turns.find(network.links_in(table, "from_link"), network.links_in(table, "to_link"))
         put(table, modes.named_in(table), len(links) + turn, link_curves(_turn_costs(table)))
     curves[..., : costs.FACTOR + 1] *= modes.time_factor[:, None, None]
-    for column, name in (("toll", "toll_factor"), ("length", "distance_factor")):
-        if (factor := getattr(modes, name)[:, None]).any():
+    for column, name, factors in (
+        ("toll", "toll_factor", modes.toll_factor),
+        ("length", "distance_factor", modes.distance_factor),
+    ):
+        if (factor := factors[:, None]).any():
             if column not in links and np.isnan(amounts[column]).all():
                 raise InputError(f"{links.source}: {name} needs a column '{column}'. Add it, or leave {name} at 0.")
             values = amounts[column] if column in links else np.nan_to_num(amounts[column])
             missing = (np.isnan(values) & (factor > 0)).any(axis=0)
             links.refuse(missing, f"{column} is missing, and {name} needs it. Fill it in.")
-            curves[:, : len(links), 0] += factor * np.nan_to_num(values)
+            curves[:, : len(links), costs.FREE_FLOW] += factor * np.nan_to_num(values)
     return Curves(curves, closed)
 
 
@@ -108,7 +111,7 @@ def _given(table: Table, names: tuple[str, ...]) -> Flags:
 
 
 def _inheriting(table: Table, links: Table, link: Ints) -> Table:
-    """Blank cells take the link's values, unless the row changes from one family of curves to the other."""
+    """Blank cells take the link's values, unless the row changes from one family of functions to the other."""
     quartic, bpr = _given(table, POLYNOMIAL), _given(table, ("free_flow_time",))
     was_quartic = _given(links, POLYNOMIAL)[link]
     table.refuse(
@@ -134,7 +137,7 @@ def _turn_costs(table: Table) -> Table:
     blanks: dict[str, Floats | float] = {
         "free_flow_time": np.where(quartic | _given(table, ("capacity",)), np.nan, 0.0),
         "capacity": np.nan,
-        "b": DEFAULT_B * _given(table, ("capacity",)),
+        "b": np.where(_given(table, ("capacity",)), DEFAULT_B, 0.0),
         "power": DEFAULT_POWER,
         **dict.fromkeys(POLYNOMIAL, np.where(quartic, 0.0, np.nan)),
     }

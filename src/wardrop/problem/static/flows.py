@@ -13,6 +13,9 @@ from wardrop.graph.shortest_paths import Found, negative_cycle, shortest_paths
 from wardrop.problem.edit import Edit
 from wardrop.problem.static.instance import StaticInstance
 
+_FULL = 1e-7  # of a limit: less room than this is none
+_ROUND_OFF = 1e-14  # of a sum of prices
+
 
 @dataclass(frozen=True, eq=False)
 class StaticFlows:
@@ -44,6 +47,10 @@ class StaticFlows:
     def volume(self) -> Floats:
         """Each arc's flow in passenger-car equivalents."""
         return self.instance.modes.pce @ self.arcs
+
+    @property
+    def full_links(self) -> Ints:
+        return np.flatnonzero(self.volume >= self.instance.limit * (1 - _FULL))
 
     @cached_property
     def costs(self) -> Floats:
@@ -82,7 +89,8 @@ class StaticFlows:
         """Each pair's least price, with its shortest path wherever that beats all the flows' own by more than round-off."""
         pairs, paths, bar = self.instance.pairs, self.paths, np.array(-np.inf)
         if paths is not None:
-            bar = (best := paths.least(paths.costs(pairs.mode, self.search_prices))) * (1 - 1e-14 * np.sign(best))
+            best = paths.least(paths.costs(pairs.mode, self.search_prices))
+            bar = best * (1 - _ROUND_OFF * np.sign(best))
         return shortest_paths(self.instance.graph, pairs, self.search_prices, bar)
 
     @property

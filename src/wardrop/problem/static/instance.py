@@ -3,14 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from wardrop.basics.compiled import exact_sum
 from wardrop.basics.errors import InfeasibleError, InputError, some
-from wardrop.basics.frozen import Flags, Floats, Ints
+from wardrop.basics.frozen import Flags, Floats, Ints, Position
 from wardrop.basics.run import log
 from wardrop.graph.graph import Pairs
 from wardrop.graph.junctions import Turns
@@ -23,10 +22,14 @@ from wardrop.problem.static import potential
 from wardrop.problem.static.demand import Demand
 from wardrop.problem.static.modes import Modes
 
+_LARGEST_COST = 1e200  # of all the trips on a link: leaves room for sums and products below the largest float
+
 
 @dataclass(frozen=True, eq=False)
 class StaticInstance(NamedGraph):
-    """Flows, costs and prices are indexed [mode, arc]. A mode's cost is its curve at the flow that it feels."""
+    """Flows, costs and prices are indexed [mode, arc]. A mode's cost is its volume-delay function at the
+    volume that it feels.
+    """
 
     link_columns: Mapping[str, Floats]  # the numbers of the links table, as they were given
     turns: Turns
@@ -52,7 +55,9 @@ class StaticInstance(NamedGraph):
 
     @property
     def default_gap(self) -> float:
-        return 1e-10 if self.has_modes else 1e-11 if self.has_limits or self.is_elastic else 1e-13
+        if self.has_modes:
+            return 1e-10
+        return 1e-11 if self.has_limits or self.is_elastic else 1e-13
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -91,15 +96,18 @@ class StaticInstance(NamedGraph):
 
     def describe(self) -> str:
         text = self.size_in_words(self.pairs)
-        nodes = len(np.union1d(self.graph.tail, self.graph.head))
-        expanded = f"; {nodes:,} nodes and {self.graph.arcs:,} arcs with its junctions expanded"
-        return text + f", {len(self.modes.ids)} modes" * self.has_modes + expanded * (len(self.turns.before) > 0)
+        if self.has_modes:
+            text += f", {len(self.modes.ids)} modes"
+        if len(self.turns.before):
+            nodes = len(np.union1d(self.graph.tail, self.graph.head))
+            text += f"; {nodes:,} nodes and {self.graph.arcs:,} arcs with its junctions expanded"
+        return text
 
-    def name_pair(self, w: Any) -> str:
-        mode = f" by {self.modes.ids[self.pairs.mode[w]]}" * self.has_modes
-        return self.name_ends(self.pairs, w) + mode
+    def name_pair(self, w: Position) -> str:
+        ends = self.name_ends(self.pairs, w)
+        return f"{ends} by {self.modes.ids[self.pairs.mode[w]]}" if self.has_modes else ends
 
-    def name_arc(self, arc: Any) -> str:
+    def name_arc(self, arc: Position) -> str:
         if (turn := arc - len(self.link_ids)) < 0:
             return self.name_link(arc)
         before, after = (self.link_ids[links[turn]] if links[turn] >= 0 else "its zone" for links in self.turns)
@@ -155,7 +163,7 @@ class StaticInstance(NamedGraph):
 
     @cached_property
     def has_cross_marginals(self) -> bool:
-        """Whether this is a system optimum whose marginal costs are no curves of the felt flow. It may be nonconvex."""
+        """Whether this is a system optimum whose marginal costs are no functions of the felt flow. It may be nonconvex."""
         several = self.system_optimum and self.has_modes
         return several and not potential.is_potential(self._jacobians, np.ones(self.shape[0]))
 
@@ -176,7 +184,7 @@ class StaticInstance(NamedGraph):
 
     @cached_property
     def demand(self) -> Demand:
-        free_flow = self.free_flow_paths.costs(self.pairs.mode, self.curves[..., 0])
+        free_flow = self.free_flow_paths.costs(self.pairs.mode, self.curves[..., costs.FREE_FLOW])
         if len(free := np.flatnonzero((free_flow == 0) & (self.elasticity > 0))):
             names = some(map(self.name_pair, free), len(free), 3)
             log.warning("Exponential demand needs a free-flow cost above 0, so the trips of %s stay fixed.", names)
@@ -195,7 +203,7 @@ class StaticInstance(NamedGraph):
     @cached_property
     def free_flow_paths(self) -> Paths:
         """All trips on their shortest path in the empty network. Refuses trips that have no route."""
-        found = shortest_paths(self.graph, self.pairs, self.barred(self.curves[..., 0]))
+        found = shortest_paths(self.graph, self.pairs, self.barred(self.curves[..., costs.FREE_FLOW]))
         if len(cut_off := np.flatnonzero(np.isinf(found.cost))):
             raise InfeasibleError(
                 f"{self.trips[cut_off].sum():,.10g} trips have no route: "
@@ -205,7 +213,7 @@ class StaticInstance(NamedGraph):
         paths = single_paths(found, self.trips)
         with np.errstate(over="ignore", invalid="ignore"):
             flows = self.load(paths)
-            overflowing = np.flatnonzero(~(flows * self.link_costs(flows) < 1e200).all(axis=0))
+            overflowing = np.flatnonzero(~(flows * self.link_costs(flows) < _LARGEST_COST).all(axis=0))
         if len(overflowing):
             raise InputError(
                 f"The cost of link {some(map(self.name_arc, overflowing), len(overflowing))} overflows under these "
