@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from os import PathLike
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn, TypeAlias
 
 import pandas as pd
 
@@ -21,6 +21,15 @@ from wardrop.problem.settings import DYNAMIC, Settings, check_setting
 from wardrop.problem.static import assemble as static
 from wardrop.problem.survey import each
 from wardrop.problem.table import Table, as_table, conform
+
+if TYPE_CHECKING:
+    from wardrop.problem.dynamic.flows import DynamicFlows
+    from wardrop.problem.dynamic.instance import DynamicInstance
+    from wardrop.problem.static.flows import StaticFlows
+    from wardrop.problem.static.instance import StaticInstance
+
+Instance: TypeAlias = "StaticInstance | DynamicInstance"
+Flows: TypeAlias = "StaticFlows | DynamicFlows"
 
 _TIMED = ("step", "horizon", "destinations", "profile", "duration", "collocation")
 
@@ -37,7 +46,7 @@ class Problem:
     source: str
     _tables: Mapping[str, Table]
     _settings: Settings
-    _instance: Any
+    _instance: "Instance"
     _inputs: frozenset[Path] = frozenset()  # the files that it was read from
 
     def __init__(
@@ -135,13 +144,15 @@ def _tables_of_case(file: Path) -> dict[str, pd.DataFrame]:
         return Problem(**read_tables(read_case(file, {})))._frames()
 
 
-def _assemble(tables: Mapping[str, Table], settings: Settings) -> Any:
+def _assemble(tables: Mapping[str, Table], settings: Settings) -> "Instance":
     if settings.model in DYNAMIC:
         from wardrop.problem.dynamic import assemble as dynamic
 
         return dynamic.assemble(tables, settings)
     timed = [name for name in _TIMED if getattr(settings, name) != getattr(Settings, name)]
-    timed += ["signals"] * ("signals" in tables) + [name for name in ("start", "peak") if name in tables["demand"]]
+    if "signals" in tables:
+        timed.append("signals")
+    timed += [name for name in ("start", "peak") if name in tables["demand"]]
     if "peak" in timed or (timed and not settings.model):
         raise InputError(f"The case has {timed[-1]}, which is for dynamic models. Give --model {' or '.join(DYNAMIC)}.")
     return static.assemble(tables, settings)

@@ -33,13 +33,8 @@ def check(case: Case, **changes: Any) -> pd.DataFrame:
             survey.complain([] if follows else str(error).split("\n"))
         except InfeasibleError as error:
             infeasible.append(str(error))
-        except (
-            ValueError,
-            LookupError,
-            TypeError,
-            ArithmeticError,
-        ):  # past a bad row, a later step may be unable to go on
-            if not survey.complaints:
+        except (ValueError, LookupError, TypeError, ArithmeticError):
+            if not survey.complaints:  # past a bad row, a later step may be unable to go on
                 raise
     facts = list(dict.fromkeys(survey.facts))
     rows = [
@@ -59,7 +54,7 @@ def _about(problem: Problem) -> list[tuple[str, str]]:
     closed = 0 if nodes is None else int((nodes.numbers("through") == 0).sum())
     unassigned = "".join(f", {count:,.10g} {name.replace('_', ' ')}" for name, count in instance.unassigned.items())
     changed = ", ".join(f"{name} = {value}" for name, value in settings.items() if value != getattr(Settings, name))
-    trips = instance.trips.sum() if instance.family == "static" else instance.trips
+    trips = float(np.sum(instance.trips))
     zones = len({*pairs.origin.tolist(), *pairs.destination.tolist()})
     units = "Costs are in the unit of the free-flow times, and trips are for the same period as the capacities."
     if instance.family != "static":

@@ -1,49 +1,116 @@
-"""Every family of models and every heuristic, by the name of its module. Modules load when they are first needed."""
+"""Each family of models by its name. mypy checks here that its modules agree on one kind of instance and of flows."""
 
-from dataclasses import dataclass
-from importlib import import_module
-from typing import Any
+from __future__ import annotations
 
-from wardrop.basics.run import CLOCK, without_collecting
-from wardrop.certificates.certificate import Certificate
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from wardrop.families import Exact, Family, Verifier
+
+if TYPE_CHECKING:
+    from wardrop.case import Flows, Instance
+    from wardrop.certificates.certificate import Certificate
+    from wardrop.problem.dynamic.control import Control
+    from wardrop.problem.dynamic.flows import DynamicFlows
+    from wardrop.problem.dynamic.instance import DynamicInstance
+    from wardrop.problem.dynamic.system_optimum import SystemOptimum
+    from wardrop.problem.dynamic.user_optimum import UserOptimum
+    from wardrop.problem.static.flows import StaticFlows
+    from wardrop.problem.static.instance import StaticInstance
+    from wardrop.verification.dynamic import Given as DynamicGiven
+    from wardrop.verification.static.given import Given as StaticGiven
 
 EXACT = "exact"
+SomeFamily: TypeAlias = "Family[Instance, Flows, StaticGiven | DynamicGiven]"
 
 
-def _find(place: str) -> Any:
-    module, _, name = place.partition(":")
-    with CLOCK.paused(), without_collecting():
-        found = import_module(f"wardrop.{module}")
-    return getattr(found, name) if name else found
+def _static_certificate() -> Callable[[StaticFlows], Certificate]:
+    from wardrop.certificates.static.certificate import certify
+
+    return certify
 
 
-@dataclass(frozen=True)
-class Family:
-    """Models that share their flows, certificate and exact solve."""
+def _static_verifier() -> Verifier[StaticInstance, StaticFlows, StaticGiven]:
+    from wardrop.verification.static import verifier
 
-    certificate: str
-    verification: str
-    formulation: str
-
-    @property
-    def exact(self) -> Any:
-        return _find(self.formulation)
-
-    @property
-    def verifier(self) -> Any:
-        return _find(self.verification)
-
-    def certify(self, flows: Any) -> Certificate:
-        return _find(self.certificate).certify(flows)
+    return verifier
 
 
-def _dynamic(solver: str) -> Family:
-    return Family("certificates.dynamic.certificate", "verification.dynamic", f"solvers.dynamic.{solver}")
+def _static_exact() -> Exact[StaticInstance, StaticFlows]:
+    from wardrop.solvers.static import exact
+
+    return exact
 
 
-FAMILIES = {
-    "static": Family("certificates.static.certificate", "verification.static.verifier", "solvers.static.exact"),
-    "optimal-control": _dynamic("optimal_control"),
-    "dynamic-system-optimum": _dynamic("system_optimum"),
-    "dynamic-user-optimum": _dynamic("user_optimum"),
+def _static_files(instance: StaticInstance) -> list[str]:
+    names = ["paths.csv"]
+    if len(instance.turns.before):
+        names.append("turns.csv")
+    if not instance.has_modes:
+        names.append("flow.tntp")
+    return names
+
+
+def _dynamic_certificate() -> Callable[[DynamicFlows], Certificate]:
+    from wardrop.certificates.dynamic.certificate import certify
+
+    return certify
+
+
+def _dynamic_verifier() -> Verifier[DynamicInstance, DynamicFlows, DynamicGiven]:
+    from wardrop.verification import dynamic
+
+    return dynamic
+
+
+def _optimal_control() -> Exact[Control, DynamicFlows]:
+    from wardrop.solvers.dynamic import optimal_control
+
+    return optimal_control
+
+
+def _system_optimum() -> Exact[SystemOptimum, DynamicFlows]:
+    from wardrop.solvers.dynamic import system_optimum
+
+    return system_optimum
+
+
+def _user_optimum() -> Exact[UserOptimum, DynamicFlows]:
+    from wardrop.solvers.dynamic import user_optimum
+
+    return user_optimum
+
+
+_STATIC: Family[StaticInstance, StaticFlows, StaticGiven] = Family(
+    load_certificate=_static_certificate,
+    load_verifier=_static_verifier,
+    load_exact=_static_exact,
+    result_files=_static_files,
+)
+_OPTIMAL_CONTROL: Family[Control, DynamicFlows, DynamicGiven] = Family(
+    load_certificate=_dynamic_certificate,
+    load_verifier=_dynamic_verifier,
+    load_exact=_optimal_control,
+    result_files=lambda instance: ["flows.csv"] if instance.clock.stages > 1 else [],
+)
+_SYSTEM_OPTIMUM: Family[SystemOptimum, DynamicFlows, DynamicGiven] = Family(
+    load_certificate=_dynamic_certificate,
+    load_verifier=_dynamic_verifier,
+    load_exact=_system_optimum,
+    result_files=lambda _: ["flows.csv"],
+)
+_USER_OPTIMUM: Family[UserOptimum, DynamicFlows, DynamicGiven] = Family(
+    load_certificate=_dynamic_certificate,
+    load_verifier=_dynamic_verifier,
+    load_exact=_user_optimum,
+    result_files=lambda _: ["flows.csv", "paths.csv"],
+)
+
+_BY_NAME: dict[str, Family[Any, Any, Any]] = {
+    "static": _STATIC,
+    "optimal-control": _OPTIMAL_CONTROL,
+    "dynamic-system-optimum": _SYSTEM_OPTIMUM,
+    "dynamic-user-optimum": _USER_OPTIMUM,
 }
+# A family is looked up by its instance's own `family`, so it only ever meets instances and flows of its kind.
+FAMILIES: Mapping[str, SomeFamily] = _BY_NAME

@@ -6,30 +6,24 @@ from functools import cache, cached_property
 from importlib import metadata
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from wardrop.basics.checks import unknown
 from wardrop.basics.run import Step
-from wardrop.case import Problem
+from wardrop.case import Flows, Problem
 from wardrop.certificates.certificate import Certificate
 from wardrop.formats.output import FORMAT, jsonable
 from wardrop.formats.result_folder import REPORT, SOLUTION, check_results, destination, write_results
+from wardrop.registry import FAMILIES
 from wardrop.report.exports import coordinates, exports
 from wardrop.report.page import TONES, banner, chosen_plot, document, facts, figures, grid
 from wardrop.report.words import solution_rows, verdict
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-
-class Tabular(Protocol):
-    """A model's flows, which can lay themselves out as the user's tables."""
-
-    def table_names(self) -> list[str]: ...
-    def table(self, name: str) -> pd.DataFrame: ...
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,7 +41,7 @@ class Solution:
     seconds: float
     certificate: Certificate
     details: Mapping[str, Any]
-    _flows: Tabular = field(kw_only=True)
+    _flows: Flows = field(kw_only=True)
     _history: tuple[Step, ...] = field(kw_only=True)
     _options: Mapping[str, Any] = field(kw_only=True)
     _inputs: frozenset[Path] = field(kw_only=True, default=frozenset())  # the files read, besides the problem's
@@ -125,17 +119,8 @@ class Solution:
 
 def check_solution_folder(folder: Path, problem: Problem, is_edited: bool) -> None:
     """Refuse, before solving, a folder that cannot take the files that a solution of this problem may have."""
-    instance, names = problem._instance, ["links.csv", "od.csv", REPORT]
-    if instance.family == "static":
-        names.append("paths.csv")
-        if len(instance.turns.before):
-            names.append("turns.csv")
-        if not instance.has_modes:
-            names.append("flow.tntp")
-    elif instance.family != "optimal-control" or instance.clock.stages > 1:
-        names.append("flows.csv")
-    if instance.family == "dynamic-user-optimum":
-        names.append("paths.csv")
+    instance = problem._instance
+    names = ["links.csv", "od.csv", REPORT, *FAMILIES[instance.family].result_files(instance)]
     if np.isfinite(coordinates(problem)).any():
         names.append("links.geojson")
     if is_edited:

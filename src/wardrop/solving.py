@@ -14,7 +14,7 @@ from wardrop.basics.checks import positive, whole
 from wardrop.basics.errors import InputError
 from wardrop.basics.frozen import FrozenDict
 from wardrop.basics.run import Outcome, Run
-from wardrop.case import Problem
+from wardrop.case import Flows, Problem
 from wardrop.certificates.certificate import Certificate
 from wardrop.choosing import (
     EditChoice,
@@ -25,6 +25,7 @@ from wardrop.choosing import (
     heuristic_for,
     our_formulations,
 )
+from wardrop.families import Built
 from wardrop.formats.inputs import recording
 from wardrop.loading import Case, load
 from wardrop.network.running import run_heuristic
@@ -49,7 +50,7 @@ class _Held:
 
     problem: Problem
     formulation: "Formulation"
-    built: Any
+    built: Built
 
 
 def build(case: Case, *, formulation: "FormulationChoice | None" = None, **changes: Any) -> Any:
@@ -151,7 +152,7 @@ def _default_gap(problem: Problem, formulation: "Formulation", is_edited: bool) 
     return max(gap, _EDITED_GAP) if is_edited else gap
 
 
-def _details(outcome: Outcome[Any], certificate: Certificate) -> dict[str, Any]:
+def _details(outcome: Outcome[Flows], certificate: Certificate) -> dict[str, Any]:
     details: dict[str, Any] = {"iterations": outcome.iterations, "conditions": "equilibrium", **outcome.details}
     left = certificate.measures.get("vehicles_left", 0)
     if left and left > _FEW_VEHICLES * certificate.measures["assigned_trips"]:
@@ -162,7 +163,7 @@ def _details(outcome: Outcome[Any], certificate: Certificate) -> dict[str, Any]:
     return details
 
 
-def _status(outcome: Outcome[Any], certificate: Certificate, exact_to: float | None) -> str:
+def _status(outcome: Outcome[Flows], certificate: Certificate, exact_to: float | None) -> str:
     if exact_to is None:
         return "approximate" if outcome.converged else "not_converged"
     if not (outcome.converged and certificate.meets(exact_to)):
@@ -170,7 +171,7 @@ def _status(outcome: Outcome[Any], certificate: Certificate, exact_to: float | N
     return "optimal" if certificate.is_global else "local_optimum"
 
 
-def _flows_from(outcome: Outcome[Any], certificate: Certificate, run: Run) -> str:
+def _flows_from(outcome: Outcome[Flows], certificate: Certificate, run: Run) -> str:
     """Whose flows an exact solve ended with: "solver", "warm start", or without one, "cold start"."""
     solver, start = outcome.details["solver"], outcome.details["warm_start"]
 
@@ -214,7 +215,7 @@ def _request(
     return Request(run, gap, formulation, chosen, edit, held.built if held else None)
 
 
-def _exact(problem: Problem, request: "Request", warm_start: object, options: Mapping[str, Any]) -> Outcome[Any]:
+def _exact(problem: Problem, request: "Request", warm_start: object, options: Mapping[str, Any]) -> Outcome[Flows]:
     instance, formulation = problem._instance, request.formulation
     exact = FAMILIES[instance.family].exact
     exact.check(instance, request)

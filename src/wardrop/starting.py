@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from wardrop.basics.run import Run
-from wardrop.case import Problem
+from wardrop.case import Flows, Problem
 from wardrop.choosing import heuristic_for, our_heuristics
 from wardrop.formats.result_folder import result_files
 from wardrop.graph.paths import Paths
@@ -18,7 +18,7 @@ from wardrop.solution import Solution
 from wardrop.user_code.files import names_python_file
 
 
-def tables_of(source: Any) -> dict[str, Any]:
+def tables_of(source: object) -> dict[str, Any]:
     """The sources of a result's tables by name. Anything but a solution, its folder or such a dictionary is `links`."""
     if isinstance(source, Solution):
         return {name: source.table(name) for name in source.tables}
@@ -33,7 +33,7 @@ def names_files(problem: Problem, text: str) -> bool:
     return not is_heuristic and Path(text).exists()
 
 
-def warm_start(problem: Problem, run: Run, gap: float, source: Any) -> tuple[Any, dict[str, Any] | None]:
+def warm_start(problem: Problem, run: Run, gap: float, source: object) -> "tuple[Flows | None, dict[str, Any] | None]":
     """The starting flows, and what they reached."""
     instance = problem._instance
     family, iterations = FAMILIES[instance.family], 0

@@ -11,6 +11,7 @@ import numba
 import numpy as np
 from numba.core import event
 
+from wardrop.basics.blame import is_ours
 from wardrop.basics.errors import InputError
 from wardrop.basics.frozen import Floats
 from wardrop.basics.run import CLOCK, log
@@ -47,13 +48,13 @@ event.register("numba:compiler_lock", _Pausing())
 
 
 def compiled(function: F, **options: str) -> F:
-    """The machine code is kept beside the source, or else in the user's cache, or else not at all.
+    """Our own machine code is kept beside the source, or else in the user's cache, or else not at all.
 
-    That of a copied file is never kept, since it would name a module that a later run does not have.
+    That of a user's file is never kept, since it would name a module that a later run does not have.
     """
     jit = partial(numba.njit, nogil=True, error_model="numpy", **options)
     try:
-        return cast(F, jit(cache=function.__module__.startswith("wardrop."))(function))
+        return cast(F, jit(cache=is_ours(function))(function))
     except RuntimeError:
         return cast(F, jit()(function))
 

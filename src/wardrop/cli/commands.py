@@ -67,7 +67,7 @@ def check(case: CaseName, as_json: Json = False, *, changes: dict[str, Any]) -> 
     print(json_text(findings.to_dict("records")).rstrip() if as_json else findings_text(findings))
     if errors := findings.text[findings.kind == "error"].tolist():
         raise InputError(f"{case} has {counted(len(errors), 'problem')}. The first: {errors[0]}")
-    raise Exit(3 * findings.kind.eq("infeasible").any().item())
+    raise Exit(3 if findings.kind.eq("infeasible").any() else 0)
 
 
 @app.command()
@@ -98,10 +98,11 @@ def solve(
     from wardrop.cli.printing import solution_text
     from wardrop.solution import check_solution_folder
     from wardrop.starting import names_files
+    from wardrop.user_code import files
 
     options = {name: literal(text) for name, text in assignments(option, "--option").items()}
     with printing_aside(as_json):
-        function = _function_in(edit) if edit else None
+        function = files.function_in(files.read(edit)) if edit else None
         problem = wardrop.load(case, **changes)
         if names_files(problem, warm_start):
             _input_tables(Path(warm_start))
@@ -146,7 +147,7 @@ def verify(
 @with_case_options
 def compare(
     case: Annotated[str | None, Argument(metavar="[CASE]", help="With none, one case for each model.")] = None,
-    method: Annotated[list[str] | None, Option(metavar="NAME", help="Run only these heuristics.")] = None,
+    method: Annotated[list[str] | None, Option(metavar=NAME_OR_FILE, help="Run only these heuristics.")] = None,
     own: Annotated[
         list[str] | None,
         Option(metavar="FILE.py:NAME|FILE.csv", help="Run this function of yours too, or judge these timed iterates."),
@@ -193,6 +194,10 @@ def sweep(
     out: Annotated[Path | None, Option(metavar="DIR", help="Store each point here, and skip those stored.")] = None,
     workers: Annotated[int | None, Option(metavar="N", help="Local processes; by default one per core.")] = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler instead.")] = None,
+    method: Annotated[str | None, Option(metavar=NAME_OR_FILE, help="exact, or a heuristic, for every point.")] = None,
+    formulation: FormulationName = None,
+    warm_start: Annotated[str | None, Option(metavar=NAME_OR_FILE, help="A heuristic, auto or none.")] = None,
+    edit: Edit = None,
     gap: Gap = None,
     time_limit: TimeLimit = None,
     as_json: Json = False,
@@ -209,8 +214,9 @@ def sweep(
     }
     with printing_aside(as_json):
         table = wardrop.sweep(
-            cases, grid, out=out, workers=workers, scheduler=scheduler, gap=gap, time_limit=time_limit, **changes
-        )
+            cases, grid, out=out, workers=workers, scheduler=scheduler, method=method, formulation=formulation,
+            warm_start=warm_start, edit=edit, gap=gap, time_limit=time_limit, **changes,
+        )  # fmt: skip
     print(json_text(table.to_dict("records")).rstrip() if as_json else sweep_text(table))
     raise Exit(int(table["status"].isin(["error", "not_converged"]).any()))
 
@@ -233,12 +239,6 @@ def build(
     problem = wardrop.load(case, **changes)
     check_model(file, problem._inputs)
     write_model(file, nl_texts(wardrop.build(problem, formulation=formulation)), problem._inputs)
-
-
-def _function_in(place: str) -> Callable[..., Any]:
-    from wardrop.user_code import files
-
-    return files.function_in(files.read(place))
 
 
 def _input_tables(flows: Path, **others: Path | None) -> dict[str, Path]:

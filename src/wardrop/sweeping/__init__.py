@@ -30,7 +30,8 @@ def sweep(
     """Solve each case at every combination of the values in `vary`, and give a row for each.
 
     `vary` and the further keywords name settings, the plain arguments of `solve`, or `option.NAME`. The keywords may
-    also replace tables. With `out`, each point is stored as it ends, and a rerun does only what is missing or was
+    also replace tables. A formulation, heuristic or edit may be your own, as an object or a file. With `out`,
+    each point is stored as it ends, and a rerun does only what is missing or was
     solved by another version. The points run in `workers` local processes, or on the Dask scheduler at that address.
     """
     if workers is not None and scheduler:

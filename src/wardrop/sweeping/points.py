@@ -19,13 +19,15 @@ from wardrop.graph.paths import Paths
 from wardrop.loading import Case, load
 from wardrop.problem.schema import SCHEMAS
 from wardrop.problem.settings import Settings, check_setting
+from wardrop.problem.static.flows import StaticFlows
 from wardrop.solution import versions
 from wardrop.solving import solve
+from wardrop.sweeping import code
 
 Row = dict[str, Any]
 MAX_POINTS = 1_000_000
 _SETTINGS = tuple(field.name for field in fields(Settings))
-_ARGUMENTS = ("method", "formulation", "warm_start", "gap", "time_limit", "solver", "seed")
+_ARGUMENTS = ("method", "formulation", "warm_start", "gap", "time_limit", "edit", "solver", "seed")
 _OPTION = "option."
 _GRADUAL = ("demand_scale", "toll_factor", "distance_factor")  # these leave the pairs and the open links as they are
 _CHAIN = 4  # points. It is fixed, so that no result depends on the number of workers.
@@ -45,6 +47,12 @@ class Point:
     key: str
     refusal: Row | None = None
 
+    def pack(self) -> None:
+        """Make the user's code ready for a worker, or refuse it if it cannot travel."""
+        for value in self.arguments.values():
+            if isinstance(value, code.Code):
+                _ = value.parcel
+
 
 def grid(cases: list[Case], vary: Mapping[str, Iterable[Any]], fixed: Mapping[str, Any]) -> list[Point]:
     values = {name: _values(name, given) for name, given in vary.items()}
@@ -55,23 +63,31 @@ def grid(cases: list[Case], vary: Mapping[str, Iterable[Any]], fixed: Mapping[st
             raise InputError(f"{name} is both fixed and varied. Leave out one of the two.")
     if not 0 < (count := len(cases) * np.prod([float(len(v)) for v in values.values()])) <= MAX_POINTS:
         raise InputError(f"The sweep has {count:,.0f} points. Give it between 1 and {MAX_POINTS:,}.")
-    combinations = [dict(zip(values, chosen, strict=True)) for chosen in itertools.product(*values.values())]
+    fixed = {name: code.wrapped(name, value) for name, value in fixed.items()}
+    shown = {name: code.labels(given) for name, given in values.items()}
+    combinations = list(zip(_product(values), _product(shown), strict=True))
     return [point for case in cases for point in _of_case(case, combinations, fixed)]
+
+
+def _product(values: Mapping[str, list[Any]]) -> list[Row]:
+    return [dict(zip(values, chosen, strict=True)) for chosen in itertools.product(*values.values())]
 
 
 def _values(name: str, given: Iterable[Any]) -> list[Any]:
     values = [given] if isinstance(given, str) or not isinstance(given, Iterable) else list(given)
-    if not all(isinstance(value, str | Real | np.bool_) for value in values):
+    values = [code.wrapped(name, value) for value in values]
+    if not all(isinstance(value, str | Real | np.bool_ | code.Code) for value in values):
         raise InputError(f"The values of {name} are not all numbers or text. To vary a table, give a list of cases.")
     return [value.item() if isinstance(value, np.generic) else value for value in values]
 
 
-def _of_case(case: Case, combinations: list[Row], fixed: Mapping[str, Any]) -> Iterable[Point]:
-    """The case is read here, once, so the workers need no files."""
+def _of_case(case: Case, combinations: list[tuple[Row, Row]], fixed: Mapping[str, Any]) -> Iterable[Point]:
+    """The case is read here, once, so the workers need no files. Each combination comes with its labels."""
     base, name = None, case.name if isinstance(case, Problem) else str(case)
     changes = {key: value for key, value in fixed.items() if key in _SETTINGS or key in SCHEMAS}
-    for number, chosen in enumerate(combinations):
-        labels = {"case": name, **chosen}
+    own = {key: value.name for key, value in fixed.items() if isinstance(value, code.Code)}
+    for number, (chosen, shown) in enumerate(combinations):
+        labels = {"case": name, **shown, **own}
         arguments = {
             key: value for key, value in {**fixed, **chosen}.items() if key not in _SETTINGS and key not in SCHEMAS
         }
@@ -81,11 +97,13 @@ def _of_case(case: Case, combinations: list[Row], fixed: Mapping[str, Any]) -> I
         except (InputError, InfeasibleError) as error:
             yield Point(labels, None, {}, {}, f"{id(case)} {number}", failure(error))
             continue
-        identity = json.dumps([base._hash(**settings), arguments], sort_keys=True, default=_refuse)
+        identity = json.dumps([base._hash(**settings), arguments], sort_keys=True, default=_identity)
         yield Point(labels, base, settings, arguments, hashlib.sha256(identity.encode()).hexdigest()[:32])
 
 
-def _refuse(value: object) -> None:
+def _identity(value: object) -> dict[str, str]:
+    if isinstance(value, code.Code):
+        return {"code": value.digest}
     raise InputError(f"An argument of the sweep is a {type(value).__name__}. Give a number or text.")
 
 
@@ -112,9 +130,11 @@ def solved(point: Point, start: Paths | None, hands_on: bool) -> tuple[Row, Path
     assert point.base is not None
     options = {name.removeprefix(_OPTION): value for name, value in point.arguments.items() if name.startswith(_OPTION)}
     arguments = {name: value for name, value in point.arguments.items() if not name.startswith(_OPTION)}
-    arguments |= {"warm_start": start} if start else {}
+    if start:
+        arguments["warm_start"] = start
     try:
         with _ONE_AT_A_TIME:
+            arguments = {name: code.opened(value) for name, value in arguments.items()}
             solution = solve(point.base.replace(**point.settings), options=options, **arguments)
     except Exception as error:
         return failure(error), None
@@ -125,20 +145,22 @@ def solved(point: Point, start: Paths | None, hands_on: bool) -> tuple[Row, Path
     row = {
         **{name: summary[name] for name in _COLUMNS},
         "model": solution.model,
+        "conditions": summary["conditions"],
         **numbers,
         "input_hash": summary["input_hash"],
         "version": summary["versions"]["wardrop"],
     }
     helps = hands_on and solution.status == "optimal" and solution.model in ("user-equilibrium", "system-optimum")
-    return row, solution._flows.paths if helps else None  # type: ignore[attr-defined]
+    return row, solution._flows.paths if helps and isinstance(solution._flows, StaticFlows) else None
 
 
 def failure(error: BaseException) -> Row:
     """A failure that is not the input's may pass, so a rerun tries that point again."""
-    is_lasting = isinstance(error, InputError | InfeasibleError)
+    is_inputs = isinstance(error, InputError | InfeasibleError)
+    is_lasting = is_inputs and not isinstance(error.__cause__, OSError | ImportError | MemoryError)
     return {
         "status": "error",
-        "error": str(error) if is_lasting else f"{type(error).__name__}: {error}",
+        "error": str(error) if is_inputs else f"{type(error).__name__}: {error}",
         "retry": not is_lasting,
         "version": versions()["wardrop"],
     }

@@ -18,6 +18,9 @@ Results = Iterator[tuple[Point, Row]]
 def run(chains: list[list[Point]], workers: int, scheduler: str | None) -> Results:
     """Each point with its row, as soon as it is there."""
     tasks = deque[Task]((chain, None) for chain in chains)
+    if scheduler or workers > 1:
+        for point in (point for chain in chains for point in chain):
+            point.pack()
     if scheduler and tasks:
         return _on_cluster(tasks, scheduler)
     return _in_processes(tasks, workers) if workers > 1 else _here(tasks)

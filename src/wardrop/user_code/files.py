@@ -54,7 +54,7 @@ def object_in(place: Place, kind: type[T]) -> T:
         if fitting := {v: item for v, item in among.items() if place.name in (None, getattr(item, "name", None))}:
             return _only(fitting, file, noun)
     remedy = f"Choose from: {_listed(defined or held)}." if held else f'Add one, as in MINE = {noun}("mine", function).'
-    if place.name in namespace.variables:
+    if place.name and place.name in namespace.variables:
         found = type(namespace.variables[place.name]).__name__
         raise InputError(f"{_line_of(place)}: {place.name} is a {found}, not a {noun}. {remedy}")
     named = f" '{place.name}'" if place.name else ""
