@@ -144,3 +144,13 @@ def test_a_case_file_runs_no_code(tmp_path, key):
     with pytest.raises(wardrop.InputError, match=key):
         wardrop.solve("case")
     assert not Path("ran").exists()
+
+
+def test_the_result_says_which_conditions_judged_it(cli, tmp_path):
+    write(tmp_path, mine_py=MINE + "OWN = replace(BECKMANN, name='mine', routing='origins', conditions='own')\n")
+    assert "judged by" not in cli("solve", "braess").out
+    assert "wardrop's certificate" in cli("solve", "braess", "--formulation", "mine.py:FORM").out
+    assert "own optimality conditions" in cli("solve", "braess", "--formulation", "mine.py:OWN").out
+    summary = wardrop.solve("braess", formulation="mine.py:OWN", system_optimum=True).summary()
+    assert (summary["conditions"], summary["settings"]["gap"], "price_of_anarchy" in summary) == ("own", 1e-9, False)
+    assert "price_of_anarchy" in wardrop.solve("braess", formulation="mine.py:FORM", system_optimum=True).summary()

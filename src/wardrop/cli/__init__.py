@@ -15,9 +15,8 @@ def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
-    gc.set_threshold(
-        100_000
-    )  # the libraries make a million objects as they load, and the collector would walk them all
+    # The libraries make a million objects as they load, and the collector would walk them all.
+    gc.set_threshold(100_000)
     try:
         with reporting(), recording():
             app(arguments, prog_name="wardrop")

@@ -22,7 +22,7 @@ from wardrop.cli.options import (
     literal,
     with_case_options,
 )
-from wardrop.cli.streams import printing_aside
+from wardrop.cli.streams import working
 from wardrop.formats.inputs import note_input
 
 app = Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -51,9 +51,9 @@ def _root(
 @app.command()
 def cases() -> None:
     """List the bundled cases."""
-    from wardrop.report.words import aligned
+    from wardrop.cli.tables import table_text
 
-    print(aligned(wardrop.cases()[["name", "description"]].to_numpy().tolist()))
+    print(table_text(wardrop.cases()[["name", "description"]].to_numpy().tolist()))
 
 
 @app.command()
@@ -63,7 +63,8 @@ def check(case: CaseName, as_json: Json = False, *, changes: dict[str, Any]) -> 
     from wardrop.cli.printing import findings_text
     from wardrop.formats.output import json_text
 
-    findings = wardrop.check(case, **changes)
+    with working(as_json):
+        findings = wardrop.check(case, **changes)
     print(json_text(findings.to_dict("records")).rstrip() if as_json else findings_text(findings))
     if errors := findings.text[findings.kind == "error"].tolist():
         raise InputError(f"{case} has {counted(len(errors), 'problem')}. The first: {errors[0]}")
@@ -101,7 +102,7 @@ def solve(
     from wardrop.user_code import files
 
     options = {name: literal(text) for name, text in assignments(option, "--option").items()}
-    with printing_aside(as_json):
+    with working(as_json):
         function = files.function_in(files.read(edit)) if edit else None
         problem = wardrop.load(case, **changes)
         if names_files(problem, warm_start):
@@ -134,7 +135,7 @@ def verify(
     from wardrop.cli.printing import verification_text
     from wardrop.formats.result_folder import REPORT, VERIFICATION, check_results
 
-    with printing_aside(as_json):
+    with working(as_json):
         problem = wardrop.load(case, **changes)
         tables = _input_tables(flows, od=od, turns=turns)
         if out:
@@ -168,7 +169,7 @@ def compare(
     from wardrop.cli.printing import comparison_text
     from wardrop.formats.result_folder import COMPARISON, REPORT, check_results
 
-    with printing_aside(as_json):
+    with working(as_json):
         problem = None
         if case is not None:
             problem, changes = wardrop.load(case, **changes), {}
@@ -212,7 +213,7 @@ def sweep(
         name: [literal(value.strip()) for value in text.split(",")]
         for name, text in assignments(vary, "--vary").items()
     }
-    with printing_aside(as_json):
+    with working(as_json):
         table = wardrop.sweep(
             cases, grid, out=out, workers=workers, scheduler=scheduler, method=method, formulation=formulation,
             warm_start=warm_start, edit=edit, gap=gap, time_limit=time_limit, **changes,

@@ -4,39 +4,48 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from wardrop.report.words import aligned, cells, solution_rows
+from wardrop.cli.tables import table_text
+from wardrop.report.words import cells, solution_rows
 
 if TYPE_CHECKING:
     from wardrop.comparing import Comparison
     from wardrop.solution import Solution
     from wardrop.verifying import Verification
 
+_MOST_CONSTRAINTS = 20  # that are printed; the table `constraints` has them all
+
 
 def solution_text(solution: "Solution") -> str:
-    added = solution.table("constraints") if "constraints" in solution.tables else ()
-    return aligned(solution_rows(solution)) + (f"\n\n{aligned(cells(added[:20]))}" if len(added) else "")
+    text = table_text(solution_rows(solution))
+    if "constraints" in solution.tables and len(added := solution.table("constraints")):
+        return f"{text}\n\n{_frame_text(added.head(_MOST_CONSTRAINTS))}"
+    return text
 
 
 def verification_text(verification: "Verification") -> str:
-    text, links = aligned(verification._rows()), verification.links
+    text, links = table_text(verification._rows()), verification.links
     if worst := verification.details.get("worst_links"):
-        return f"{text}\n\nThe worst links:\n{aligned(cells(pd.DataFrame(map(dict, worst))))}"
+        return f"{text}\n\nThe worst links:\n{_frame_text(pd.DataFrame(map(dict, worst)))}"
     if "flow_at_most" not in links:
         return text
     busiest = links.nlargest(5, "flow")
-    return f"{text}\n\nWhere the exact flows of the busiest links lie:\n{aligned(cells(busiest))}"
+    return f"{text}\n\nWhere the exact flows of the busiest links lie:\n{_frame_text(busiest)}"
 
 
 def comparison_text(comparison: "Comparison") -> str:
-    return "\n".join([aligned(cells(comparison._brief())), *(f"Note: {note}" for note in comparison._notes())])
+    return "\n".join([_frame_text(comparison._brief()), *(f"Note: {note}" for note in comparison._notes())])
 
 
 def findings_text(findings: pd.DataFrame) -> str:
-    return aligned(findings[["kind", "text"]].to_numpy().tolist())
+    return table_text(findings[["kind", "text"]].to_numpy().tolist())
 
 
 def sweep_text(table: pd.DataFrame) -> str:
     shown = table.loc[:, :"seconds"].assign(
         error=table["error"].str.partition("\n")[0].str[:100] if table["error"].notna().any() else None
     )
-    return aligned(cells(shown.dropna(axis=1, how="all")))
+    return _frame_text(shown.dropna(axis=1, how="all"))
+
+
+def _frame_text(frame: pd.DataFrame) -> str:
+    return table_text(cells(frame), has_header=True)

@@ -5,17 +5,26 @@ import ctypes
 import os
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager, nullcontext, redirect_stdout
+
+from wardrop.cli.progress import clear_progress
 
 _OUTPUT, _ERROR = 1, 2  # file descriptors
 
 
 @contextmanager
-def printing_aside(is_wanted: bool) -> Iterator[None]:
+def working(as_json: bool) -> Iterator[None]:
+    """Around a command's work. It leaves standard output clear for the result."""
+    with _printing_aside() if as_json else nullcontext():
+        try:
+            yield
+        finally:
+            clear_progress()
+
+
+@contextmanager
+def _printing_aside() -> Iterator[None]:
     """Send to standard error whatever is printed meanwhile: by Python, by compiled code, or by a child process."""
-    if not is_wanted:
-        yield
-        return
     output = os.dup(_OUTPUT)
     _divert()
     try:

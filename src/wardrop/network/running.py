@@ -21,6 +21,7 @@ from wardrop.network.path_flows import PathFlows
 from wardrop.network.recovery import Loadings, routing_within
 from wardrop.problem.features import IN_WORDS
 from wardrop.problem.static.flows import StaticFlows
+from wardrop.problem.static.instance import StaticInstance
 
 _WARM_ITERATIONS = 200  # by then a link-based method gains less in an iteration than Ipopt does in the same time
 
@@ -30,7 +31,7 @@ def why_unfit(heuristic: Heuristic, problem: Problem) -> str | None:
     family = problem._instance.family
     if family not in heuristic.models:
         return f"is for the model {' or '.join(heuristic.models)}, and this case is {family}"
-    if family == "static" and (reason := _unfit_features(heuristic, problem)):
+    if isinstance(problem._instance, StaticInstance) and (reason := _unfit_features(heuristic, problem._instance)):
         return reason
     if heuristic.unfit is None:
         return None
@@ -38,8 +39,8 @@ def why_unfit(heuristic: Heuristic, problem: Problem) -> str | None:
         return heuristic.unfit(_case_of(problem))
 
 
-def _unfit_features(heuristic: Heuristic, problem: Problem) -> str | None:
-    features = problem._instance.features
+def _unfit_features(heuristic: Heuristic, instance: StaticInstance) -> str | None:
+    features = instance.features
     for feature in heuristic.needs:
         if feature not in features:
             return f"needs {IN_WORDS[feature]}, which this case lacks"

@@ -9,6 +9,7 @@ import pandas as pd
 from wardrop.basics.frozen import Floats
 from wardrop.case import Problem
 from wardrop.problem.named import as_text
+from wardrop.problem.static.instance import StaticInstance
 
 _KEYS = ["link", "from_node", "to_node"]
 
@@ -48,7 +49,7 @@ def _geojson(problem: Problem, links: pd.DataFrame) -> str:
     for name, cells in links.drop(columns=[*_KEYS, "mode", "step"], errors="ignore").items():
         values = cells.to_numpy(dtype=object, copy=True).reshape(len(lines), layers)
         values[~np.isfinite(cells.to_numpy()).reshape(values.shape)] = None
-        if "mode" in links:
+        if isinstance(instance, StaticInstance) and "mode" in links:
             columns |= {f"{name}_{mode}": values[:, k].tolist() for k, mode in enumerate(instance.modes.ids)}
         else:
             columns[name] = (values if "step" in links else values[:, 0]).tolist()

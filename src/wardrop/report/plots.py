@@ -11,6 +11,8 @@ from matplotlib.axes import Axes
 from wardrop.basics.frozen import Flags, Floats
 from wardrop.case import Problem
 from wardrop.problem.costs import FREE_FLOW
+from wardrop.problem.dynamic.instance import DynamicInstance
+from wardrop.problem.dynamic.user_optimum import UserOptimum
 from wardrop.report import maps
 from wardrop.report.canvas import TEXT, Sheet, colour, sheet
 
@@ -52,7 +54,7 @@ def _layers(problem: Problem, links: pd.DataFrame, column: str) -> Floats:
 
 
 def _volume(problem: Problem, links: pd.DataFrame) -> Floats:
-    if "step" in links:
+    if isinstance(problem._instance, DynamicInstance):
         return _layers(problem, links, "inflow").sum(axis=1)
     return _layers(problem, links, "flow") @ problem._instance.modes.pce
 
@@ -70,7 +72,7 @@ def _volume_map(problem: Problem, links: pd.DataFrame, whose: str) -> Sheet:
 
 def _delay_map(problem: Problem, links: pd.DataFrame, whose: str) -> Sheet:
     instance, costs = problem._instance, _layers(problem, links, "cost")
-    if "step" in links:
+    if isinstance(instance, DynamicInstance):
         free_flow, worst = instance.vdf[:, [FREE_FLOW]], ", in the worst step"
     else:
         free_flow, worst = (
@@ -131,10 +133,11 @@ def _gaps(histories: Tables) -> Sheet:
 def _over_time(problem: Problem, tables: Tables) -> Sheet:
     """A row of two panels for each of the busiest links."""
     instance, first = problem._instance, next(iter(tables.values()))
+    assert isinstance(instance, DynamicInstance)
     clock, columns = instance.clock, ("inflow", "outflow")
     busiest = np.sort(np.argsort(-_volume(problem, first), kind="stable")[:_TIMELINES])
     caption = "The busiest links, in vehicles per step."
-    if instance.family == "dynamic-user-optimum" and instance.signals:
+    if isinstance(instance, UserOptimum) and instance.signals:
         caption += " Red phases are shaded."
     figure, axes = sheet("Flows over time", caption, 2 * len(busiest), 2, 1.35, sharex=True)
     shown = [_layers(problem, links, column)[busiest] for links in tables.values() for column in columns]
@@ -145,7 +148,7 @@ def _over_time(problem: Problem, tables: Tables) -> Sheet:
         for place, (name, links) in enumerate(tables.items()):
             flows = _layers(problem, links, column)[link]
             panel.stairs(flows, times, color=colour(place), label=name, linewidth=1.1 if place else 1.8)
-        if instance.family == "dynamic-user-optimum":
+        if isinstance(instance, UserOptimum):
             is_green = instance.may_enter if column == "inflow" else instance.may_leave
             _shade_red(panel, times, ~is_green[:, link])
         panel.set_title(f"{column} of link {instance.name_link(link)}", fontsize=9, loc="left", **TEXT)

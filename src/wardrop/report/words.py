@@ -45,6 +45,8 @@ class Solved(Protocol):
 def verdict(solution: Solved) -> tuple[str, str]:
     """A headline, and a sentence on what it means."""
     meaning = _VERDICTS[solution.status]
+    if solution.details.get("conditions") == "own":
+        meaning += " They were judged by the formulation's own conditions, not by those of the case's equilibrium."
     if not solution.certificate.feasible:
         meaning += " They break the model's constraints."
     if whose := whose_flows(solution):
@@ -68,6 +70,10 @@ def solution_rows(solution: Solved) -> Rows:
         rows.append(("method", f"{solution.method}, {details['formulation']} formulation"))
     else:
         rows.append(("method", f"{solution.method}, {details['iterations']} iterations"))
+    if details.get("conditions") == "own":
+        rows.append(("judged by", "the formulation's own optimality conditions, not those of the case's equilibrium"))
+    elif details.get("formulation_by") == "user":
+        rows.append(("judged by", "wardrop's certificate of the case's conditions, recomputed from the flows"))
     if "form" in details:
         rows.append(("form", details["form"]))
     rows += _certificate_rows(solution.certificate)
