@@ -17,6 +17,7 @@ from wardrop.solvers.request import Request
 from wardrop.solvers.static.restricted import Restricted
 
 _SMALL = 0.1  # the quantile of the pairs by whose trips and cost an edit's errors are measured
+_WIDEST_RANGE = 1e12  # of slopes that Ipopt can take. A start that is steeper than this is solved in coarser units.
 
 
 class Edited(Restricted):
@@ -31,6 +32,7 @@ class Edited(Restricted):
     def solve(self, request: Request, distance: float, penalty: float) -> StaticFlows:
         self.state(request.edit)
         penalty *= self.statement.steepest
+        self._price = max(self.statement.price, self.statement.steepest / _WIDEST_RANGE)
         with self.statement.in_force(penalty):
             flows = super().solve(request, distance, penalty / self._price)
         if np.isfinite(flows.own_prices).all():
@@ -45,7 +47,6 @@ class Edited(Restricted):
         )  # a built model begins far from its optimum, where costs are of another order
         self._own_price, self._has_been_edited = self._price, True
         self.statement = Statement(changes, self._flow, self._own_price, self.stated.start.edit)
-        self._price = self.statement.price
 
     def completed(self, flows: StaticFlows) -> StaticFlows:
         return replace(flows, edit=self.edit_at(flows))
@@ -72,7 +73,7 @@ class Edited(Restricted):
             objective=instance.objective(flows.arcs, flows.served),
             slopes={"flow": scale[:, None] * flows.own_prices, "demand": -worth},
             flow=flow,
-            cost=cost * self._price / self._own_price,
+            cost=cost * self.statement.price / self._own_price,
         )
 
 
