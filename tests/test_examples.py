@@ -6,10 +6,13 @@ import pytest
 from support import ROOT
 
 EXPECTED = {
+    "by_destination": "<Solution: optimal",
     "cordon": "<Solution: optimal",
     "emissions": "<Solution: optimal",
+    "evans": "<Solution: optimal",
     "frank_wolfe": "my-frank-wolfe",
     "own_heuristic": "shift_to_cheapest",
+    "path_size_logit": "<Solution: optimal",
 }
 
 
