@@ -4,6 +4,7 @@ import inspect
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -65,6 +66,7 @@ def build(case: Case, *, formulation: "FormulationChoice | None" = None, **chang
     with recording() as inputs:
         chosen = formulation_for(problem, formulation)
     built = FAMILIES[instance.family].exact.build(instance, chosen)
+    import_module("pyomo.environ")  # registers the writers that `model.write` needs; a solve does without
     built.model._wardrop = _Held(problem._read_from(inputs) if inputs else problem, chosen, built)
     return built.model
 

@@ -1,1 +1,1 @@
-"""Takes any smooth Pyomo model to Ipopt through cyipopt. Knows nothing about traffic."""
+"""Takes any smooth Pyomo model to Ipopt. Knows nothing about traffic."""

@@ -17,6 +17,10 @@ _OPERATIONS = {
     "power": operator.pow,
     "negation": operator.neg,
     "abs": casadi.fabs,
+    "le le": lambda low, x, high: casadi.logic_and(low <= x, x <= high),
+    "le lt": lambda low, x, high: casadi.logic_and(low <= x, x < high),
+    "lt le": lambda low, x, high: casadi.logic_and(low < x, x <= high),
+    "lt lt": lambda low, x, high: casadi.logic_and(low < x, x < high),
 }
 
 

@@ -1,24 +1,24 @@
 """Solves a Pyomo model with Ipopt, and writes values and duals back into it."""
 
-import logging
 import math
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
-import cyipopt
 import numpy as np
 from pyomo.core import Suffix
 from threadpoolctl import ThreadpoolController
 
 from wardrop.basics.errors import InputError
-from wardrop.basics.frozen import Floats, Ints
+from wardrop.basics.frozen import Floats
 from wardrop.basics.run import without_collecting
-from wardrop.bridge import interior
+from wardrop.bridge import interior, route
+from wardrop.bridge.endings import MESSAGES, Code
 from wardrop.bridge.options import typed
-from wardrop.bridge.program import Program
+from wardrop.bridge.program import NonlinearProgram
+from wardrop.bridge.reduced import Reduced
+from wardrop.bridge.scaling import Scales, scales_of
 
 # Ipopt's default relaxes every bound a little, which is enough to give a negative gap.
 DEFAULTS = {"print_level": 0, "sb": "yes", "bound_relax_factor": 0.0, "tol": 1e-10, "option_file_name": ""}
@@ -32,10 +32,8 @@ DAMPED_DUALS = {
 }
 # With both sides damped, any pivots will do. Where the factors are dense, the search for better ones is most of the time.
 UNPIVOTED = {**DAMPED_DUALS, "jacobian_regularization_value": 1e-9, "mumps_pivtol": 0.0, "mumps_pivot_order": 2}
-logging.getLogger("cyipopt").setLevel(logging.WARNING)  # below that, it logs every callback
 # The factors here are too sparse for BLAS threads, which only spin, and slow a busy machine several times over.
 _LIBRARIES = ThreadpoolController()
-SOLVED, INFEASIBLE, INVALID_NUMBER = (0, 1, 3), 2, -13
 
 
 @dataclass(frozen=True)
@@ -48,7 +46,24 @@ class Report:
 
     @property
     def solved(self) -> bool:
-        return self.code in SOLVED
+        return self.code in (Code.SOLVED, Code.ACCEPTABLE, Code.TINY_STEP)
+
+
+class Point(NamedTuple):
+    """Where Ipopt ended. Duals and reduced costs are rates of change of the model's objective with a bound."""
+
+    report: Report
+    x: Floats
+    duals: Floats
+    reduced_costs: Floats
+
+
+class WarmStart(NamedTuple):
+    """Multipliers in Ipopt's signs, for all of a program's constraints and for its variables' two bounds."""
+
+    constraints: Floats
+    lower: Floats
+    upper: Floats
 
 
 def warm_options(barrier: float, push: float) -> dict[str, Any]:
@@ -79,70 +94,63 @@ def solve(
     the linear solver fast where the optimum is not unique.
     """
     deadline = time.perf_counter() + time_limit
-    program = Program(model)
-    reduced = _Reduced(
-        program, lambda count: time.perf_counter() >= deadline or bool(stop and stop(count)), bool(damping)
+    program = NonlinearProgram(model)
+    reduced = Reduced(
+        program, lambda count: time.perf_counter() >= deadline or bool(stop and stop(count)), is_damped=bool(damping)
     )
     for name in ("dual", "rc"):
         if model.component(name) is None:
             model.add_component(name, Suffix(direction=Suffix.IMPORT_EXPORT))
-    multipliers = np.append(np.zeros(len(program.constraints)), 1.0)
-    if reduced.contradiction:
-        report = Report(INFEASIBLE, f"{reduced.contradiction} cannot hold, whatever the variables are.", 0)
-    elif len(reduced.free):
-        scales = _scales(model, reduced, units, sizes or {})
-        if damping:
-            reduced.damping[:] = damping * (scales[1] ** 2 / scales[0] if scales else 1.0)
-        report, multipliers[reduced.rows] = _run(model, reduced, {**DEFAULTS, **(options or {})}, scales, warm_duals)
-    else:
-        report = Report(0, "The constraints fix every variable.", 0)
-    x = reduced.x
-    if report.code == INVALID_NUMBER and report.iterations == 0:
-        _refuse_undefined(reduced)
-    gradient = program.by_variable(program.lagrangian_terms(x, multipliers))
-    multipliers[reduced.fixing_rows] = -gradient[reduced.fixed] / reduced.fixing_slopes
-    gradient[reduced.fixed] = 0.0
-    for variable, value in zip(program.variables, x.tolist(), strict=True):
+    options = {**DEFAULTS, **(options or {})}
+    scales = scales_of(model, reduced, units, sizes or {})
+    if damping:
+        reduced.damping[:] = damping * (scales.variables**2 / scales.objective if scales else 1.0)
+    start = None
+    if warm_duals:
+        pushes = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
+        push = options.get("bound_push", 1e-9)
+        options = {"warm_start_init_point": "yes", **{f"warm_start_{name}": push for name in pushes}, **options}
+        start = _start_from_duals(model, reduced)
+    point = optimise(reduced, options, scales, start)
+    for variable, value in zip(program.variables, point.x.tolist(), strict=True):
         variable.set_value(value, skip_validation=True)
     model.dual.clear()
-    model.dual.update(zip(program.constraints, (-program.sign * multipliers[:-1]).tolist(), strict=True))
+    model.dual.update(zip(program.constraints, point.duals.tolist(), strict=True))
     model.rc.clear()
-    model.rc.update(zip(program.variables, (program.sign * gradient).tolist(), strict=True))
-    return report
+    model.rc.update(zip(program.variables, point.reduced_costs.tolist(), strict=True))
+    return point.report
 
 
-def _scales(
-    model: Any, reduced: "_Reduced", units: tuple[float, float] | None, sizes: Mapping[str, float]
-) -> tuple[float, Floats, Floats] | None:
-    """The factors on the objective, the variables and the constraints, or None to leave the scaling to Ipopt."""
-    given = model.component("scaling_factor")
-    if not isinstance(given, Suffix) or not given.active:
-        given = {}
-    if units is None and not given:
-        return None
-    size, objective_size = units or (1.0, 1.0)
-
-    def factor(component: Any, default: float) -> float:
-        container = component.parent_component()
-        if not given or (component not in given and container not in given):
-            return 1 / sizes.get(container.local_name, default)
-        value = given[component if component in given else container]
-        if not isinstance(value, Real) or not 0 < float(value) < math.inf:
-            raise InputError(f"The scaling_factor of {component.name} is {value!r}. Make it a positive number.")
-        return float(value)
-
-    def factors(components: list[Any], chosen: Ints) -> Floats:
-        if not sizes and not given:
-            return np.full(len(chosen), 1 / size)
-        return np.array([factor(components[k], size) for k in chosen.tolist()], dtype=float)
-
+def optimise(reduced: Reduced, options: dict[str, Any], scales: Scales | None, start: WarmStart | None) -> Point:
+    """Run Ipopt with these options, and leave the Pyomo model as it is."""
     program = reduced.program
-    on_objective = factor(program.objective, objective_size)
-    return on_objective, factors(program.variables, reduced.free), factors(program.constraints, reduced.rows)
+    options = {name: typed(name, value) for name, value in options.items()}
+    multipliers = np.append(np.zeros(len(program.constraints)), 1.0)
+    if reduced.contradiction:
+        report = Report(Code.INFEASIBLE, f"{reduced.contradiction} cannot hold, whatever the variables are.", 0)
+    elif len(reduced.free):
+        report, multipliers[reduced.rows] = _run(reduced, options, scales, start)
+    else:
+        report = Report(Code.SOLVED, "The constraints fix every variable.", 0)
+    if report.code == Code.INVALID_NUMBER and report.iterations == 0:
+        _refuse_undefined(reduced)
+    gradient = program.by_variable(program.lagrangian_terms(reduced.x, multipliers))
+    multipliers[reduced.fixing_rows] = -gradient[reduced.fixed] / reduced.fixing_slopes
+    gradient[reduced.fixed] = 0.0
+    return Point(report, reduced.x, -program.sign * multipliers[:-1], program.sign * gradient)
+
+
+def _start_from_duals(model: Any, reduced: Reduced) -> WarmStart:
+    """The model's duals, with the multipliers of bounds that make the Lagrangian stationary under them."""
+    program, rows = reduced.program, reduced.rows
+    multipliers = np.append(np.zeros(len(program.constraints)), 1.0)
+    multipliers[rows] = -program.sign * np.array([model.dual.get(program.constraints[i], 0.0) for i in rows])
+    costs = np.nan_to_num(program.by_variable(program.lagrangian_terms(reduced.x, multipliers)), posinf=0, neginf=0)
+    return WarmStart(multipliers[:-1], np.maximum(costs, 0.0), np.maximum(-costs, 0.0))
 
 
 def _run(
-    model: Any, reduced: "_Reduced", options: dict[str, Any], scales: Any, warm_duals: bool
+    reduced: Reduced, options: dict[str, Any], scales: Scales | None, warm: WarmStart | None
 ) -> tuple[Report, Floats]:
     program, free, rows = reduced.program, reduced.free, reduced.rows
     _, on_variables, on_rows = scales or (1.0, 1.0, 1.0)
@@ -150,26 +158,14 @@ def _run(
     most = interior.closed_if_narrow(least, program.most[free], on_variables)
     upper = interior.closed_if_narrow(lower, program.upper[rows] - reduced.shift, on_rows)
     fraction = max(interior.least_fraction(least, most, on_variables), interior.least_fraction(lower, upper, on_rows))
-    problem = cyipopt.Problem(len(free), len(rows), reduced, least, most, lower, upper)
+    problem = route.Problem(len(free), len(rows), reduced, least, most, lower, upper)
     if scales:
         problem.set_problem_scaling(*scales)
         options = {"nlp_scaling_method": "user-scaling", **options}
     if program.is_linear[rows].all():
         options = {"jac_c_constant": "yes", "jac_d_constant": "yes", **options}
-    start = {}
-    if warm_duals:
-        pushes = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
-        push = options.get("bound_push", 1e-9)
-        options = {"warm_start_init_point": "yes", **{f"warm_start_{name}": push for name in pushes}, **options}
-        duals = -program.sign * np.array([model.dual.get(program.constraints[i], 0.0) for i in rows])
-        multipliers = np.append(np.zeros(len(program.constraints)), 1.0)
-        multipliers[rows] = duals
-        costs = np.nan_to_num(
-            program.by_variable(program.lagrangian_terms(reduced.x, multipliers))[free], posinf=0, neginf=0
-        )
-        start = {"lagrange": duals, "zl": np.maximum(costs, 0.0), "zu": np.maximum(-costs, 0.0)}
+    start = {"lagrange": warm.constraints[rows], "zl": warm.lower[free], "zu": warm.upper[free]} if warm else {}
     try:
-        options = {name: typed(name, value) for name, value in options.items()}
         for name, value in interior.with_safe_pushes(options, fraction).items():
             problem.add_option(name, value)
         with _LIBRARIES.limit(limits=1):
@@ -178,10 +174,13 @@ def _run(
         problem.close()
     if np.isfinite(x).all():
         reduced.x[free] = x
-    return Report(info["status"], info["status_msg"].decode(), reduced.iterations), np.nan_to_num(info["mult_g"])
+    code = info["status"]
+    return Report(
+        code, MESSAGES.get(code, f"Ipopt failed with its return code {code}."), reduced.iterations
+    ), np.nan_to_num(info["mult_g"])
 
 
-def _refuse_undefined(reduced: "_Reduced") -> None:
+def _refuse_undefined(reduced: Reduced) -> None:
     program = reduced.program
     pattern = program.jacobian_pattern
     bad = ~np.isfinite(program.values(reduced.x))
@@ -192,107 +191,3 @@ def _refuse_undefined(reduced: "_Reduced") -> None:
             f"{component.ctype.__name__} {component.name} has no finite value or slope at the starting point. Give its "
             "variables starting values and bounds inside its domain."
         )
-
-
-class _Reduced:
-    """cyipopt's callbacks, for the program without the variables that a linear equation fixes on its own.
-
-    Those stay exactly at their values, which matters where a function is not smooth there, as x^1.5 at zero.
-    """
-
-    def __init__(self, program: Program, stop: Callable[[int], bool], is_damped: bool) -> None:
-        self.program, self._stop, self.iterations = program, stop, 0
-        self.x = program.point()
-        count, pattern = len(program.constraints), program.jacobian_pattern
-        self._fix_variables()
-        is_free = np.ones(len(self.x), dtype=bool)
-        is_free[self.fixed] = False
-        is_live = np.bincount(pattern.rows, is_free[pattern.columns], count + 1) > 0
-        is_live[count] = False
-        self.free, self.rows = np.flatnonzero(is_free), np.flatnonzero(is_live)
-        # A bound is moved to zero, where a slack can come as near to it as it needs to.
-        self.shift = np.nan_to_num(np.where(np.isinf(program.lower), program.upper, program.lower), posinf=0.0)[
-            self.rows
-        ]
-        self.contradiction = self._contradiction(is_live[:count])
-        column, row = np.cumsum(is_free) - 1, np.cumsum(is_live) - 1
-        self._jacobian = np.flatnonzero(is_live[pattern.rows] & is_free[pattern.columns])
-        self._jacobian_places = row[pattern.rows[self._jacobian]], column[pattern.columns[self._jacobian]]
-        self._gradient = np.flatnonzero((pattern.rows == count) & is_free[pattern.columns])
-        self._gradient_places = column[pattern.columns[self._gradient]]
-        pattern = program.hessian_pattern
-        self._hessian = np.flatnonzero(is_free[pattern.rows] & is_free[pattern.columns])
-        self.damping = np.zeros(len(self.free) * is_damped)
-        rows, columns = (
-            np.append(column[ends[self._hessian]], np.arange(len(self.damping)))
-            for ends in (pattern.rows, pattern.columns)
-        )
-        self._hessian_places = rows, columns
-        self._known: dict[str, Floats] = {}
-
-    def _fix_variables(self) -> None:
-        program, pattern = self.program, self.program.jacobian_pattern
-        is_fixing = program.is_linear & (np.bincount(pattern.rows, minlength=len(program.is_linear)) == 1)
-        is_fixing &= np.append(program.lower == program.upper, False)
-        slopes = program.jacobian(self.x)
-        entries = np.flatnonzero(is_fixing[pattern.rows] & (slopes != 0))
-        entries = entries[np.unique(pattern.columns[entries], return_index=True)[1]]
-        self.fixed, self.fixing_rows = pattern.columns[entries], pattern.rows[entries]
-        self.fixing_slopes = slopes[entries]
-        self.x[self.fixed] = 0.0
-        rest = program.lower[self.fixing_rows] - program.values(self.x)[self.fixing_rows]
-        self.x[self.fixed] = np.clip(rest / self.fixing_slopes, program.least[self.fixed], program.most[self.fixed])
-
-    def _contradiction(self, is_live: Any) -> str:
-        program = self.program
-        values = program.values(self.x)[:-1]
-        room = 1e-12 * np.maximum(np.abs(values), 1.0)
-        broken = ~is_live & ~((values >= program.lower - room) & (values <= program.upper + room))
-        if (broken := broken | (program.lower > program.upper)).any():
-            return f"Constraint {program.constraints[broken.argmax()].name}"
-        crossed = program.least > program.most
-        return f"The bounds of {program.variables[crossed.argmax()].name}" if crossed.any() else ""
-
-    def _at(self, x: Floats, name: str) -> Floats:
-        if not np.array_equal(x, self.x[self.free]):
-            self.x[self.free] = x
-            self._known.clear()
-        if name not in self._known:
-            self._known[name] = getattr(self.program, name)(self.x)
-        return self._known[name]
-
-    def objective(self, x: Floats) -> float:
-        return self._at(x, "values")[-1]
-
-    def constraints(self, x: Floats) -> Floats:
-        return self._at(x, "values")[self.rows] - self.shift
-
-    def gradient(self, x: Floats) -> Floats:
-        return _finite(np.bincount(self._gradient_places, self._at(x, "jacobian")[self._gradient], len(x)))
-
-    def jacobian(self, x: Floats) -> Floats:
-        return _finite(self._at(x, "jacobian")[self._jacobian])
-
-    def jacobianstructure(self) -> tuple[Ints, Ints]:
-        return self._jacobian_places
-
-    def hessian(self, x: Floats, lagrange: Floats, objective_factor: float) -> Floats:
-        self._at(x, "values")
-        multipliers = np.append(np.zeros(len(self.program.constraints)), objective_factor)
-        multipliers[self.rows] = lagrange
-        # Infinite curvature, as of x^1.5 at zero, would crash the linear solver. It shapes a step, never the optimum.
-        entries = np.nan_to_num(self.program.hessian(self.x, multipliers)[self._hessian], posinf=0.0, neginf=0.0)
-        return np.append(entries, objective_factor * self.damping)
-
-    def hessianstructure(self) -> tuple[Ints, Ints]:
-        return self._hessian_places
-
-    def intermediate(self, _mode: int, iteration: int, *_: float) -> bool:
-        self.iterations = iteration
-        return not self._stop(iteration)
-
-
-def _finite(values: Any) -> Floats:
-    if not np.isfinite(values).all():
-        raise cyipopt.CyIpoptEvaluationError
-    return values.astype(float, copy=False)

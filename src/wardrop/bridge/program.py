@@ -9,7 +9,7 @@ from wardrop.basics.errors import InputError
 from wardrop.basics.frozen import Floats, Ints
 from wardrop.bridge.components import refuse_unstated
 from wardrop.bridge.derivatives import Terms
-from wardrop.bridge.terms import Splitter, UnsupportedError
+from wardrop.bridge.terms import DiscreteError, Splitter, UnsupportedError
 from wardrop.graph.graph import owners
 
 
@@ -29,24 +29,30 @@ def _joined(arrays: list[Any], dtype: type) -> Any:
     return np.concatenate([np.empty(0, dtype), *(array.ravel() for array in arrays)])
 
 
-class Program:
+class NonlinearProgram:
     """Minimise the last row, subject to `lower` ≤ the other rows ≤ `upper`. A maximised objective is negated."""
 
-    def __init__(self, model: Any, constraints: list[Any] | None = None) -> None:
-        """All the model's active constraints, or only those given."""
+    def __init__(self, model: Any, constraints: list[Any] | None = None, *, is_general: bool = False) -> None:
+        """All the model's active constraints, or only those given.
+
+        With `is_general`, the model may have steps, branches and no objective, none of which a certificate can judge.
+        """
         objectives = list(model.component_data_objects(Objective, active=True))
-        if len(objectives) != 1:
+        if len(objectives) > 1 or not (objectives or is_general):
             raise InputError(f"The model has {len(objectives)} active objectives. Leave exactly one active.")
         refuse_unstated(model)
-        self.objective = objectives[0]
-        self.sign = 1.0 if self.objective.is_minimizing() else -1.0
+        self.objective: Any = objectives[0] if objectives else None
+        self.sign = 1.0 if self.objective is None or self.objective.is_minimizing() else -1.0
         self.constraints = (
             list(model.component_data_objects(Constraint, active=True)) if constraints is None else constraints
         )
-        splitter, limits = Splitter(), []
-        for component in (*self.constraints, self.objective):
+        splitter, limits = Splitter(is_general), []
+        rows: list[Any] = [*self.constraints, self.objective]
+        for component in rows:
             try:
-                if component is self.objective:
+                if component is None:
+                    splitter.add_row(0.0)
+                elif component is self.objective:
                     splitter.add_row(component.expr if self.sign > 0 else -component.expr)
                 else:
                     lower, body, upper = component.to_bounded_expression(evaluate_bounds=True)
@@ -111,6 +117,8 @@ def _bounds(pairs: list[tuple[Any, Any]]) -> tuple[Floats, Floats]:
 
 def _refusal(component: Any, error: Exception) -> InputError:
     name = f"{component.ctype.__name__} {component.name}"
+    if isinstance(error, DiscreteError):
+        return InputError(f"{name} uses {error}, which Ipopt cannot take. Fix it, or give it a continuous domain.")
     if isinstance(error, UnsupportedError):
         return InputError(f"{name} uses {error}, which Ipopt cannot differentiate. Restate it with smooth functions.")
     if isinstance(error, RecursionError):

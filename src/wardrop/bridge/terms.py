@@ -9,6 +9,8 @@ from typing import Any
 
 from pyomo.common.numeric_types import native_numeric_types, value
 from pyomo.core.expr import numeric_expr as nodes
+from pyomo.core.expr import relational_expr as relations
+from pyomo.core.expr.numeric_expr import ExternalFunctionExpression
 
 Shape = tuple[Any, ...]
 FUNCTIONS = {"exp", "log", "log10", "sqrt", "abs"} | {
@@ -27,6 +29,10 @@ _KINDS: dict[type, str] = dict.fromkeys(native_numeric_types, "number")
 
 class UnsupportedError(Exception):
     """Holds the words for the part of an expression that is not smooth."""
+
+
+class DiscreteError(UnsupportedError):
+    """Holds the words for a variable that is not continuous."""
 
 
 @dataclass
@@ -58,6 +64,21 @@ def _classify(node: Any) -> str:
     return next((kind for cls, kind in _OPERATORS if isinstance(node, cls)), "other")
 
 
+def _branching(node: Any) -> str | None:
+    """The operation of a node that is smooth only piece by piece, if it is one."""
+    if isinstance(node, nodes.Expr_ifExpression):
+        return "if_else"
+    if isinstance(node, relations.EqualityExpression):
+        return "eq"
+    if isinstance(node, relations.InequalityExpression):
+        return "lt" if node.strict else "le"
+    if isinstance(node, relations.RangedExpression):
+        return " ".join("lt" if strict else "le" for strict in node.strict)
+    if isinstance(node, nodes.UnaryFunctionExpression) and node.getname() in ("floor", "ceil"):
+        return node.getname()
+    return None
+
+
 def _is_constant(node: Any) -> bool:
     kind = kind_of(node)
     return kind == "number" or kind == "constant" or (kind == "variable" and node.fixed)
@@ -66,7 +87,8 @@ def _is_constant(node: Any) -> bool:
 class Splitter:
     """Collects rows. Fixed variables and mutable parameters count with the values that they have now."""
 
-    def __init__(self) -> None:
+    def __init__(self, takes_branches: bool = False) -> None:
+        self._takes_branches = takes_branches
         self.variables: list[Any] = []
         self.offsets: list[float] = []
         self.row_starts: list[int] = [0]
@@ -84,7 +106,7 @@ class Splitter:
         place = self._places.get(id(variable))
         if place is None:
             if not variable.is_continuous():
-                raise UnsupportedError(f"the discrete variable {variable.name}")
+                raise DiscreteError(f"the discrete variable {variable.name}")
             place = self._places[id(variable)] = len(self.variables)
             self.variables.append(variable)
         return place
@@ -149,6 +171,10 @@ class Splitter:
             kind = node.getname()
         elif kind in ("function", "other"):
             if not node.is_fixed():
+                if self._takes_branches and (operation := _branching(node)):
+                    return (operation, *[self._shape(argument, slots, constants) for argument in node.args])
+                if isinstance(node, ExternalFunctionExpression):
+                    raise UnsupportedError(f"the ExternalFunction {node.getname()}")
                 raise UnsupportedError(f"'{node.getname()}'")
             return self._shape(value(node), slots, constants)
         return (kind, *[self._shape(argument, slots, constants) for argument in node.args])

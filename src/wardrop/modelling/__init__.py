@@ -3,6 +3,7 @@
 What `__all__` lists is public, and keeps working from release to release. The modules inside are not.
 """
 
+import wardrop.bridge.plugin  # noqa: F401  (registers the solver)
 from wardrop.modelling.blocks import add_elastic_demand, add_link_flows, add_path_costs
 from wardrop.modelling.case import StaticCase
 from wardrop.modelling.formulation import Formulation

@@ -13,7 +13,7 @@ from pyomo.core.expr import identify_variables
 from wardrop.basics.blame import blaming
 from wardrop.basics.errors import InputError
 from wardrop.basics.frozen import Floats
-from wardrop.bridge.program import Program
+from wardrop.bridge.program import NonlinearProgram
 from wardrop.solvers.editing.curvature import Curvature, curvature
 from wardrop.solvers.editing.expressions import is_number, terms_of
 from wardrop.solvers.editing.kinks import Kinks
@@ -111,7 +111,7 @@ class Changes:
         self._inner = {id(v) for v, _ in original.variables} - self._handled
         constraints = self._added_constraints()
         self._restated = self._restated_variables()
-        program = Program(self.model, constraints)  # refuses what Ipopt cannot take
+        program = NonlinearProgram(self.model, constraints)  # refuses what Ipopt cannot take
         self.objective, self.sign = program.objective, program.sign
         self.weight, self.terms = self._split(self.sign * self.objective.expr)
         self.rows = [*map(_row_of, constraints), *(row for r in self._restated if (row := _bound_row(r)))]
