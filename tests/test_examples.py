@@ -22,3 +22,4 @@ def test_example(file, capsys, monkeypatch):
     monkeypatch.setattr(sys, "argv", [str(file), *cases])
     runpy.run_path(str(file), run_name="__main__")
     assert EXPECTED[file.stem] in capsys.readouterr().out
+    assert len(file.read_text("utf-8").splitlines()) <= 40

@@ -5,8 +5,6 @@ import sys
 
 import pytest
 
-import wardrop
-
 from support import ROOT
 
 # From the top. A layer imports only those below it, and the verbs above them all import any.
@@ -69,10 +67,6 @@ def test_imports_keep_to_the_layers():
 )
 def test_the_layer_check_sees_a_trespass(line):
     assert list(trespasses("wardrop.heuristics.mine", line))
-
-
-def test_every_public_name_resolves_and_is_documented():
-    assert all(getattr(wardrop, name).__doc__ for name in wardrop.__all__)
 
 
 def test_help_loads_no_numerical_library():

@@ -55,3 +55,4 @@ def test_a_copied_heuristic(heuristic, model, tmp_path):
     how = {"gap": 1e-2, "options": {"population": 6, "generations": 3} if heuristic.name == "genetic" else {}}
     copy = wardrop.solve(problem, method=copied(heuristics, heuristic, tmp_path), **how)
     assert_same(copy, wardrop.solve(problem, method=heuristic.name, **how))
+    assert not list(tmp_path.rglob("*.nbi")), "cached machine code would name a module that no later run has"

@@ -1,0 +1,67 @@
+"""Our static formulations and heuristics, and the examples, use nothing that a user could not."""
+
+import ast
+import sys
+
+import pytest
+
+import wardrop
+import wardrop.modelling
+import wardrop.network
+
+from support import ROOT
+
+PUBLIC = {module.__name__: module.__all__ for module in (wardrop, wardrop.modelling, wardrop.network)}
+LIBRARIES = {*sys.stdlib_module_names, "numpy", "pandas", "pyomo", "scipy"}
+DYNAMIC = {
+    "dynamic_system_optimum.py",
+    "dynamic_user_optimum.py",
+    "iterated_lp.py",
+    "optimal_control.py",
+    "share_descent.py",
+    "signal_correction.py",
+    "steady_costate.py",
+}
+FILES = [
+    file
+    for folder in ("formulations", "heuristics", "examples")
+    for file in sorted((ROOT / folder).glob("*.py"))
+    if file.name not in {"__init__.py", *DYNAMIC}
+]
+
+
+def private_names(source):
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            yield from (a.name for a in node.names if a.name not in PUBLIC and a.name.split(".")[0] not in LIBRARIES)
+        elif isinstance(node, ast.ImportFrom) and (node.module or "").split(".")[0] not in LIBRARIES:
+            yield from (alias.name for alias in node.names if alias.name not in PUBLIC.get(node.module, ()))
+        elif isinstance(node, ast.Attribute):
+            is_of_package = isinstance(node.value, ast.Name) and node.value.id == "wardrop"
+            if node.attr.startswith("_") or (is_of_package and node.attr not in wardrop.__all__):
+                yield node.attr
+
+
+@pytest.mark.parametrize("file", FILES, ids=lambda file: f"{file.parent.name}/{file.name}")
+def test_only_public_names_are_used(file):
+    assert list(private_names(file.read_text("utf-8"))) == []
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "import wardrop.graph.paths",
+        "from wardrop.modelling import blocks",
+        "from wardrop.modelling.blocks import add_link_flows",
+        "from . import beckmann",
+        "case._instance",
+        "wardrop.registry",
+    ],
+)
+def test_the_check_sees_a_private_name(line):
+    assert list(private_names(line))
+
+
+@pytest.mark.parametrize("module", PUBLIC)
+def test_every_public_name_resolves_and_is_documented(module):
+    assert all(getattr(sys.modules[module], name).__doc__ for name in PUBLIC[module])
