@@ -25,7 +25,7 @@ def tuning(distance: float, precision: float, cost: float, noise: float) -> dict
     distance = min(max(distance, 1e-16), 1.0)
     barrier = min(0.1 * distance**0.5, 1e8 * distance**2) + 0.1 * distance
     return {
-        **ipopt.warm_options(barrier, push=distance**0.5),
+        **ipopt.warm_options(barrier, push=0.1 * distance**0.5),
         **ipopt.DAMPED_PIVOTING,
         "mu_strategy": "adaptive",
         "mu_oracle": "probing",

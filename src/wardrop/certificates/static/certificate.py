@@ -1,6 +1,7 @@
 """The certificate of static flows. It sees the problem and the flows, and nothing of how they were found."""
 
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -13,6 +14,9 @@ from wardrop.certificates.static.own import certify_own
 from wardrop.certificates.static.pair_gaps import pair_gaps
 from wardrop.problem.static.flows import StaticFlows
 from wardrop.problem.static.own_flows import OwnFlows
+
+# Flows never change, and one solve asks for the certificate of the same ones several times.
+_CERTIFIED: WeakKeyDictionary[StaticFlows, Certificate] = WeakKeyDictionary()
 
 
 class Optimality(NamedTuple):
@@ -63,6 +67,14 @@ def certify(flows: StaticFlows, rounding: Floats | float = 0.0) -> Certificate:
     """
     if isinstance(flows, OwnFlows):
         return certify_own(flows)
+    if np.any(rounding):
+        return _certify(flows, rounding)
+    if flows not in _CERTIFIED:
+        _CERTIFIED[flows] = _certify(flows, 0.0)
+    return _CERTIFIED[flows]
+
+
+def _certify(flows: StaticFlows, rounding: Floats | float) -> Certificate:
     instance, found = flows.instance, optimality(flows, flows.least_prices)
     excess = float(found.excess.sum())
     objective = instance.objective(np.maximum(flows.arcs, 0.0), flows.served) if instance.has_objective else excess
