@@ -1,68 +1,14 @@
-import math
 import signal
 
 import numpy as np
 import pyomo.core as pyo
 import pytest
-from pyomo.opt import SolverFactory, assert_optimal_termination
 
-import wardrop.modelling  # noqa: F401  (registers the solver)
 from wardrop import InputError
 from wardrop.bridge import ipopt
 from wardrop.bridge.program import NonlinearProgram
 
-
-def model_of(start, objective, *constraints, bounds=(None, None), sense=pyo.minimize):
-    model = pyo.ConcreteModel()
-    model.x = pyo.Var(range(len(start)), initialize=dict(enumerate(start)), bounds=bounds)
-    x = list(model.x.values())
-    model.objective = pyo.Objective(expr=objective(*x), sense=sense)
-    model.c = pyo.Constraint(range(len(constraints)), rule=lambda _, i: constraints[i](*x))
-    return model
-
-
-def hs71():
-    return model_of(
-        [1, 5, 5, 1],
-        lambda a, b, c, d: a * d * (a + b + c) + c,
-        lambda a, b, c, d: a * b * c * d >= 25,
-        lambda a, b, c, d: a**2 + b**2 + c**2 + d**2 == 40,
-        bounds=(1, 5),
-    )
-
-
-# Hock and Schittkowski, Test Examples for Nonlinear Programming Codes: problem number, model and optimum.
-HOCK_SCHITTKOWSKI = {
-    7: (
-        lambda: model_of([2, 2], lambda a, b: pyo.log(1 + a**2) - b, lambda a, b: (1 + a**2) ** 2 + b**2 == 4),
-        -(3**0.5),
-    ),
-    9: (
-        lambda: model_of(
-            [0, 0], lambda a, b: pyo.sin(math.pi * a / 12) * pyo.cos(math.pi * b / 16), lambda a, b: 4 * a == 3 * b
-        ),
-        -0.5,
-    ),
-    14: (
-        lambda: model_of(
-            [2, 2],
-            lambda a, b: (a - 2) ** 2 + (b - 1) ** 2,
-            lambda a, b: a**2 / 4 + b**2 <= 1,
-            lambda a, b: a == 2 * b - 1,
-        ),
-        9 - 2.875 * 7**0.5,
-    ),
-    35: (
-        lambda: model_of(
-            [0.5] * 3,
-            lambda a, b, c: 9 - 8 * a - 6 * b - 4 * c + 2 * a**2 + 2 * b**2 + c**2 + 2 * a * b + 2 * a * c,
-            lambda a, b, c: a + b + 2 * c <= 3,
-            bounds=(0, None),
-        ),
-        1 / 9,
-    ),
-    71: (hs71, 17.0140173),
-}
+from bridge.programs import HOCK_SCHITTKOWSKI, hs71, model_of
 
 
 @pytest.mark.parametrize("number", HOCK_SCHITTKOWSKI)
@@ -185,50 +131,6 @@ def test_a_start_on_its_bounds_does_not_crash_ipopt(width, warm_duals):
     model.dual = pyo.Suffix()
     ipopt.solve(model, ipopt.warm_options(1e-12, push=1e-30), warm_duals=warm_duals)
     assert pyo.value(model.objective) == pytest.approx(2)
-
-
-def pyomo_solver(**options):
-    return SolverFactory("wardrop_ipopt", options=options)
-
-
-@pytest.mark.parametrize("sign", [1, -1])
-def test_the_pyomo_solver_gives_the_multipliers_of_hs71_and_starts_from_them(sign, capfd):
-    model = hs71()
-    model.objective.expr, model.objective.sense = sign * model.objective.expr, sign
-    for name in ("dual", "ipopt_zL_out", "ipopt_zU_out", "ipopt_zL_in", "ipopt_zU_in"):
-        model.add_component(name, pyo.Suffix(direction=pyo.Suffix.IMPORT_EXPORT))
-    with pyomo_solver() as solver:
-        cold = solver.solve(model, load_solutions=False, keepfiles=True, symbolic_solver_labels=True)
-    assert_optimal_termination(cold)
-    assert model.x[1].value == 5
-    model.solutions.load_from(cold)
-    found = [model.dual[model.c[0]], model.dual[model.c[1]], model.ipopt_zL_out[model.x[0]]]
-    assert found == pytest.approx(sign * np.array([0.5522937, -0.1614686, 1.0878712]), abs=1e-6)
-    model.ipopt_zL_in.update(model.ipopt_zL_out)
-    model.ipopt_zU_in.update(model.ipopt_zU_out)
-    pushes = {"warm_start_bound_push": 1e-9, "warm_start_mult_bound_push": 1e-9, "mu_init": "1e-9"}
-    assert pyomo_solver(warm_start_init_point="yes", **pushes).solve(model).solver.iterations <= 2
-    assert capfd.readouterr() == ("", "")
-
-
-def test_termination_conditions():
-    def ending(model, **keywords):
-        return pyomo_solver().solve(model, load_solutions=False, **keywords).solver.termination_condition
-
-    assert ending(hs71(), options={"max_iter": 1}) == "maxIterations"
-    assert ending(hs71(), timelimit=0) == "maxTimeLimit"
-    assert ending(model_of([1], lambda a: a, lambda a: a**2 <= -1)) == "infeasible"
-    assert ending(model_of([1], lambda a: -(a**2))) == "unbounded"
-
-
-def test_branches_no_objective_and_the_log(tmp_path, capsys):
-    model = model_of([1], lambda a: a, lambda a: pyo.Expr_if(a >= 0, a**2, -a) + pyo.floor(a / 9) == 4)
-    model.objective.deactivate()
-    pyomo_solver().solve(model, tee=True, logfile=tmp_path / "log")
-    assert model.x[0].value == pytest.approx(2)
-    assert "EXIT: Optimal" in capsys.readouterr().out
-    assert "EXIT: Optimal" in (tmp_path / "log").read_text()
-    assert pyomo_solver().version()[0] == 3
 
 
 def test_ctrl_c_reaches_the_caller():

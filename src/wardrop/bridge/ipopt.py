@@ -131,6 +131,7 @@ def optimise(reduced: Reduced, options: dict[str, Any], scales: Scales | None, s
     elif len(reduced.free):
         report, multipliers[reduced.rows] = _run(reduced, options, scales, start)
     else:
+        _refuse_undefined(reduced)
         report = Report(Code.SOLVED, "The constraints fix every variable.", 0)
     if report.code == Code.INVALID_NUMBER and report.iterations == 0:
         _refuse_undefined(reduced)
@@ -175,9 +176,8 @@ def _run(
     if np.isfinite(x).all():
         reduced.x[free] = x
     code = info["status"]
-    return Report(
-        code, MESSAGES.get(code, f"Ipopt failed with its return code {code}."), reduced.iterations
-    ), np.nan_to_num(info["mult_g"])
+    message = MESSAGES.get(code, f"Ipopt failed with its return code {code}.")
+    return Report(code, message, reduced.iterations), np.nan_to_num(info["mult_g"])
 
 
 def _refuse_undefined(reduced: Reduced) -> None:

@@ -34,29 +34,22 @@ from wardrop.bridge.scaling import scales_of
 NAME = "wardrop_ipopt"
 # They concern files that Pyomo writes for an executable, or ask for what is done anyway.
 _WITHOUT_EFFECT = {"symbolic_solver_labels", "keepfiles", "file_determinism", "report_timing", "suffixes", "warmstart"}
+# They belong to the executable's reader of those files, and Ipopt itself does not know them.
+_AMPL_OPTIONS = {"halt_on_ampl_error", "wantsol"}
+_CONSTANT_TOLERANCE = 1e-8  # what Pyomo's own writers allow a constraint without variables
+_OPTIMAL = (SolverStatus.ok, TerminationCondition.optimal, SolutionStatus.optimal)
+_OUT_OF_TIME = (SolverStatus.warning, TerminationCondition.maxTimeLimit, SolutionStatus.stoppedByLimit)
 _ENDINGS: dict[int, tuple[Any, Any, Any]] = {
-    code: ending
-    for codes, ending in {
-        (Code.SOLVED, Code.ACCEPTABLE, Code.FEASIBLE_POINT): (
-            SolverStatus.ok,
-            TerminationCondition.optimal,
-            SolutionStatus.optimal,
-        ),
-        (Code.INFEASIBLE,): (SolverStatus.warning, TerminationCondition.infeasible, SolutionStatus.infeasible),
-        (Code.DIVERGING,): (SolverStatus.warning, TerminationCondition.unbounded, SolutionStatus.unbounded),
-        (Code.TINY_STEP,): (SolverStatus.warning, TerminationCondition.minStepLength, SolutionStatus.other),
-        (Code.ITERATION_LIMIT,): (
-            SolverStatus.warning,
-            TerminationCondition.maxIterations,
-            SolutionStatus.stoppedByLimit,
-        ),
-        (Code.STOPPED, Code.CPU_TIME_LIMIT, Code.WALL_TIME_LIMIT): (
-            SolverStatus.warning,
-            TerminationCondition.maxTimeLimit,
-            SolutionStatus.stoppedByLimit,
-        ),
-    }.items()
-    for code in codes
+    Code.SOLVED: _OPTIMAL,
+    Code.ACCEPTABLE: _OPTIMAL,
+    Code.FEASIBLE_POINT: _OPTIMAL,
+    Code.INFEASIBLE: (SolverStatus.warning, TerminationCondition.infeasible, SolutionStatus.infeasible),
+    Code.DIVERGING: (SolverStatus.warning, TerminationCondition.unbounded, SolutionStatus.unbounded),
+    Code.TINY_STEP: (SolverStatus.warning, TerminationCondition.minStepLength, SolutionStatus.other),
+    Code.ITERATION_LIMIT: (SolverStatus.warning, TerminationCondition.maxIterations, SolutionStatus.stoppedByLimit),
+    Code.STOPPED: _OUT_OF_TIME,
+    Code.CPU_TIME_LIMIT: _OUT_OF_TIME,
+    Code.WALL_TIME_LIMIT: _OUT_OF_TIME,
 }
 _FAILURE = (SolverStatus.error, TerminationCondition.error, SolutionStatus.error)
 
@@ -90,14 +83,16 @@ class WardropIpopt(OptSolver):
         if not isinstance(model, BlockData) or not model.is_constructed():
             raise InputError(f"{NAME} takes a ConcreteModel or a block. For an AbstractModel, call create_instance.")
         given = {**self.options, **(options or {}), **self._options_string_to_dict(options_string)}
-        given = {name.removeprefix("OF_"): value for name, value in given.items()}
+        given = {name.removeprefix("OF_"): value for name, value in given.items() if name not in _AMPL_OPTIONS}
         if not tee and logfile is None:
             given.update(print_level=0, sb="yes")
         began = time.perf_counter()
         deadline = math.inf if timelimit is None else began + timelimit
         with without_collecting():
             program = NonlinearProgram(model, is_general=True)
-        reduced = Reduced(program, lambda _: time.perf_counter() >= deadline, is_damped=False)
+        reduced = Reduced(
+            program, lambda _: time.perf_counter() >= deadline, is_damped=False, tolerance=_CONSTANT_TOLERANCE
+        )
         scales = scales_of(model, reduced, None, {}) if given.get("nlp_scaling_method") == "user-scaling" else None
         start = _warm_start(model, program) if given.get("warm_start_init_point") == "yes" else None
         with _logging_to(tee, logfile):

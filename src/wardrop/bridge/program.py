@@ -47,12 +47,11 @@ class NonlinearProgram:
             list(model.component_data_objects(Constraint, active=True)) if constraints is None else constraints
         )
         splitter, limits = Splitter(is_general), []
-        rows: list[Any] = [*self.constraints, self.objective]
-        for component in rows:
+        for component in (*self.constraints, self.objective):
             try:
                 if component is None:
                     splitter.add_row(0.0)
-                elif component is self.objective:
+                elif component.ctype is Objective:
                     splitter.add_row(component.expr if self.sign > 0 else -component.expr)
                 else:
                     lower, body, upper = component.to_bounded_expression(evaluate_bounds=True)

@@ -16,7 +16,10 @@ class Reduced:
     Those stay exactly at their values, which matters where a function is not smooth there, as x^1.5 at zero.
     """
 
-    def __init__(self, program: NonlinearProgram, stop: Callable[[int], bool], is_damped: bool) -> None:
+    def __init__(
+        self, program: NonlinearProgram, stop: Callable[[int], bool], is_damped: bool, tolerance: float = 1e-12
+    ) -> None:
+        """`tolerance` is by how much a constraint may be missed when it has no free variable left."""
         self.program, self._stop, self.iterations = program, stop, 0
         self.x = program.point()
         count, pattern = len(program.constraints), program.jacobian_pattern
@@ -27,10 +30,9 @@ class Reduced:
         is_live[count] = False
         self.free, self.rows = np.flatnonzero(is_free), np.flatnonzero(is_live)
         # A bound is moved to zero, where a slack can come as near to it as it needs to.
-        self.shift = np.nan_to_num(np.where(np.isinf(program.lower), program.upper, program.lower), posinf=0.0)[
-            self.rows
-        ]
-        self.contradiction = self._contradiction(is_live[:count])
+        bound = np.where(np.isinf(program.lower), program.upper, program.lower)
+        self.shift = np.nan_to_num(bound[self.rows], posinf=0.0)
+        self.contradiction = self._contradiction(is_live[:count], tolerance)
         column, row = np.cumsum(is_free) - 1, np.cumsum(is_live) - 1
         self._jacobian = np.flatnonzero(is_live[pattern.rows] & is_free[pattern.columns])
         self._jacobian_places = row[pattern.rows[self._jacobian]], column[pattern.columns[self._jacobian]]
@@ -59,10 +61,10 @@ class Reduced:
         rest = program.lower[self.fixing_rows] - program.values(self.x)[self.fixing_rows]
         self.x[self.fixed] = np.clip(rest / self.fixing_slopes, program.least[self.fixed], program.most[self.fixed])
 
-    def _contradiction(self, is_live: Any) -> str:
+    def _contradiction(self, is_live: Any, tolerance: float) -> str:
         program = self.program
         values = program.values(self.x)[:-1]
-        room = 1e-12 * np.maximum(np.abs(values), 1.0)
+        room = tolerance * np.maximum(np.abs(values), 1.0)
         broken = ~is_live & ~((values >= program.lower - room) & (values <= program.upper + room))
         if (broken := broken | (program.lower > program.upper)).any():
             return f"Constraint {program.constraints[broken.argmax()].name}"

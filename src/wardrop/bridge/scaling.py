@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from pyomo.core import Suffix
+from pyomo.core.base.suffix import SuffixFinder
 
 from wardrop.basics.errors import InputError
 from wardrop.basics.frozen import Floats, Ints
@@ -23,24 +24,23 @@ def scales_of(
     model: Any, reduced: Reduced, units: tuple[float, float] | None, sizes: Mapping[str, float]
 ) -> Scales | None:
     """The factors on the objective, the variables and the constraints, or None to leave the scaling to Ipopt."""
-    given = model.component("scaling_factor")
-    if not isinstance(given, Suffix) or not given.active:
-        given = {}
-    if units is None and not given:
+    suffixes = model.component_objects(Suffix, active=True)
+    is_given = any(suffix.local_name == "scaling_factor" and len(suffix) for suffix in suffixes)
+    given = SuffixFinder("scaling_factor", context=model)  # looks in each block that holds a component
+    if units is None and not is_given:
         return None
     size, objective_size = units or (1.0, 1.0)
 
     def factor(component: Any, default: float) -> float:
-        container = component.parent_component()
-        if not given or (component not in given and container not in given):
-            return 1 / sizes.get(container.local_name, default)
-        value = given[component if component in given else container]
+        value = given.find(component) if is_given else None
+        if value is None:
+            return 1 / sizes.get(component.parent_component().local_name, default)
         if not isinstance(value, Real) or not 0 < float(value) < math.inf:
             raise InputError(f"The scaling_factor of {component.name} is {value!r}. Make it a positive number.")
         return float(value)
 
     def factors(components: list[Any], chosen: Ints) -> Floats:
-        if not sizes and not given:
+        if not sizes and not is_given:
             return np.full(len(chosen), 1 / size)
         return np.array([factor(components[k], size) for k in chosen.tolist()], dtype=float)
 
