@@ -11,6 +11,7 @@ EXPECTED = {
     "emissions": "<Solution: optimal",
     "evans": "<Solution: optimal",
     "frank_wolfe": "my-frank-wolfe",
+    "loaded_die": "face 6: 0.3475\nentropy per unit of the mean: -0.37105",
     "own_heuristic": "shift_to_cheapest",
     "path_size_logit": "<Solution: optimal",
 }
