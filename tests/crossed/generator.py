@@ -87,7 +87,7 @@ class Draw:
         joined = [pair for pair in permutations(everywhere, 2) if self.route(*pair)]
         first = (SOURCE, nodes[-1])
         self.pairs = list(dict.fromkeys([first, *rng.sample(joined, rng.randint(1, 6))]))
-        if self.feature("dear link", 0.06):
+        if self.feature("costly link", 0.06):
             self.add_link(301, 302)
             self.pairs.append((301, 302))
             everywhere += [301, 302]

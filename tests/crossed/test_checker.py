@@ -110,12 +110,12 @@ def test_a_path_that_stops_short_is_rejected(roads):
 def test_a_dear_pair_does_not_hide_another(roads):
     roads.links.append({**roads.link(3, 3, 4, 1e12), "b": 0})
     roads.case.tables["demand"].append({"origin": 3, "destination": 4, "trips": roads.flow})
-    dear = {"origin": 3, "destination": 4, "cost": 1e12 * roads.time}
+    costly = {"origin": 3, "destination": 4, "cost": 1e12 * roads.time}
     for first, sorts in ((5.5, set()), (9, {"equilibrium"})):
         result = roads.result(first, 10 - first, added=1e12)
-        result["links"].append({"link": 3, "flow": roads.flow, "cost": dear["cost"], "charge": 0.0})
-        result["od"].append({**dear, "demand": roads.flow})
-        result["paths"].append({**dear, "flow": roads.flow, "links": "3"})
+        result["links"].append({"link": 3, "flow": roads.flow, "cost": costly["cost"], "charge": 0.0})
+        result["od"].append({**costly, "demand": roads.flow})
+        result["paths"].append({**costly, "flow": roads.flow, "links": "3"})
         assert roads.sorts(result) == sorts
 
 

@@ -141,8 +141,8 @@ def test_a_very_dear_link_hides_no_error_in_an_edit():
         model.y = pyo.Var(bounds=(0, 2), initialize=1)
         model.objective.expr -= model.y
 
-    dear = wardrop.Problem(linear_links((1, 2, 1, 1), (1, 2, 5, 1), (3, 4, 1, 1e16)), trips((1, 2, 10), (3, 4, 10)))
-    solution = wardrop.solve(dear, edit=edit)
+    costly = wardrop.Problem(linear_links((1, 2, 1, 1), (1, 2, 5, 1), (3, 4, 1, 1e16)), trips((1, 2, 10), (3, 4, 10)))
+    solution = wardrop.solve(costly, edit=edit)
     assert solution.status != "optimal" or solution.table("variables").value[0] == pytest.approx(2)
 
 

@@ -3,7 +3,7 @@ import pytest
 from scipy.sparse.csgraph import csgraph_from_dense, floyd_warshall
 
 import wardrop
-from wardrop.graph.choices import choices_in
+from wardrop.graph.bundles import bundles_in
 from wardrop.graph.shortest_paths import shortest_paths
 
 from support import random_problem
@@ -26,8 +26,8 @@ def test_bundling_and_spreading_keep_the_link_flows(seed):
     flows = wardrop.solve(random_problem(seed, nodes=30), method="gradient-projection", gap=1e-2)._flows
     instance, arcs = flows.instance, flows.instance.graph.arcs
     paths = flows.paths.merged(flows.paths.flow > 0, shortest_paths(instance.graph, instance.pairs, flows.prices**2))
-    choices = choices_in(paths, instance.pairs.mode, arcs)
-    shared = instance.load(choices.common(arcs).with_flow(instance.trips))
-    assert len(choices.mode) < (paths.per_pair > 1).sum()
-    assert shared + choices.options.arc_flows(choices.mode, instance.shape) == pytest.approx(flows.arcs)
-    assert instance.load(choices.spread(choices.options.flow, instance.trips)) == pytest.approx(flows.arcs)
+    bundles = bundles_in(paths, instance.pairs.mode, arcs)
+    shared = instance.load(bundles.common(arcs).with_flow(instance.trips))
+    assert len(bundles.mode) < (paths.per_pair > 1).sum()
+    assert shared + bundles.options.arc_flows(bundles.mode, instance.shape) == pytest.approx(flows.arcs)
+    assert instance.load(bundles.spread(bundles.options.flow, instance.trips)) == pytest.approx(flows.arcs)

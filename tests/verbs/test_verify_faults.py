@@ -91,10 +91,10 @@ def test_whole_numbers_may_not_lose_trips_over_time():
     assert not wardrop.verify(problem, flows.assign(inflow=0, outflow=0, vehicles=0), reference=False).feasible
 
 
-@pytest.mark.parametrize("dear", [1e8, 1e12])
+@pytest.mark.parametrize("costly", [1e8, 1e12])
 @pytest.mark.parametrize("others", [1, 1e5])
-def test_a_dear_link_hides_no_other_pair(dear, others):
-    links = linear_links((1, 2, 1, 1), (1, 2, 1, 1), (2, 1, 1, 1), (3, 4, dear, 0))
+def test_a_dear_link_hides_no_other_pair(costly, others):
+    links = linear_links((1, 2, 1, 1), (1, 2, 1, 1), (2, 1, 1, 1), (3, 4, costly, 0))
     case = wardrop.Problem(links, trips((1, 2, 10), (3, 4, others)))
     assert wardrop.verify(case, [5, 5, 0, others], reference=False).passed
     for spoiled in ([7, 3, 0], [6, 6, 2]):

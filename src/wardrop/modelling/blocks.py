@@ -73,7 +73,7 @@ def add_path_costs(model: Any, case: StaticCase, routing: Routing) -> None:
     routes, instance = routing._routes, case._instance
     if not isinstance(routes, GeneratedPaths) or model.component("path_flow") is None:
         raise InputError('add_path_costs needs routing="paths", and comes after add_link_flows.')
-    options, bundle_mode = routes.choices.options, routes.choices.mode.tolist()
+    options, bundle_mode = routes.bundles.options, routes.bundles.mode.tolist()
     modes, names = instance.modes.ids.tolist(), case._arc_names
     model.costed_arcs = Set(dimen=2)
     model.cost = Var(model.costed_arcs, dense=False)
@@ -92,5 +92,5 @@ def add_path_costs(model: Any, case: StaticCase, routing: Routing) -> None:
     model.least_cost = Expression(keys)
     for key, pair in zip(keys, pairs.tolist(), strict=True):
         shared = cost_over(int(instance.pairs.mode[pair]), routes.common.arcs_of(pair))
-        bundle = int(routes.choices.bundle_of_pair[pair])
+        bundle = int(routes.bundles.bundle_of_pair[pair])
         model.least_cost[key] = shared + model.least[bundle] if bundle >= 0 else shared

@@ -1,4 +1,4 @@
-"""The link cost curves of `problem.costs`, as Pyomo expressions."""
+"""The volume-delay functions of `problem.costs`, as Pyomo expressions."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -10,12 +10,12 @@ _NEAR_ZERO = (
 )
 
 
-def cost(curve: Sequence[float], z: Any) -> Any:
-    return sum(c * _power(z, s, p) if p else c for c, s, p in costs.terms(curve) if c)
+def cost(row: Sequence[float], z: Any) -> Any:
+    return sum(c * _power(z, s, p) if p else c for c, s, p in costs.terms(row) if c)
 
 
-def integral_terms(curve: Sequence[float], z: Any, weight: float = 1.0) -> list[Any]:
-    return [weight * c * s / (p + 1) * _power(z, s, p + 1) for c, s, p in costs.terms(curve) if c]
+def integral_terms(row: Sequence[float], z: Any, weight: float = 1.0) -> list[Any]:
+    return [weight * c * s / (p + 1) * _power(z, s, p + 1) for c, s, p in costs.terms(row) if c]
 
 
 def _power(z: Any, scale: float, power: float) -> Any:

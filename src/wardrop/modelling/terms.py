@@ -26,7 +26,7 @@ def link_cost(model: Any, case: StaticCase, link: Any, mode: Any = None) -> Any:
     else:
         variables, key = model.turn_flow, case._turn_keys[arc - len(instance.link_ids)]  # type: ignore[assignment]
     flows = [variables[other, *key] for other in model.modes] if instance.has_modes else [variables[key]]
-    return cost(instance.curves[number, arc].tolist(), _felt(instance, flows, number, arc))
+    return cost(instance.vdf[number, arc].tolist(), _felt(instance, flows, number, arc))
 
 
 def beckmann_integral(model: Any, case: StaticCase, mode: Any = None) -> Any:
@@ -91,7 +91,7 @@ def _on_arc(x: FlowVariables, arc: int) -> list[Any]:
 
 def _total_cost(instance: StaticInstance, x: FlowVariables) -> Any:
     return quicksum(
-        x[j][a] * cost(instance.curves[j, a].tolist(), _felt(instance, _on_arc(x, a), j, a))
+        x[j][a] * cost(instance.vdf[j, a].tolist(), _felt(instance, _on_arc(x, a), j, a))
         for j, a in product(*map(range, instance.shape))
     )
 
@@ -99,27 +99,27 @@ def _total_cost(instance: StaticInstance, x: FlowVariables) -> Any:
 def _potential(instance: StaticInstance, x: FlowVariables, scales: list[float]) -> Any:
     """Modes that feel one another through a function that bends share one integral, under the first of them."""
     terms = []
-    for j, (scale, curves) in enumerate(zip(scales, instance.price_curves.tolist(), strict=True)):
+    for j, (scale, vdf) in enumerate(zip(scales, instance.price_vdf.tolist(), strict=True)):
         own_weights = instance.own_weights[j].tolist()
         is_first = ((instance.weights[j, :j] * ~instance.closed[:j]).sum(axis=0) == 0).tolist()
         for a in np.flatnonzero(~instance.closed[j]).tolist():
-            constant, slope, *higher = curves[a][: costs.FACTOR + 1]
+            constant, slope, *higher = vdf[a][: costs.FACTOR + 1]
             is_alone = not instance.has_modes and own_weights[a] == 1
             z = x[j][a] if is_alone else _felt(instance, _on_arc(x, a), j, a)
             terms.append(scale * constant * x[j][a])
             if instance.has_modes and slope and not any(higher):
                 terms.append(scale * slope / 2 * (x[j][a] * z))
             elif is_first[a] and own_weights[a]:
-                terms += integral_terms([0.0, *curves[a][1:]], z, scale / own_weights[a])
+                terms += integral_terms([0.0, *vdf[a][1:]], z, scale / own_weights[a])
     return quicksum(terms)
 
 
 def _integral_of_mode(instance: StaticInstance, x: FlowVariables, j: int) -> Any:
     terms = []
     for a in np.flatnonzero(~instance.closed[j]).tolist():
-        z, curve = _felt(instance, _on_arc(x, a), j, a), instance.curves[j, a].tolist()
+        z, row = _felt(instance, _on_arc(x, a), j, a), instance.vdf[j, a].tolist()
         if own_weight := float(instance.own_weights[j, a]):
-            terms += integral_terms(curve, z, 1 / own_weight)
+            terms += integral_terms(row, z, 1 / own_weight)
         else:
-            terms.append(cost(curve, z) * x[j][a])
+            terms.append(cost(row, z) * x[j][a])
     return quicksum(terms)

@@ -16,7 +16,7 @@ FLOW, PRICE, SLOPE, STIFFNESS, MULTIPLIER, LIMIT, DELAY, PCE, DELAY_WEIGHT, CROS
 
 def arc_state(instance: StaticInstance) -> Floats:
     state = np.zeros((*instance.shape, WEIGHTS + instance.shape[0]))
-    state[..., :WIDTH], state[..., WEIGHTS:] = instance.price_curves, instance.weights.transpose(0, 2, 1)
+    state[..., :WIDTH], state[..., WEIGHTS:] = instance.price_vdf, instance.weights.transpose(0, 2, 1)
     state[..., LIMIT], state[..., CROSS] = instance.limit, instance.has_cross_marginals
     state[..., PCE], state[..., DELAY_WEIGHT] = instance.modes.pce[:, None], instance.delay_weights[:, None]
     return state

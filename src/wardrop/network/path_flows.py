@@ -70,7 +70,7 @@ class PathFlows:
     def time_over_limit(self) -> Floats:
         """How much longer each link takes than it would at its limit, and 0 where it is within that."""
         instance = self._flows.instance
-        at_limit = costs.time(instance.price_curves, np.where(np.isfinite(instance.limit), instance.limit, 0.0))
+        at_limit = costs.time(instance.price_vdf, np.where(np.isfinite(instance.limit), instance.limit, 0.0))
         longer = ((self._flows.own_prices - at_limit) / instance.delay_weights[:, None]).max(axis=0)
         return np.where(self.over_limit > 0, np.maximum(longer[: len(instance.link_ids)], 0.0), 0.0)
 

@@ -13,7 +13,7 @@ from wardrop.basics.frozen import Floats, Ints
 from wardrop.graph.paths import Paths, varied_paths
 from wardrop.network.network import Network
 from wardrop.network.path_flows import PathFlows
-from wardrop.problem.costs import area
+from wardrop.problem.costs import FREE_FLOW, area
 from wardrop.problem.dynamic.commodities import CommodityGraph
 from wardrop.problem.dynamic.flows import DynamicFlows
 from wardrop.problem.dynamic.system_optimum import SystemOptimum, simulate
@@ -81,7 +81,7 @@ class _RouteShares:
         self.instance = instance = network._instance
         instance.check_routes()
         self.paths = varied_paths(
-            instance.graph, instance.pairs, instance.barred(instance.curves[..., 0]), _ROUTES, rng
+            instance.graph, instance.pairs, instance.barred(instance.vdf[..., FREE_FLOW]), _ROUTES, rng
         )
         self.size, self._pair = len(self.paths.flow), self.paths.pair
 
@@ -92,9 +92,7 @@ class _RouteShares:
         return f"takes at most {_MOST_PAIRS:,} pairs" if len(instance.trips) > _MOST_PAIRS else None
 
     def mutate(self, genes: Floats, order: Ints, step: float) -> float:
-        return _mutate_routes(
-            self.paths, self._pair, self.instance.trips, self.instance.price_curves, genes, order, step
-        )
+        return _mutate_routes(self.paths, self._pair, self.instance.trips, self.instance.price_vdf, genes, order, step)
 
     def flows(self, genes: Floats) -> PathFlows:
         paths = self.paths.with_flow(genes).scaled_to(self.instance.trips)
@@ -102,33 +100,33 @@ class _RouteShares:
 
 
 @compiled
-def _reload(paths: Paths, w: int, trips: float, curves: Floats, genes: Floats, on_paths: Floats, x: Floats) -> float:
+def _reload(paths: Paths, w: int, trips: float, vdf: Floats, genes: Floats, on_paths: Floats, x: Floats) -> float:
     """Put one pair's trips on its paths as its genes say, and return what that adds to the objective."""
     low, high, change = paths.first[w], paths.first[w + 1], 0.0
     _share_out(genes, low, high, trips, paths.flow)
     for p in range(low, high):
         for k in range(paths.start[p], paths.start[p + 1] if paths.flow[p] != on_paths[p] else 0):
             arc = paths.arcs[k]
-            change -= area(curves, 0, arc, x[arc])
+            change -= area(vdf, 0, arc, x[arc])
             x[arc] = max(x[arc] + paths.flow[p] - on_paths[p], 0.0)
-            change += area(curves, 0, arc, x[arc])
+            change += area(vdf, 0, arc, x[arc])
         on_paths[p] = paths.flow[p]
     return change
 
 
 @compiled
 def _mutate_routes(
-    paths: Paths, pair: Ints, trips: Floats, curves: Floats, genes: Floats, order: Ints, step: float
+    paths: Paths, pair: Ints, trips: Floats, vdf: Floats, genes: Floats, order: Ints, step: float
 ) -> float:
     """Try each gene in turn a step up and a step down, and keep the best of the three. Returns the objective."""
-    on_paths, x, value = np.zeros(len(genes)), np.zeros(curves.shape[1]), 0.0
+    on_paths, x, value = np.zeros(len(genes)), np.zeros(vdf.shape[1]), 0.0
     for w in range(len(trips)):
-        value += _reload(paths, w, trips[w], curves, genes, on_paths, x)
+        value += _reload(paths, w, trips[w], vdf, genes, on_paths, x)
     for gene in order:
         best, least = genes[gene], value
         for trial in (min(best + step, 1.0), max(best - step, 0.0), -1.0):
             genes[gene] = best if trial < 0 else trial
-            value += _reload(paths, pair[gene], trips[pair[gene]], curves, genes, on_paths, x)
+            value += _reload(paths, pair[gene], trips[pair[gene]], vdf, genes, on_paths, x)
             if value < least:
                 best, least = genes[gene], value
     return value
@@ -156,14 +154,14 @@ class _NodeShares:
 
 @compiled
 def _mutate_shares(
-    commodities: CommodityGraph, curves: Floats, length: float, supply: Floats, genes: Floats, order: Ints, step: float
+    commodities: CommodityGraph, vdf: Floats, length: float, supply: Floats, genes: Floats, order: Ints, step: float
 ) -> float:
     """As `_mutate_routes`. A gene acts from its own step on, and not at all where its node has no choice or traffic."""
     shares, flows = np.empty(genes.shape), np.zeros((3, genes.shape[0], genes.shape[1]))
     for k in range(len(genes)):
         for vertex in range(len(commodities.first) - 1):
             _share_out(genes[k], commodities.first[vertex], commodities.first[vertex + 1], 1.0, shares[k])
-    value, trial_flows = simulate(commodities, curves, length, supply, shares, flows, 0), flows.copy()
+    value, trial_flows = simulate(commodities, vdf, length, supply, shares, flows, 0), flows.copy()
     for gene in order:
         k, edge = gene // genes.shape[1], gene % genes.shape[1]
         low, high = commodities.first[commodities.tail[edge]], commodities.first[commodities.tail[edge] + 1]
@@ -177,11 +175,11 @@ def _mutate_shares(
             if trial != first:
                 genes[k, edge] = trial
                 _share_out(genes[k], low, high, 1.0, shares[k])
-                found = settled + simulate(commodities, curves, length, supply, shares, trial_flows, k)
+                found = settled + simulate(commodities, vdf, length, supply, shares, trial_flows, k)
                 if found < value * (1 - 1e-14):
                     best, value = trial, found
         genes[k, edge] = best
         _share_out(genes[k], low, high, 1.0, shares[k])
         if best != first:
-            simulate(commodities, curves, length, supply, shares, flows, k)
+            simulate(commodities, vdf, length, supply, shares, flows, k)
     return value

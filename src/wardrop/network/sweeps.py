@@ -6,9 +6,10 @@ import numpy as np
 
 from wardrop.basics.compiled import compiled
 from wardrop.basics.frozen import Floats, Ints
-from wardrop.graph.choices import choices_in
+from wardrop.graph.bundles import bundles_in
 from wardrop.graph.paths import Paths
 from wardrop.network.arc_state import CROSS, DELAY, FLOW, MULTIPLIER, PRICE, SLOPE, STIFFNESS, add_flow, arc_state
+from wardrop.problem.costs import FREE_FLOW
 from wardrop.problem.static.demand import TINY, Demand
 from wardrop.problem.static.flows import StaticFlows
 from wardrop.problem.static.instance import StaticInstance
@@ -26,25 +27,25 @@ def equilibrate(flows: StaticFlows, paths: Paths, enough: float) -> tuple[Paths,
     state[..., FLOW], state[0, :, DELAY] = flows.arcs, flows.queues
     if instance.has_limits:
         state[0, :, STIFFNESS] = _STIFFNESS * _mean_trip_cost(instance) / instance.limit
-    choices = choices_in(paths, instance.pairs.mode, instance.graph.arcs)
+    bundles = bundles_in(paths, instance.pairs.mode, instance.graph.arcs)
     work = len(paths.arcs) + _SEARCH_WORK * (len(instance.pairs.trees) - 1) * instance.graph.arcs
-    sweeps = int(np.clip(work / (1 + 3 * len(choices.options.arcs)), _FEWEST_SWEEPS, _MOST_SWEEPS))
+    sweeps = int(np.clip(work / (1 + 3 * len(bundles.options.arcs)), _FEWEST_SWEEPS, _MOST_SWEEPS))
     passes = _PASSES if instance.is_elastic or instance.has_limits else 1
-    common = choices.common(instance.graph.arcs)._replace(flow=trips) if instance.is_elastic else None
+    common = bundles.common(instance.graph.arcs)._replace(flow=trips) if instance.is_elastic else None
     for _ in range(passes):
         state[0, :, MULTIPLIER] = state[0, :, DELAY]
         refresh(state, 0)
         for _ in range(2 if common else 1):
             if common:
                 modes = instance.pairs.mode
-                shift_demand(common, choices.options, choices.bundle_of_pair, modes, instance.demand, state)
-            shift_routes(choices.options, choices.mode, state, max(sweeps // passes, 4), enough)
-    return choices.spread(choices.options.flow, trips), state[0, :, DELAY].copy()
+                shift_demand(common, bundles.options, bundles.bundle_of_pair, modes, instance.demand, state)
+            shift_routes(bundles.options, bundles.mode, state, max(sweeps // passes, 4), enough)
+    return bundles.spread(bundles.options.flow, trips), state[0, :, DELAY].copy()
 
 
 def _mean_trip_cost(instance: StaticInstance) -> float:
     """At free flow, or 1 if that is nothing."""
-    costs = instance.free_flow_paths.costs(instance.pairs.mode, instance.curves[..., 0])
+    costs = instance.free_flow_paths.costs(instance.pairs.mode, instance.vdf[..., FREE_FLOW])
     return float(np.average(costs, weights=instance.trips)) or 1.0
 
 

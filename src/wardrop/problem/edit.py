@@ -44,7 +44,7 @@ class Edit:
     holds the second derivatives by each added variable, of each constraint and then of the objective.
 
     Every test is relative, so that no choice of units can pass it. `size` is the typical size of each constraint's
-    terms, `unit` that of each added variable, and `cost` a small part of the objective, which no very dear link swells.
+    terms, `unit` that of each added variable, and `cost` a small part of the objective, which no very costly link swells.
     """
 
     objective: float

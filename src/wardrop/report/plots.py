@@ -76,7 +76,7 @@ def _delay_map(problem: Problem, links: pd.DataFrame, whose: str) -> Sheet:
         free_flow, worst = instance.vdf[:, [FREE_FLOW]], ", in the worst step"
     else:
         free_flow, worst = (
-            instance.curves[:, : len(costs), FREE_FLOW].T,
+            instance.vdf[:, : len(costs), FREE_FLOW].T,
             ", for the worst mode" if "mode" in links else "",
         )
     queue = _layers(problem, links, "delay") if "delay" in links else 0.0

@@ -47,7 +47,7 @@ class Point:
     key: str
     refusal: Row | None = None
 
-    def pack(self) -> None:
+    def fit_routes(self) -> None:
         """Make the user's code ready for a worker, or refuse it if it cannot travel."""
         for value in self.arguments.values():
             if isinstance(value, code.Code):

@@ -20,7 +20,7 @@ def run(chains: list[list[Point]], workers: int, scheduler: str | None) -> Resul
     tasks = deque[Task]((chain, None) for chain in chains)
     if scheduler or workers > 1:
         for point in (point for chain in chains for point in chain):
-            point.pack()
+            point.fit_routes()
     if scheduler and tasks:
         return _on_cluster(tasks, scheduler)
     return _in_processes(tasks, workers) if workers > 1 else _here(tasks)

@@ -55,7 +55,8 @@ class Checks:
         self.residuals[name] = float(np.maximum(relative[point, column], 0.0)) + 0.0
         if count := int((~(relative <= TOLERANCE)).sum()):
             link = flows.instance.name_link(flows.commodities.arc[column if edges is None else edges[column]])
-            step, others = point // flows.instance.clock.stages + 1, f", and in {count - 1:,} more places" * (count > 1)
+            step = point // flows.instance.clock.stages + 1
+            others = f", and in {count - 1:,} more places" if count > 1 else ""
             self.failures.append(f"{sentence} {link} in step {step}, by {errors[point, column]:.6g}{others}.")
 
     def certificate(self, gap: float, bound: float | None, **measures: Any) -> Certificate:
@@ -135,7 +136,7 @@ def choice_gap(flows: DynamicFlows) -> float:
 
 
 def worst_choice(flows: DynamicFlows, rounding: float) -> float:
-    """The same gap at the worst vertex and point, so that no dear link or huge flow elsewhere can hide it.
+    """The same gap at the worst vertex and point, so that no costly link or huge flow elsewhere can hide it.
 
     It is relative to what is paid there, or to all that the destination's least paying pair pays, if that is more.
     """

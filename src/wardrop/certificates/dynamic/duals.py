@@ -16,7 +16,7 @@ _MOST = 500  # binding constraints, each of which takes two passes of the adjoin
 
 
 def notes_on_duals(flows: DynamicFlows) -> list[str]:
-    """The duals are not unique if some change of them leaves all the used links out of each node equally dear."""
+    """The duals are not unique if some change of them leaves all the used links out of each node equally costly."""
     edit = flows.edit
     if edit is None or edit.failures or not np.isfinite(edit.slopes).all() or not len(rows := edit.binding):
         return []

@@ -73,7 +73,7 @@ def _gap(flows: DynamicFlows, commodities: CommodityGraph, least: Floats) -> flo
 
 
 def _worst_pair(flows: DynamicFlows, rounding: float) -> float:
-    """The gap of the pair for which it is largest, so that no dear link or huge flow elsewhere can hide it."""
+    """The gap of the pair for which it is largest, so that no costly link or huge flow elsewhere can hide it."""
     assert flows.routes is not None
     commodities, entering = flows.commodities, flows.instance.entering
     pair, parts = flows.routes.pair[commodities.owner], (flows.inflow, flows.outflow, flows.vehicles)

@@ -39,15 +39,15 @@ def refuse_impossible_limits(flows: StaticFlows) -> None:
         return
     from scipy import sparse
 
-    from wardrop.certificates.static.packing import pack
+    from wardrop.certificates.static.fitting import fit_routes
 
     usage = sparse.kron(instance.modes.pce[None], sparse.eye_array(len(instance.limit), format="csr")[limited], "csr")
-    for packing in pack(
+    for fit in fit_routes(
         instance, trips, flows.paths or instance.free_flow_paths, usage, room, True, flows.prices, _SECONDS
     ):
-        most = float((packing.use / room).max())
-        if (bound := packing.least_paid / (packing.prices @ room)) >= least * (1 - _ROUND_OFF):
-            least, prices = bound, packing.prices
+        most = float((fit.use / room).max())
+        if (bound := fit.least_paid / (fit.prices @ room)) >= least * (1 - _ROUND_OFF):
+            least, prices = bound, fit.prices
     unit, what = (instance.capacity_limit, "capacity") if instance.capacity_limit < math.inf else (1.0, "limit")
     factor = _factor_in_words(least * unit, most * unit)
     tight = limited[prices > _ROUND_OFF * prices.max()]

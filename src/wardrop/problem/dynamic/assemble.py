@@ -11,6 +11,7 @@ from wardrop.basics.run import log
 from wardrop.graph.graph import make_pairs
 from wardrop.graph.shortest_paths import least_costs
 from wardrop.problem import costs
+from wardrop.problem.costs import FREE_FLOW
 from wardrop.problem.dynamic import demand
 from wardrop.problem.dynamic.clock import Clock, clock_of
 from wardrop.problem.dynamic.control import Control
@@ -20,7 +21,7 @@ from wardrop.problem.dynamic.system_optimum import SystemOptimum
 from wardrop.problem.dynamic.user_optimum import UserOptimum
 from wardrop.problem.named import NamedGraph, network_of
 from wardrop.problem.settings import Settings
-from wardrop.problem.static.cost_tables import Curves, open_curves
+from wardrop.problem.static.cost_tables import DelayFunctions, open_vdf
 from wardrop.problem.table import Table
 
 MAX_CELLS = 20_000_000  # steps × links × destinations, or steps × pairs
@@ -29,7 +30,7 @@ _STATIC_COLUMNS = {"links": ("limit",), "demand": ("mode", "elasticity", "slope"
 
 
 def assemble(tables: Mapping[str, Table], settings: Settings) -> DynamicInstance:
-    _refuse_foreign_parts(tables, settings)
+    _refuse_parts_of_other_models(tables, settings)
     links, network = tables["links"], network_of(tables)
     rows = demand.chosen_rows(tables["demand"], settings)
     destinations = rows.frame["destination"].unique()
@@ -40,18 +41,18 @@ def assemble(tables: Mapping[str, Table], settings: Settings) -> DynamicInstance
         )
     pairs = len(rows.frame.drop_duplicates(["origin", "destination"]))
     clock = clock_of(settings, MAX_CELLS / max(len(links) * len(destinations), pairs, 1))
-    curves = open_curves(links) if settings.model == Control.family else _curves_in_vehicles(links, clock)
-    shared = {**vars(network), "clock": clock, "vdf": curves.rows, "closed": curves.closed}
+    vdf = open_vdf(links) if settings.model == Control.family else _vdf_in_vehicles(links, clock)
+    shared = {**vars(network), "clock": clock, "vdf": vdf.rows, "closed": vdf.closed}
     shared["initial"] = links.numbers("initial", 0.0)
-    shared |= _trips(demand.entering(rows, network, clock, settings), network, curves, settings)
+    shared |= _trips(demand.entering(rows, network, clock, settings), network, vdf, settings)
     if settings.model == Control.family:
-        capacity = np.where(curves.closed, 1.0, links.numbers("capacity"))
+        capacity = np.where(vdf.closed, 1.0, links.numbers("capacity"))
         links.refuse(
             ~((capacity > 0) & (capacity < np.inf)), "this model needs each link's capacity. Give a finite one above 0."
         )
         return Control(**shared, service=capacity * clock.step / clock.hour)
     if settings.model == SystemOptimum.family:
-        _refuse_long_step(links, network, curves, clock)
+        _refuse_long_step(links, network, vdf, clock)
         return SystemOptimum(**shared)
     signals = signals_of(tables.get("signals"), network, clock)
     factors: dict[str, Any] = {
@@ -60,13 +61,16 @@ def assemble(tables: Mapping[str, Table], settings: Settings) -> DynamicInstance
     return UserOptimum(**_held_at_red(shared, open_steps(signals, clock, len(links))[0]), **factors, signals=signals)
 
 
-def _refuse_foreign_parts(tables: Mapping[str, Table], settings: Settings) -> None:
+def _refuse_parts_of_other_models(tables: Mapping[str, Table], settings: Settings) -> None:
     """Nothing that would change the answer is passed over in silence."""
     model, defaults = settings.model, Settings()
-    columns = {**_STATIC_COLUMNS, "links": ("limit", *["initial"] * (model != Control.family))}
+    columns = {**_STATIC_COLUMNS, "links": ("limit",) if model == Control.family else ("limit", "initial")}
     parts = [f"setting {name}" for name in _STATIC if getattr(settings, name) != getattr(defaults, name)]
-    parts += ["setting collocation"] * (settings.collocation > 1 and model != Control.family)
-    own = ("links", "demand", "nodes", *["signals"] * (model == UserOptimum.family))
+    if settings.collocation > 1 and model != Control.family:
+        parts.append("setting collocation")
+    own = ["links", "demand", "nodes"]
+    if model == UserOptimum.family:
+        own.append("signals")
     parts += [f"table {name}" for name in tables if name not in own]
     for name, table in tables.items():
         parts += [
@@ -78,23 +82,23 @@ def _refuse_foreign_parts(tables: Mapping[str, Table], settings: Settings) -> No
         raise InputError(f"The {model} model does not take the {parts[0]}. Leave it out, or choose another --model.")
 
 
-def _curves_in_vehicles(links: Table, clock: Clock) -> Curves:
+def _vdf_in_vehicles(links: Table, clock: Clock) -> DelayFunctions:
     """X vehicles on a link are a flow of X per free-flow time, unless `storage` gives its capacity in vehicles."""
     storage = links.numbers("storage")
     frame = links.frame.assign(capacity=np.where(np.isnan(storage), links.numbers("capacity"), storage))
-    rows, closed = open_curves(Table(links.source, frame, links.lines))
+    rows, closed = open_vdf(Table(links.source, frame, links.lines))
     time = np.where(np.isnan(links.numbers("free_flow_time")), rows[:, 0], links.numbers("free_flow_time"))
     per_vehicle = np.where(np.isnan(storage) & (time > 0) & ~closed, clock.hour / np.maximum(time, 1e-30), 1.0)
     rows[:, : costs.FACTOR] *= per_vehicle[:, None] ** np.arange(costs.FACTOR)
     rows[:, costs.SCALE] /= per_vehicle
     rows[closed, 0] = clock.step
-    return Curves(rows, closed)
+    return DelayFunctions(rows, closed)
 
 
-def _trips(found: demand.Entering, network: NamedGraph, curves: Curves, settings: Settings) -> dict[str, Any]:
+def _trips(found: demand.Entering, network: NamedGraph, vdf: DelayFunctions, settings: Settings) -> dict[str, Any]:
     pairs, rates, unassigned = found.pairs, found.rates, {"intrazonal_trips": found.intrazonal}
     if settings.drop_unroutable:
-        kept = np.isfinite(least_costs(network.graph, pairs, np.where(curves.closed, np.inf, 1.0)[None]))
+        kept = np.isfinite(least_costs(network.graph, pairs, np.where(vdf.closed, np.inf, 1.0)[None]))
         if not kept.any():
             raise InfeasibleError("None of the trips has a route. Check the directions of the links, and the zones.")
         unassigned["dropped_trips"] = float(rates[:, ~kept].sum()) / settings.collocation
@@ -102,8 +106,8 @@ def _trips(found: demand.Entering, network: NamedGraph, curves: Curves, settings
     return {"pairs": pairs, "entering": rates, "unassigned": unassigned}
 
 
-def _refuse_long_step(links: Table, network: NamedGraph, curves: Curves, clock: Clock) -> None:
-    times = np.where(curves.closed, np.inf, curves.rows[:, 0])
+def _refuse_long_step(links: Table, network: NamedGraph, vdf: DelayFunctions, clock: Clock) -> None:
+    times = np.where(vdf.closed, np.inf, vdf.rows[:, FREE_FLOW])
     if (least := times[link := int(times.argmin())]) < clock.step * (1 - 1e-12):
         remedy = f"The largest step that works is {least:.12g}." if least else "No step works: give it a time above 0."
         raise InputError(

@@ -70,10 +70,9 @@ class DynamicInstance(NamedGraph):
 
     def describe(self) -> str:
         clock = self.clock
-        return (
-            f"{self.size_in_words(self.pairs)}, "
-            f"{clock.steps:,} steps of {clock.step:g} {clock.unit}{'s' * (clock.step != 1)}"
-        ) + f" with {clock.stages} Radau points each" * (clock.stages > 1)
+        unit = clock.unit if clock.step == 1 else f"{clock.unit}s"
+        text = f"{self.size_in_words(self.pairs)}, {clock.steps:,} steps of {clock.step:g} {unit}"
+        return f"{text} with {clock.stages} Radau points each" if clock.stages > 1 else text
 
     def name_pair(self, w: int | np.integer) -> str:
         return self.name_ends(self.pairs, w)

@@ -59,18 +59,18 @@ class SystemOptimum(DynamicInstance):
 
 @compiled
 def simulate(
-    commodities: CommodityGraph, curves: Floats, step: float, supply: Floats, shares: Floats, flows: Floats, start: int
+    commodities: CommodityGraph, vdf: Floats, step: float, supply: Floats, shares: Floats, flows: Floats, start: int
 ) -> float:
     """Fill in inflow, outflow and vehicles from step `start` on, and return those steps' part of the objective."""
     arc, _, tail, head, _, _ = commodities
-    leave, arriving, total = np.empty(curves.shape[1]), np.empty(supply.shape[1]), 0.0
+    leave, arriving, total = np.empty(vdf.shape[1]), np.empty(supply.shape[1]), 0.0
     for k in range(start, len(supply)):
         for a in range(len(leave)):
             leave[a] = 0.0
         for edge in range(len(arc) if k else 0):
             leave[arc[edge]] += flows[2, k - 1, edge]
         for a in range(len(leave)):
-            leave[a] = step / time_and_slope(curves, 0, a, leave[a])[0]
+            leave[a] = step / time_and_slope(vdf, 0, a, leave[a])[0]
         for vertex in range(len(arriving)):
             arriving[vertex] = supply[k, vertex]
         for edge in range(len(arc)):
@@ -86,11 +86,11 @@ def simulate(
 
 @compiled
 def _adjoint(
-    commodities: CommodityGraph, curves: Floats, step: float, x: Floats, slopes: Floats, shares: Floats
+    commodities: CommodityGraph, vdf: Floats, step: float, x: Floats, slopes: Floats, shares: Floats
 ) -> tuple[Floats, Floats]:
     """Backwards from the horizon. A vertex's price is the mean over `shares`, or without any, the least."""
     arc, _, _, head, first, _ = commodities
-    steps, arcs = len(x), curves.shape[1]
+    steps, arcs = len(x), vdf.shape[1]
     entering, at_vertex = np.zeros(x.shape), np.zeros((steps, len(first)))
     value, leave, crowding = np.zeros(len(arc)), np.zeros(arcs), np.zeros(arcs)
     for k in range(steps - 1, -1, -1):
@@ -102,7 +102,7 @@ def _adjoint(
                     at_vertex[k + 1, head[edge]] + slopes[1, k + 1, arc[edge]] - value[edge]
                 )
             for a in range(arcs):
-                time, slope = time_and_slope(curves, 0, a, leave[a])
+                time, slope = time_and_slope(vdf, 0, a, leave[a])
                 leave[a] = step / time
                 crowding[a] *= -leave[a] * slope / time
             for edge in range(len(arc)):

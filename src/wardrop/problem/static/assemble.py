@@ -14,7 +14,7 @@ from wardrop.graph.shortest_paths import least_costs
 from wardrop.problem import costs
 from wardrop.problem.named import NamedGraph, network_of
 from wardrop.problem.settings import Settings
-from wardrop.problem.static.cost_tables import mode_curves
+from wardrop.problem.static.cost_tables import mode_vdf
 from wardrop.problem.static.demand_table import trips_of
 from wardrop.problem.static.instance import StaticInstance
 from wardrop.problem.static.modes import modes_of, weights_of
@@ -26,14 +26,14 @@ def assemble(tables: Mapping[str, Table], settings: Settings) -> StaticInstance:
     trips = trips_of(tables["demand"], network, modes, settings)
     has_trips = np.isin(np.arange(network.graph.nodes), np.append(trips.pairs.origin, trips.pairs.destination))
     graph, turns = _expanded(tables, network, has_trips)
-    curves, closed = mode_curves(tables, network, modes, turns)
-    limit = _limits(tables["links"], np.any(costs.rises(curves), axis=0), settings.capacity_limit)
+    vdf, closed = mode_vdf(tables, network, modes, turns)
+    limit = _limits(tables["links"], np.any(costs.rises(vdf), axis=0), settings.capacity_limit)
     instance = StaticInstance(
         **{**vars(network), "graph": graph},
         link_columns={name: tables["links"].numbers(name) for name in tables["links"].frame.select_dtypes("number")},
         turns=turns,
         modes=modes,
-        curves=curves,
+        vdf=vdf,
         weights=weights_of(tables.get("weights"), modes, network, turns),
         closed=closed | (limit == 0),
         limit=np.where(limit == 0, np.inf, limit),
@@ -85,9 +85,7 @@ def _limits(links: Table, rises: Flags, factor: float) -> Floats:
 
 
 def _without_unroutable(instance: StaticInstance) -> StaticInstance:
-    kept = np.isfinite(
-        least_costs(instance.graph, instance.pairs, instance.barred(instance.curves[..., costs.FREE_FLOW]))
-    )
+    kept = np.isfinite(least_costs(instance.graph, instance.pairs, instance.barred(instance.vdf[..., costs.FREE_FLOW])))
     if not kept.any():
         raise InfeasibleError("None of the trips has a route. Check the directions of the links, and the zones.")
     if dropped := float(instance.trips[~kept].sum()):

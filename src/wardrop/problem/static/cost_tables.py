@@ -20,12 +20,12 @@ from wardrop.problem.table import Table
 DEFAULT_B, DEFAULT_POWER = 0.15, 4.0  # the usual values of the BPR function
 
 
-class Curves(NamedTuple):
+class DelayFunctions(NamedTuple):
     rows: Floats
     closed: Flags
 
 
-def link_curves(table: Table) -> Curves:
+def link_curves(table: Table) -> DelayFunctions:
     """Each row is a BPR function or a quartic. Infinite time, or no capacity under a rising cost, closes a link."""
     quartic = np.column_stack([table.numbers(name, absent=0.0) for name in POLYNOMIAL])
     is_quartic = ~np.isnan(np.column_stack([table.numbers(name) for name in POLYNOMIAL])).all(axis=1)
@@ -51,36 +51,36 @@ def link_curves(table: Table) -> Curves:
         rows = costs.bpr(*(np.where(unused, 0.0, column) for column in (time, capacity, b, power)))
     rows[is_quartic] = costs.polynomial(quartic[is_quartic])
     table.refuse(~np.isfinite(rows.sum(axis=1)), "the cost overflows. Check the capacity, b and their units.")
-    return Curves(rows, closed)
+    return DelayFunctions(rows, closed)
 
 
-def open_curves(links: Table) -> Curves:
+def open_vdf(links: Table) -> DelayFunctions:
     """`link_curves`, with a warning if any link is closed."""
-    curves = link_curves(links)
+    vdf = link_curves(links)
     for name, default in (("b", DEFAULT_B), ("power", DEFAULT_POWER)):
         if "free_flow_time" in links and name not in links:
             fact("assumed", f"{name} = {default:g} on every link, since there is no such column.")
-    if curves.closed.any():
-        place, more = links.where(int(curves.closed.argmax())), curves.closed.sum() - 1
+    if vdf.closed.any():
+        place, more = links.where(int(vdf.closed.argmax())), vdf.closed.sum() - 1
         log.warning(
             "%s: this link is closed (infinite time, no capacity, or no such use), as are %d more.", place, more
         )
-    return curves
+    return vdf
 
 
-def mode_curves(tables: Mapping[str, Table], network: NamedGraph, modes: Modes, turns: Turns) -> Curves:
+def mode_vdf(tables: Mapping[str, Table], network: NamedGraph, modes: Modes, turns: Turns) -> DelayFunctions:
     """Each mode's function on each arc: its time factor times the time, plus its charges for toll and distance."""
     links, count = tables["links"], len(modes.ids)
-    on_links = open_curves(links)
-    curves = np.tile(np.vstack((on_links.rows, costs.polynomial(np.zeros((len(turns.before), 1))))), (count, 1, 1))
+    on_links = open_vdf(links)
+    vdf = np.tile(np.vstack((on_links.rows, costs.polynomial(np.zeros((len(turns.before), 1))))), (count, 1, 1))
     closed = np.tile(np.append(on_links.closed, np.zeros(len(turns.before), dtype=bool)), (count, 1))
     amounts = {name: np.tile(links.numbers(name), (count, 1)) for name in ("toll", "length")}
 
-    def put(table: Table, mode: Ints, arc: Ints, found: Curves) -> None:
+    def put(table: Table, mode: Ints, arc: Ints, found: DelayFunctions) -> None:
         """Rows that name a mode overrule those that do not."""
         shut = found.closed | (table.numbers("banned", 0.0) == 1)
         for rows, who in ((mode < 0, slice(None)), (mode >= 0, mode[mode >= 0])):
-            curves[who, arc[rows]], closed[who, arc[rows]] = found.rows[rows], shut[rows]
+            vdf[who, arc[rows]], closed[who, arc[rows]] = found.rows[rows], shut[rows]
 
     if (table := tables.get("link_modes")) is not None:
         table.refuse_repeats("link", "mode")
@@ -91,7 +91,7 @@ def mode_curves(tables: Mapping[str, Table], network: NamedGraph, modes: Modes, 
         table.refuse_repeats("from_link", "to_link", "mode")
         turn = turns.find(network.links_in(table, "from_link"), network.links_in(table, "to_link"))
         put(table, modes.named_in(table), len(links) + turn, link_curves(_turn_costs(table)))
-    curves[..., : costs.FACTOR + 1] *= modes.time_factor[:, None, None]
+    vdf[..., : costs.FACTOR + 1] *= modes.time_factor[:, None, None]
     for column, name, factors in (
         ("toll", "toll_factor", modes.toll_factor),
         ("length", "distance_factor", modes.distance_factor),
@@ -102,8 +102,8 @@ def mode_curves(tables: Mapping[str, Table], network: NamedGraph, modes: Modes, 
             values = amounts[column] if column in links else np.nan_to_num(amounts[column])
             missing = (np.isnan(values) & (factor > 0)).any(axis=0)
             links.refuse(missing, f"{column} is missing, and {name} needs it. Fill it in.")
-            curves[:, : len(links), costs.FREE_FLOW] += factor * np.nan_to_num(values)
-    return Curves(curves, closed)
+            vdf[:, : len(links), costs.FREE_FLOW] += factor * np.nan_to_num(values)
+    return DelayFunctions(vdf, closed)
 
 
 def _given(table: Table, names: tuple[str, ...]) -> Flags:

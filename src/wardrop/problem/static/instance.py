@@ -34,7 +34,7 @@ class StaticInstance(NamedGraph):
     link_columns: Mapping[str, Floats]  # the numbers of the links table, as they were given
     turns: Turns
     modes: Modes
-    curves: Floats
+    vdf: Floats
     weights: Floats
     closed: Flags
     limit: Floats
@@ -118,24 +118,24 @@ class StaticInstance(NamedGraph):
         return np.einsum("jia,ia->ja", self.weights, flows)
 
     def link_costs(self, flows: Floats) -> Floats:
-        return costs.time(self.curves, self.felt(flows))
+        return costs.time(self.vdf, self.felt(flows))
 
     def prices(self, flows: Floats) -> Floats:
         """What travellers minimise, delays aside: their cost, or for the system optimum the marginal cost."""
-        prices = costs.time(self.price_curves, self.felt(flows))
+        prices = costs.time(self.price_vdf, self.felt(flows))
         if self.has_cross_marginals:
-            prices = prices + np.einsum("ja,jia->ia", flows * costs.slope(self.curves, self.felt(flows)), self.weights)
+            prices = prices + np.einsum("ja,jia->ia", flows * costs.slope(self.vdf, self.felt(flows)), self.weights)
         return prices
 
     def slopes(self, flows: Floats) -> Floats:
         """How fast each mode's price rises with its own flow."""
-        return costs.slope(self.price_curves, self.felt(flows)) * self.own_weights
+        return costs.slope(self.price_vdf, self.felt(flows)) * self.own_weights
 
     def objective(self, flows: Floats, served: Floats | None = None) -> float:
         """The function whose gradient the scaled prices are, less the travellers' benefit. NaN if there is none."""
         if self.scale is None:
             return np.nan
-        each = (costs.time if self.has_cross_marginals else costs.mean)(self.price_curves, self.felt(flows))
+        each = (costs.time if self.has_cross_marginals else costs.mean)(self.price_vdf, self.felt(flows))
         benefit = self.scale[self.pairs.mode] * self.demand.benefit(served) if served is not None else np.empty(0)
         return exact_sum(self.scale[:, None] * flows * each, -benefit)
 
@@ -172,19 +172,19 @@ class StaticInstance(NamedGraph):
         if self.has_objective:
             return self.has_cross_marginals
         mixed_delays = self.has_limits and np.ptp(self.modes.pce / self.delay_weights) > 0
-        return bool(mixed_delays) or not potential.is_monotone(self.curves, self._jacobians)
+        return bool(mixed_delays) or not potential.is_monotone(self.vdf, self._jacobians)
 
     @cached_property
     def _jacobians(self) -> Floats:
-        return potential.jacobians(self.curves, self.weights, self.closed, float(self.trips.sum()))
+        return potential.jacobians(self.vdf, self.weights, self.closed, float(self.trips.sum()))
 
     @cached_property
-    def price_curves(self) -> Floats:
-        return costs.marginal(self.curves) if self.system_optimum and not self.has_cross_marginals else self.curves
+    def price_vdf(self) -> Floats:
+        return costs.marginal(self.vdf) if self.system_optimum and not self.has_cross_marginals else self.vdf
 
     @cached_property
     def demand(self) -> Demand:
-        free_flow = self.free_flow_paths.costs(self.pairs.mode, self.curves[..., costs.FREE_FLOW])
+        free_flow = self.free_flow_paths.costs(self.pairs.mode, self.vdf[..., costs.FREE_FLOW])
         if len(free := np.flatnonzero((free_flow == 0) & (self.elasticity > 0))):
             names = some(map(self.name_pair, free), len(free), 3)
             log.warning("Exponential demand needs a free-flow cost above 0, so the trips of %s stay fixed.", names)
@@ -203,7 +203,7 @@ class StaticInstance(NamedGraph):
     @cached_property
     def free_flow_paths(self) -> Paths:
         """All trips on their shortest path in the empty network. Refuses trips that have no route."""
-        found = shortest_paths(self.graph, self.pairs, self.barred(self.curves[..., costs.FREE_FLOW]))
+        found = shortest_paths(self.graph, self.pairs, self.barred(self.vdf[..., costs.FREE_FLOW]))
         if len(cut_off := np.flatnonzero(np.isinf(found.cost))):
             raise InfeasibleError(
                 f"{self.trips[cut_off].sum():,.10g} trips have no route: "

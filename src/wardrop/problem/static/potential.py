@@ -10,12 +10,12 @@ _ROUND_OFF = 1e-12
 _STEEPEST = 1e150  # so that the product of two slopes is still finite
 
 
-def jacobians(curves: Floats, weights: Floats, closed: Flags, trips: float) -> Floats:
+def jacobians(vdf: Floats, weights: Floats, closed: Flags, trips: float) -> Floats:
     """∂ cost_j / ∂ flow_i as [sample, arc, j, i]. A cost has at most five rising terms, so these samples pin it down."""
     rng, is_open = np.random.default_rng(0), ~closed
     flows = trips * _SIZES[:, None, None] * rng.uniform(0.1, 1.0, (len(_SIZES), *closed.shape)) * is_open
     with np.errstate(over="ignore"):
-        slopes = np.minimum(costs.slope(curves, np.einsum("jia,sia->sja", weights, flows)), _STEEPEST) * is_open
+        slopes = np.minimum(costs.slope(vdf, np.einsum("jia,sia->sja", weights, flows)), _STEEPEST) * is_open
     return np.einsum("sja,jia->saji", slopes, weights * is_open)
 
 
@@ -43,10 +43,10 @@ def symmetrising(jacobian: Floats, scale: Floats) -> Floats:
     return scale
 
 
-def is_monotone(curves: Floats, jacobian: Floats) -> bool:
+def is_monotone(vdf: Floats, jacobian: Floats) -> bool:
     """Whether the costs are linear and monotone with no direction to spare, which makes the equilibrium's unique."""
-    if (curves[..., costs.QUADRATIC : costs.FACTOR + 1] > 0).any():
+    if (vdf[..., costs.QUADRATIC : costs.FACTOR + 1] > 0).any():
         return False
     matrix = jacobian[0] + jacobian[0].swapaxes(-1, -2)
     idle = ~matrix.any(axis=-1)
-    return bool((np.linalg.eigvalsh(matrix + idle[..., None] * np.eye(len(curves)))[:, 0] > 0).all())
+    return bool((np.linalg.eigvalsh(matrix + idle[..., None] * np.eye(len(vdf)))[:, 0] > 0).all())

@@ -19,10 +19,12 @@ from wardrop.solvers.static.restricted import Restricted
 _PATIENCE = 8  # rounds without a better certificate before giving up
 _MOST_ROUNDS = 500
 _FIRST_PENALTY, _LAST_PENALTY = 10.0, 1e7  # for a vehicle too many, in costs of an average trip
-_DEARER = 100.0  # a rise in the cost of an average trip that would leave the penalty needlessly high
+_COSTLIER = 100.0  # a rise in the cost of an average trip that would leave the penalty needlessly high
 _SETTLED = 1e-6  # a gap at which few paths are still missing
 _EMPTY = 1e-6  # of the largest flow
-_SPARE = 0.05  # a side constraint's dual need not be unique, and it is the empty paths about this dear that confine it
+_SPARE = (
+    0.05  # a side constraint's dual need not be unique, and it is the empty paths about this costly that confine it
+)
 
 
 def generate(kind: type[Restricted], flows: StaticFlows, request: Request) -> Outcome[StaticFlows]:
@@ -49,7 +51,7 @@ def generate(kind: type[Restricted], flows: StaticFlows, request: Request) -> Ou
         refuse_impossible_edit(flows)
         error_before, total_before = certificate.error[1], certificate.measures["total_cost"]
         (flows, certificate), rounds = _certified(flows, restricted, gap), rounds + 1
-        if 0 < _DEARER * total_before < certificate.measures["total_cost"]:  # the same penalty is now fewer trips
+        if 0 < _COSTLIER * total_before < certificate.measures["total_cost"]:  # the same penalty is now fewer trips
             penalty = max(_FIRST_PENALTY, penalty * total_before / certificate.measures["total_cost"])
         stalls = 0 if added or certificate.error[1] < 0.1 * error_before else stalls + 1
         distance = _distance(certificate)
@@ -68,9 +70,9 @@ def _penalty_above_delays(flows: StaticFlows, certificate: Certificate) -> float
 
 
 def _last_penalty(flows: StaticFlows, certificate: Certificate) -> float:
-    """The price of a broken limit or constraint may have to rise until the dearest link is worth taking."""
-    dearest = flows.own_prices[~flows.instance.closed].max()
-    return _LAST_PENALTY * _in_average_trips(dearest, flows, certificate)
+    """The price of a broken limit or constraint may have to rise until the costliest link is worth taking."""
+    costliest = flows.own_prices[~flows.instance.closed].max()
+    return _LAST_PENALTY * _in_average_trips(costliest, flows, certificate)
 
 
 def _in_average_trips(price: float, flows: StaticFlows, certificate: Certificate) -> float:
@@ -97,18 +99,18 @@ def _certified(flows: StaticFlows, restricted: Restricted, gap: float) -> tuple[
 
 
 def _with_cheaper_paths(flows: StaticFlows, gap: float) -> tuple[StaticFlows, bool]:
-    """Add each pair's shortest path, and drop the paths that are both dear and as good as empty."""
+    """Add each pair's shortest path, and drop the paths that are both costly and as good as empty."""
     instance, paths = flows.instance, flows.paths
     assert paths is not None
     found = pair_gaps(flows).cheaper
     least = found.cost[paths.pair]
     prices = flows.search_prices
-    if flows.edit:  # only the empty paths over a closed link hold its dual up, so that dual may not make them dear
+    if flows.edit:  # only the empty paths over a closed link hold its dual up, so that dual may not make them costly
         prices = prices - np.where(flows.arcs < _EMPTY * flows.arcs.max(), np.maximum(flows.charges, 0.0), 0.0)
     excess = (paths.costs(instance.pairs.mode, prices) - least) / np.maximum(np.abs(least), 1e-100)
     share = paths.flow / np.maximum(flows.trips[paths.pair], 1e-300)
-    dear = max(gap, _SPARE if (instance.has_limits or flows.edit) and gap < 1e-4 else 1e-12)
-    keep = share >= np.minimum(excess - dear, 1e-3 * gap + 1e-15)
+    too_costly = max(gap, _SPARE if (instance.has_limits or flows.edit) and gap < 1e-4 else 1e-12)
+    keep = share >= np.minimum(excess - too_costly, 1e-3 * gap + 1e-15)
     paths = paths.merged(keep, found).scaled_to(flows.trips)
     return replace(flows, arcs=instance.load(paths), paths=paths), len(found.arcs) > 0
 

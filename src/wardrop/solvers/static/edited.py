@@ -8,6 +8,7 @@ import numpy as np
 
 from wardrop.modelling import Formulation
 from wardrop.modelling.variables import demand_variables, elastic_pairs
+from wardrop.problem.costs import FREE_FLOW
 from wardrop.problem.edit import Edit
 from wardrop.problem.static.flows import StaticFlows
 from wardrop.solvers.editing.changes import Original
@@ -80,7 +81,7 @@ class Edited(Restricted):
 def small_part_of(flows: StaticFlows, price: float) -> tuple[float, float]:
     """The trips and the free-flow cost of a small pair. If no trip costs anything, each counts at `price`."""
     instance = flows.instance
-    costs = instance.trips * instance.free_flow_paths.costs(instance.pairs.mode, instance.curves[..., 0])
+    costs = instance.trips * instance.free_flow_paths.costs(instance.pairs.mode, instance.vdf[..., FREE_FLOW])
     flow = float(np.quantile(instance.trips, _SMALL, method="lower"))
     return flow, float(np.quantile(costs[costs > 0], _SMALL, method="lower")) if costs.any() else flow * price
 

@@ -82,11 +82,11 @@ class Restricted:
         if not isinstance(routes, GeneratedPaths) or self.stated.has_other_constraints:
             return False
         prices, links = np.asarray(self.instance.scale)[:, None] * start.prices, len(model.links)
-        options = routes.choices.options
+        options = routes.bundles.options
         duals = [
             (model.link_flow.values(), prices[:, :links]),
             (model.turn_load.values(), prices[:, links:]),
-            (model.conservation.values(), options.least(options.costs(routes.choices.mode, prices))),
+            (model.conservation.values(), options.least(options.costs(routes.bundles.mode, prices))),
             (self.stated.limits, -start.queues[self.instance.limited] * self.stated.case._pce_of_flow),
         ]
         model.del_component("dual")

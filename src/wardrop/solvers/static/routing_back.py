@@ -19,16 +19,16 @@ def routed(arcs: Floats, trips: Floats, start: StaticFlows) -> StaticFlows:
     """The same flows on paths. If none add up to them, the flows stay as they are, for the certificate to reject."""
     from scipy import sparse
 
-    from wardrop.certificates.static.packing import pack
+    from wardrop.certificates.static.fitting import fit_routes
 
     instance, room = start.instance, _ROOM * max(float(np.abs(arcs).max()), float(trips.max()))
     assert start.paths is not None
     paths, most = start.paths.scaled_to(trips), (np.maximum(arcs, 0.0) + room).ravel()
     if np.isfinite(arcs).all() and (instance.load(paths).ravel() > most).any():
         each_arc = sparse.eye_array(len(most), format="csr")
-        for packing in pack(instance, trips, paths, each_arc, most, False, start.prices, _SECONDS):
-            paths = packing.paths
-            if (packing.use <= most + room).all():
+        for fit in fit_routes(instance, trips, paths, each_arc, most, False, start.prices, _SECONDS):
+            paths = fit.paths
+            if (fit.use <= most + room).all():
                 break
     if np.isfinite(arcs).all():
         flows = StaticFlows.on_paths(instance, _matched(instance, paths, arcs, trips))

@@ -86,7 +86,7 @@ def stated(formulation: Formulation, start: StaticFlows) -> Stated:
     names = {rows.name for rows in model.component_objects(Constraint, active=True)}
     result = Stated(formulation, case, routes, model, start, not names <= {*_OF_THE_ROUTING, "capacity"})
     arcs = start.arcs
-    if (start.instance.curves[..., costs.POWER] < 1).any():
+    if (start.instance.vdf[..., costs.POWER] < 1).any():
         arcs = np.maximum(arcs, _OFF_ZERO * arcs.max())
     if routes:
         set_values(routes.variables(model).values(), routes.starting_values())

@@ -25,9 +25,9 @@ class Complementarity(Restricted):
 
     def _start(self) -> None:
         """The rest starts in `solve`, since it follows from the delays and those from the penalty."""
-        choices, prices = _paths_of(self).choices, self.stated.start.prices
+        bundles, prices = _paths_of(self).bundles, self.stated.start.prices
         if self.model.component("least") is not None:
-            set_values(self.model.least.values(), choices.options.least(choices.options.costs(choices.mode, prices)))
+            set_values(self.model.least.values(), bundles.options.least(bundles.options.costs(bundles.mode, prices)))
 
     def solve(self, request: Request, distance: float, penalty: float) -> StaticFlows:
         delays = list(self.model.delay.values()) if self.instance.has_limits else []
@@ -59,7 +59,7 @@ class Diagonalisation(Restricted):
         flows = flow_variables(model, self.instance)
         rows = [*model.link_flow.values(), *model.turn_load.values(), *model.conservation.values()]
         mode_of_row = np.concatenate(
-            (modes.repeat(len(model.links)), modes.repeat(len(model.turns)), _paths_of(self).choices.mode)
+            (modes.repeat(len(model.links)), modes.repeat(len(model.turns)), _paths_of(self).bundles.mode)
         )
         for moving in np.unique(self.instance.pairs.mode).tolist():
             for component, mode in zip([*rows, *objectives], [*mode_of_row, *modes], strict=True):

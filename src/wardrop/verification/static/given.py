@@ -12,7 +12,7 @@ from wardrop.basics.errors import some
 from wardrop.basics.frozen import Floats
 from wardrop.certificates.static.certificate import certify
 from wardrop.certificates.static.feasibility import breaches
-from wardrop.certificates.static.packing import pack
+from wardrop.certificates.static.fitting import fit_routes
 from wardrop.formats.flow_file import rounding_of
 from wardrop.graph.paths import Paths
 from wardrop.problem.static.flows import StaticFlows
@@ -99,7 +99,7 @@ class Given(StaticFlows):
         if (instance.load(paths).ravel() <= most + noise).all():
             return Fit(paths, "routed")
         each_arc, prices = sparse.eye_array(len(most), format="csr"), np.maximum(self.prices, 0.0)
-        for routing in pack(instance, self.trips, paths, each_arc, most, False, prices, _SECONDS):
+        for routing in fit_routes(instance, self.trips, paths, each_arc, most, False, prices, _SECONDS):
             paths = routing.paths
             if (routing.use <= most + noise).all():
                 return Fit(paths, "routed")

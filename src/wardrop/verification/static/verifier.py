@@ -137,7 +137,7 @@ def errors(flows: StaticFlows, reference: StaticFlows) -> tuple[dict[str, Any], 
     with conditions of its own may fix any link's flow, so against it every link counts.
     """
     instance, links = flows.instance, len(flows.instance.link_ids)
-    is_fixed_by_model = costs.rises(instance.curves) | isinstance(reference, OwnFlows)
+    is_fixed_by_model = costs.rises(instance.vdf) | isinstance(reference, OwnFlows)
     is_unique = is_fixed_by_model & (instance.own_weights > 0) & ~(instance.closed & instance.has_modes)
     flow_error = instance.felt(flows.arcs - reference.arcs) / np.where(is_unique, instance.own_weights, np.nan)
     cost_error = np.where(instance.closed, 0.0, flows.costs - reference.costs)

@@ -15,7 +15,7 @@ from wardrop.graph.graph import offsets
 from wardrop.graph.paths import Paths
 
 
-class Choices(NamedTuple):
+class Bundles(NamedTuple):
     """`options` has a bundle's alternatives where a set of paths has a pair's paths. -1 stands for no choice."""
 
     paths: Paths
@@ -43,7 +43,7 @@ class Choices(NamedTuple):
         return Paths(np.arange(len(start)), start, shared[: start[-1]], np.zeros(len(start) - 1))
 
 
-def choices_in(paths: Paths, mode: Ints, arcs: int) -> Choices:
+def bundles_in(paths: Paths, mode: Ints, arcs: int) -> Bundles:
     """Bundles are told apart by 64-bit fingerprints of their arcs."""
     prints = np.random.default_rng(0).integers(0, 2**64, arcs, dtype=np.uint64)
     key, path_print, uses = (
@@ -60,9 +60,9 @@ def choices_in(paths: Paths, mode: Ints, arcs: int) -> Choices:
         (paths.start[paths.first[leaders + 1]] - paths.start[paths.first[leaders]]).sum(),
     )
     options = Paths(first, np.zeros(first[-1] + 1, np.int64), np.empty(length, np.int32), np.zeros(first[-1]))
-    choices = Choices(paths, options, mode[leaders], bundle_of_pair, np.full(len(paths.flow), -1))
-    _fill(choices, leaders, path_print, uses)
-    return choices._replace(options=options._replace(arcs=options.arcs[: options.start[-1]]))
+    bundles = Bundles(paths, options, mode[leaders], bundle_of_pair, np.full(len(paths.flow), -1))
+    _fill(bundles, leaders, path_print, uses)
+    return bundles._replace(options=options._replace(arcs=options.arcs[: options.start[-1]]))
 
 
 @compiled
@@ -89,9 +89,9 @@ def _fingerprint(paths: Paths, mode: Ints, prints: Ints, uses: Ints, key: Ints, 
 
 
 @compiled
-def _fill(choices: Choices, leaders: Ints, path_print: Ints, uses: Ints) -> None:
+def _fill(bundles: Bundles, leaders: Ints, path_print: Ints, uses: Ints) -> None:
     """The options take their arcs from the first pair of their bundle, and their flows from all its pairs."""
-    paths, options, _, bundle_of_pair, option_of_path = choices
+    paths, options, _, bundle_of_pair, option_of_path = bundles
     first, start, arcs, flow = paths
     used = 0
     for w in range(len(bundle_of_pair)):
@@ -116,13 +116,13 @@ def _fill(choices: Choices, leaders: Ints, path_print: Ints, uses: Ints) -> None
 
 
 @compiled
-def _spread(choices: Choices, wanted: Floats, order: Ints, trips: Floats, last: Ints, flow: Floats) -> None:
+def _spread(bundles: Bundles, wanted: Floats, order: Ints, trips: Floats, last: Ints, flow: Floats) -> None:
     """Small pairs first, each into the option with most room. The largest pair takes what is left of every option."""
-    first, option = choices.paths.first, choices.option_of_path
+    first, option = bundles.paths.first, bundles.option_of_path
     for w in order:
-        last[choices.bundle_of_pair[w]] = w
+        last[bundles.bundle_of_pair[w]] = w
     for w in order:
-        left = np.inf if last[choices.bundle_of_pair[w]] == w else trips[w]
+        left = np.inf if last[bundles.bundle_of_pair[w]] == w else trips[w]
         while left > 0:
             best = first[w]
             for p in range(first[w], first[w + 1]):

@@ -13,7 +13,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from wardrop.basics.frozen import Flags, Floats
-from wardrop.graph.choices import choices_in
+from wardrop.graph.bundles import bundles_in
 from wardrop.graph.graph import owners
 from wardrop.graph.paths import Paths, single_paths
 from wardrop.graph.shortest_paths import least_costs, shortest_paths
@@ -22,7 +22,7 @@ from wardrop.problem.static.instance import StaticInstance
 _DETOURS = (1e7, 1e4, 1e2, 1.0, 1e-2, 1e-10)  # the weight of a path's length beside its price
 
 
-class Packing(NamedTuple):
+class Fit(NamedTuple):
     """The best paths so far with their use of each room, and prices with the least that any routing pays at them."""
 
     paths: Paths
@@ -31,7 +31,7 @@ class Packing(NamedTuple):
     least_paid: float
 
 
-def pack(
+def fit_routes(
     instance: StaticInstance,
     trips: Floats,
     paths: Paths,
@@ -40,8 +40,8 @@ def pack(
     stretch: bool,
     lengths: Floats,
     seconds: float,
-) -> Iterator[Packing]:
-    """Ever better packings, until no path helps or time is up. `usage` maps the flattened flows to the rooms.
+) -> Iterator[Fit]:
+    """Ever better fits, until no path helps or time is up. `usage` maps the flattened flows to the rooms.
 
     It minimises the sum of the overflows, or with `stretch` the one factor by which all the rooms must grow.
     New paths are kept short by `lengths`.
@@ -50,26 +50,26 @@ def pack(
     unit = trips.max() / 1e3  # HiGHS' tolerances are absolute
     overflow = sparse.csr_array(room[:, None] / room.max()) if stretch else sparse.eye_array(len(room))
     while (left := deadline - time.perf_counter()) > 0:
-        choices = choices_in(paths, pairs.mode, graph.arcs)
-        options, count = choices.options, len(choices.options.flow)
+        bundles = bundles_in(paths, pairs.mode, graph.arcs)
+        options, count = bundles.options, len(bundles.options.flow)
         option = owners(options.start)
-        places = choices.mode[options.pair[option]].astype(int) * graph.arcs + options.arcs
+        places = bundles.mode[options.pair[option]].astype(int) * graph.arcs + options.arcs
         loads = sparse.csr_array((np.ones(len(option)), (places, option)), (usage.shape[1], count))
         width = count + overflow.shape[1]
         result = linprog(
             np.arange(width) >= count,
             sparse.hstack((usage @ loads, -overflow)),
-            (room * (not stretch) - usage @ instance.load(choices.common(graph.arcs).with_flow(trips)).ravel()) / unit,
-            sparse.csr_array((np.ones(count), (options.pair, np.arange(count))), (len(choices.mode), width)),
-            choices.by_bundle(trips) / unit,
+            (room * (not stretch) - usage @ instance.load(bundles.common(graph.arcs).with_flow(trips)).ravel()) / unit,
+            sparse.csr_array((np.ones(count), (options.pair, np.arange(count))), (len(bundles.mode), width)),
+            bundles.by_bundle(trips) / unit,
             options={"time_limit": left, "primal_feasibility_tolerance": 1e-9},
         )
         if not result.success:
             return
-        paths, prices = choices.spread(result.x[:count] * unit, trips), np.maximum(-result.ineqlin.marginals, 0.0)
+        paths, prices = bundles.spread(result.x[:count] * unit, trips), np.maximum(-result.ineqlin.marginals, 0.0)
         on_arcs = (usage.T @ prices).reshape(instance.shape)
         least = least_costs(graph, pairs, instance.barred(on_arcs))
-        yield Packing(paths, usage @ instance.load(paths).ravel(), prices, float(trips @ least))
+        yield Fit(paths, usage @ instance.load(paths).ravel(), prices, float(trips @ least))
         bar = paths.least(paths.costs(pairs.mode, on_arcs)) - 1e-9 * prices.max()
         if not (wanted := least < bar).any():
             return
