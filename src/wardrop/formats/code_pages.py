@@ -7,8 +7,9 @@ little text it takes most Western names for Central European ones.
 import re
 
 _WESTERN, _CHINESE = "cp1252", "gb18030"
-_OTHER_SCRIPTS = [_CHINESE, "big5", "cp932", "cp949", "cp1251", "cp1253"]  # then Japanese, Korean, Cyrillic and Greek
+_OTHER_SCRIPTS = ["big5", "cp932", "euc_kr", "cp1251", "cp1253"]  # traditional Chinese, Japanese, Korean, Cyrillic, Greek
 _ACCENTED = re.compile(rb"[\x80-\xff]+")
+_INSIDE_A_WORD = re.compile(rb"(?<=[A-Za-z])[\x80-\xff]{1,2}(?=[a-z])")
 _MOST_ACCENTS_IN_A_ROW = 2  # as in Conceição
 _SAMPLE_LINES = 500  # enough to tell a script, and quick on a file of any size
 
@@ -31,8 +32,8 @@ def decodes(data: bytes, encoding: str) -> bool:
 
 
 def _is_common_chinese(data: bytes) -> bool:
-    """Western text often decodes as GB18030 too, but into rare characters, outside its common subset GB2312."""
-    if not decodes(data, _CHINESE):
+    """Western text often decodes as GB18030 too, but inside its words, or into characters rarer than those of GB2312."""
+    if _INSIDE_A_WORD.sub(b"", data).isascii() or not decodes(data, _CHINESE):
         return False
     text = data.decode(_CHINESE)
     return 2 * len(text.encode("gb2312", "ignore")) > len(data) + len(text)
