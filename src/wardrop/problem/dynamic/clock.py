@@ -36,7 +36,8 @@ class Clock:
     @cached_property
     def fractions(self) -> Floats:
         """How far through its step each point lies."""
-        return np.append((legendre.legroots([0] * (self.stages - 1) + [-1, 1])[:-1] + 1) / 2, 1.0)
+        roots = legendre.legroots([0] * (self.stages - 1) + [-1, 1]).real  # of complex type in NumPy 2.5
+        return np.append((roots[:-1] + 1) / 2, 1.0)
 
     @cached_property
     def matrix(self) -> Floats:
