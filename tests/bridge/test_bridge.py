@@ -1,4 +1,5 @@
 import signal
+from contextlib import suppress
 
 import numpy as np
 import pyomo.core as pyo
@@ -133,6 +134,34 @@ def test_a_start_on_its_bounds_does_not_crash_ipopt(width, warm_duals):
     assert pyo.value(model.objective) == pytest.approx(2)
 
 
-def test_ctrl_c_reaches_the_caller():
+@pytest.fixture
+def ctrl_c_raises():
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, previous)
+
+
+def test_ctrl_c_stops_ipopt_and_reaches_the_caller_even_from_a_callback_that_loses_errors(ctrl_c_raises):
+    def press(iteration):
+        seen.append(iteration)
+        with suppress(KeyboardInterrupt):
+            signal.raise_signal(signal.SIGINT)
+
+    seen = []
     with pytest.raises(KeyboardInterrupt):
-        ipopt.solve(hs71(), stop=lambda _: signal.raise_signal(signal.SIGINT))
+        ipopt.solve(hs71(), stop=press)
+    assert seen == [0]
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+def test_a_handler_of_ctrl_c_may_leave_the_second_press_to_another(ctrl_c_raises):
+    def press(iteration):
+        seen.append(iteration)
+        signal.raise_signal(signal.SIGINT)
+
+    seen = []
+    signal.signal(signal.SIGINT, lambda *_: signal.signal(signal.SIGINT, signal.default_int_handler))
+    with pytest.raises(KeyboardInterrupt):
+        ipopt.solve(hs71(), stop=press)
+    assert seen == [0, 1]
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler

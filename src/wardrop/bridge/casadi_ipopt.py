@@ -5,10 +5,7 @@ It is called through Ipopt's C interface, since CasADi's `nlpsol` passes on no s
 
 import ctypes
 import re
-import signal
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from ctypes import CFUNCTYPE, POINTER, c_bool, c_char_p, c_double, c_int, c_void_p
 from functools import cache
 from pathlib import Path
@@ -105,8 +102,7 @@ class Problem:
         x = np.array(x, dtype=float)
         sizes = {"lagrange": self._m, "zl": self._n, "zu": self._n}
         duals, lower, upper = (np.array(start.get(name, np.zeros(size)), dtype=float) for name, size in sizes.items())
-        with self._keeping_interrupts():
-            status = library().IpoptSolve(self._handle, x, np.zeros(self._m), np.zeros(1), duals, lower, upper, None)
+        status = library().IpoptSolve(self._handle, x, np.zeros(self._m), np.zeros(1), duals, lower, upper, None)
         if self._error is not None:
             raise self._error
         return x, {"status": status, "mult_g": duals}
@@ -115,30 +111,6 @@ class Problem:
         library().FreeIpoptProblem(self._handle)
         self._handle = None
         del self._functions, self._on_iteration
-
-    @contextmanager
-    def _keeping_interrupts(self) -> Iterator[None]:
-        """A `KeyboardInterrupt` raised on entering a callback would be lost in ctypes, so it is kept for later."""
-        handler = signal.getsignal(signal.SIGINT)
-        if threading.current_thread() is not threading.main_thread() or not callable(handler):
-            yield
-            return
-
-        def keep(number: int, frame: Any) -> None:
-            nonlocal handler
-            assert callable(handler)
-            try:
-                handler(number, frame)
-            except BaseException as error:
-                self._error = error
-            if (successor := signal.signal(signal.SIGINT, keep)) is not keep:
-                handler = successor
-
-        signal.signal(signal.SIGINT, keep)
-        try:
-            yield
-        finally:
-            signal.signal(signal.SIGINT, handler)
 
     def _guarded(self, evaluate: Callable[..., None]) -> Callable[..., bool]:
         """No exception can pass through Ipopt. One is kept, and raised once Ipopt has stopped."""

@@ -15,6 +15,7 @@ from wardrop.basics.frozen import Floats
 from wardrop.basics.run import without_collecting
 from wardrop.bridge import interior, route
 from wardrop.bridge.endings import MESSAGES, Code
+from wardrop.bridge.interrupts import deferring_interrupts
 from wardrop.bridge.options import typed
 from wardrop.bridge.program import NonlinearProgram
 from wardrop.bridge.reduced import Reduced
@@ -169,7 +170,7 @@ def _run(
     try:
         for name, value in interior.with_safe_pushes(options, fraction).items():
             problem.add_option(name, value)
-        with _LIBRARIES.limit(limits=1):
+        with _LIBRARIES.limit(limits=1), deferring_interrupts(reduced.interrupt):
             x, info = problem.solve(reduced.x[free], **start)
     finally:
         problem.close()

@@ -21,6 +21,7 @@ class Reduced:
     ) -> None:
         """`tolerance` is by how much a constraint may be missed when it has no free variable left."""
         self.program, self._stop, self.iterations = program, stop, 0
+        self._is_interrupted = False
         self.x = program.point()
         count, pattern = len(program.constraints), program.jacobian_pattern
         self._fix_variables()
@@ -107,7 +108,11 @@ class Reduced:
 
     def intermediate(self, _mode: int, iteration: int, *_: float) -> bool:
         self.iterations = iteration
-        return not self._stop(iteration)
+        return not self._is_interrupted and not self._stop(iteration)
+
+    def interrupt(self) -> None:
+        """Have Ipopt stop at the end of this iteration."""
+        self._is_interrupted = True
 
 
 def _finite(values: Any) -> Floats:

@@ -7,7 +7,13 @@ little text it takes most Western names for Central European ones.
 import re
 
 _WESTERN, _CHINESE = "cp1252", "gb18030"
-_OTHER_SCRIPTS = ["big5", "cp932", "euc_kr", "cp1251", "cp1253"]  # traditional Chinese, Japanese, Korean, Cyrillic, Greek
+_OTHER_SCRIPTS = [
+    "big5",
+    "cp932",
+    "euc_kr",
+    "cp1251",
+    "cp1253",
+]  # traditional Chinese, Japanese, Korean, Cyrillic, Greek
 _ACCENTED = re.compile(rb"[\x80-\xff]+")
 _INSIDE_A_WORD = re.compile(rb"(?<=[A-Za-z])[\x80-\xff]{1,2}(?=[a-z])")
 _MOST_ACCENTS_IN_A_ROW = 2  # as in Conceição
