@@ -1,54 +1,49 @@
-"""Duan, Chu and Shi's dynamic system optimum, (8)-(14)."""
+"""Duan, Chu and Shi's dynamic system optimum, (8)-(14).
+
+    min  Δt Σ_k Σ_a X_a(k)
+
+over the inflows u, outflows v and vehicles x of each destination s, link a and step k. X is the sum of x over the
+destinations, and C a link's time. (11) and (12) hold because the routing leaves out the variables that they make zero.
+"""
 
 from typing import Any
 
-import numpy as np
-from pyomo.core import ConcreteModel, ConstraintList, Expression, Objective, quicksum
+from pyomo.core import ConcreteModel, Expression, Objective, quicksum
 
-from wardrop.basics.frozen import Flags
-from wardrop.modelling import dynamic_blocks as blocks
-from wardrop.modelling.curves import cost
-from wardrop.modelling.formulation import Formulation
-from wardrop.problem.dynamic.flows import DynamicFlows
+from wardrop.modelling import Formulation
+from wardrop.modelling.dynamic_blocks import (
+    add_conservation,
+    add_flows,
+    add_link_totals,
+    add_links_and_steps,
+    index_set,
+)
+from wardrop.modelling.dynamic_case import DynamicCase, DynamicRouting
 
 
-def model_of(start: DynamicFlows, kept: Flags) -> tuple[Any, blocks.Grid, blocks.Grid, blocks.Grid]:
-    """min Δt Σ_k Σ_a X_a(k), over the inflows u, outflows v and vehicles x of each destination, link and step.
+def build(case: DynamicCase, routing: DynamicRouting) -> ConcreteModel:
+    model = ConcreteModel("dynamic system optimum")
+    add_links_and_steps(model, case)
+    model.entries = index_set(routing.entries)
+    model.exits = index_set(routing.exits)
+    model.stays = index_set(routing.stays)
+    u = add_flows(model, "destination_inflow", model.entries)  # (13)
+    v = add_flows(model, "destination_outflow", model.exits)
+    x = add_flows(model, "destination_vehicles", model.stays)
+    total = add_link_totals(model, "vehicles", x)
+    add_conservation(model, case, routing, u, v, model.steps)  # (10)
 
-    Only `kept[step, edge]` may be entered. (11) and (12) hold by leaving out the variables that they make zero.
-    """
-    model, instance, commodities = ConcreteModel("dynamic system optimum"), start.instance, start.commodities
-    live = _where_vehicles_can_be(start, kept)
-    u = blocks.add_leg_variables(
-        model, "leg_inflow", live.inflow > 0, start.inflow, commodities.has_alternative(kept)
-    )  # (13)
-    v = blocks.add_leg_variables(model, "leg_outflow", live.outflow > 0, start.outflow, False)
-    x = blocks.add_leg_variables(model, "leg_vehicles", live.vehicles > 0, start.vehicles, False)
-    total = blocks.add_link_totals(model, start, "vehicles", x)
-    blocks.add_conservation(model, commodities, instance.supply, u, v)  # (10)
+    @model.Constraint(model.stays)
+    def state(model: ConcreteModel, s: Any, a: Any, k: int) -> Any:  # (9)
+        return x[s, a, k] == x[s, a, k - 1] + u[s, a, k] - v[s, a, k]
 
-    model.state, model.exit_function = ConstraintList(), ConstraintList()
-    curves, arc, step = instance.vdf.tolist(), commodities.arc.tolist(), instance.clock.step
-    for k, edge in np.argwhere(live.vehicles > 0).tolist():
-        before = x[k - 1][edge] if k else 0
-        model.state.add(x[k][edge] == before + u[k][edge] - v[k][edge])  # (9)
-        if blocks.is_live(before):
-            time = cost(curves[arc[edge]], total[k - 1][arc[edge]])
-            model.exit_function.add(v[k][edge] == step * (before / time))  # (14)
+    @model.Constraint(model.exits)
+    def exit_function(model: ConcreteModel, s: Any, a: Any, k: int) -> Any:  # (14)
+        return v[s, a, k] == model.step_length * (x[s, a, k - 1] / case.link_time(a, total[a, k - 1]))
 
-    model.base_objective = Expression(expr=step * quicksum(model.vehicles.values()))  # (8)
+    model.base_objective = Expression(expr=model.step_length * quicksum(total.values()))  # (8)
     model.objective = Objective(expr=model.base_objective)
-    return model, u, v, x
+    return model
 
 
-def _where_vehicles_can_be(start: DynamicFlows, kept: Flags) -> DynamicFlows:
-    commodities, supply = start.commodities, start.instance.supply
-    inflow, outflow, vehicles = np.zeros((3, *start.inflow.shape))
-    for k in range(len(supply)):
-        outflow[k] = vehicles[k - 1] if k else 0.0
-        inflow[k] = kept[k] & ((supply[k] + commodities.arriving(outflow[k : k + 1])[0])[commodities.tail] > 0)
-        vehicles[k] = np.maximum(inflow[k], outflow[k])
-    return DynamicFlows(start.instance, commodities, inflow, outflow, vehicles)
-
-
-DYNAMIC_SYSTEM_OPTIMUM = Formulation("destination", model_of, model="dynamic-system-optimum")
+DYNAMIC_SYSTEM_OPTIMUM = Formulation("destination", build, model="dynamic-system-optimum")

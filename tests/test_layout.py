@@ -46,8 +46,6 @@ def trespasses(module, source):
         allowed = LAYERS[LAYERS.index(STANDS_ON[layer]) :]
     else:
         allowed = LAYERS[LAYERS.index(layer) :] if layer in LAYERS else None
-    if layer == "solvers":
-        allowed = [*allowed, "formulations"]
     for name in imports(source):
         is_ours = name.startswith("wardrop")
         if is_ours and allowed is not None and layer_of(name) not in allowed:

@@ -1,75 +1,96 @@
-"""The blocks that the dynamic programs share. Flows are in vehicles per step, and steps are numbered from 1."""
+"""The blocks that the dynamic formulations share. Flows are in vehicles per step, and steps are numbered from 1."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
-from pyomo.core import Constraint, ConstraintList, NonNegativeReals, RangeSet, Reals, Set, Var, quicksum
+from pyomo.core import Constraint, NonNegativeReals, Param, RangeSet, Set, TransformationFactory, Var, quicksum
 
-from wardrop.basics.frozen import Flags, Floats
-from wardrop.problem.dynamic.commodities import CommodityGraph
-from wardrop.problem.dynamic.flows import DynamicFlows
-
-Grid = list[list[Any]]  # [point][edge]: a variable, or 0 where nothing can flow
+from wardrop.modelling.dynamic_case import DynamicCase, DynamicRouting, Key
 
 
-def add_leg_variables(model: Any, name: str, live: Flags, start: Floats, bounded: Flags | bool) -> Grid:
-    """A variable `name[edge, step]` wherever `live[step - 1, edge]`. It is `bounded` at zero only where nothing implies that."""
-    points, commodities = np.nonzero(live)
-    keys = list(zip(commodities.tolist(), (points + 1).tolist(), strict=True))
-    model.add_component(name, variables := Var(Set(initialize=keys, dimen=2)))
-    grid = np.zeros(live.shape, dtype=object).tolist()
-    values = zip(keys, variables.values(), start[live].tolist(), (live & bounded)[live].tolist(), strict=True)
-    for (edge, step), variable, value, is_bounded in values:
-        variable.domain = NonNegativeReals if is_bounded else Reals
-        variable.set_value(value, skip_validation=True)
-        grid[step - 1][edge] = variable
-    return grid
+class SparseFlows(dict[Key, Any]):
+    """Variables by destination or route, link and step. Where nothing can flow there is none, and this gives 0."""
+
+    def __init__(self, variables: Any, links: Collection[Any]) -> None:
+        super().__init__(variables.items())
+        self._links = set(links)
+
+    def __missing__(self, key: Key) -> int:
+        if len(key) != 3 or key[1] not in self._links:
+            raise KeyError(f"{key} is not a destination or route, a link and a step")
+        return 0
 
 
-def is_live(entry: Any) -> bool:
-    return entry.__class__ is not int
+def add_links_and_steps(model: Any, case: DynamicCase) -> None:
+    model.links, model.steps = Set(initialize=case.links.index.tolist()), RangeSet(case.steps)
+    model.step_length = Param(initialize=case.step)
 
 
-def add_conservation(model: Any, commodities: CommodityGraph, supply: Floats, u: Grid, v: Grid) -> None:
-    """What enters the edges out of a vertex is what starts there, and what leaves the edges into it.
+def discretise(model: Any, case: DynamicCase) -> None:
+    """Turn `model.time` into `points` after the start, with the `weight` of each in an integral."""
+    from pyomo.dae.plugins import colloc, finitedifference  # noqa: F401  (they register the transformations)
 
-    The dual of `conservation[vertex, point]` is what one more trip from there adds to the objective.
+    if case.stages == 1:
+        TransformationFactory("dae.finite_difference").apply_to(model, nfe=case.steps, scheme="BACKWARD")
+    else:
+        collocation = TransformationFactory("dae.collocation")
+        collocation.apply_to(model, nfe=case.steps, ncp=case.stages, scheme="LAGRANGE-RADAU")
+    model.points = Set(initialize=list(model.time)[1:])
+    model.weight = Param(model.points, initialize=dict(zip(model.points, case.weights, strict=True)))
+
+
+def link_parameter(model: Any, case: DynamicCase, column: str) -> Param:
+    """A column of `case.links`, over `model.links`."""
+    values = case.links[column].to_dict()
+    return Param(model.links, initialize={link: values[link] for link in model.links})
+
+
+def index_set(keys: Collection[Key]) -> Set:
+    """Of destinations or routes, links and steps."""
+    return Set(initialize=list(keys), dimen=3)
+
+
+def add_flows(model: Any, name: str, keys: Set) -> SparseFlows:
+    """A variable `name` that is not negative."""
+    model.add_component(name, Var(keys, within=NonNegativeReals))
+    return SparseFlows(model.component(name), model.links)
+
+
+def add_link_totals(model: Any, name: str, parts: Mapping[Key, Any]) -> Any:
+    """A variable `name[link, step]`, which the constraint `total_name` makes the sum over destinations or routes."""
+    on_link = defaultdict(list)
+    for key, part in parts.items():
+        on_link[key[1:]].append(part)
+    total = Var(model.links, model.steps)
+    model.add_component(name, total)
+    rows = Constraint(model.links, model.steps, rule=lambda _, a, k: total[a, k] == quicksum(on_link[a, k]))
+    model.add_component(f"total_{name}", rows)
+    return total
+
+
+def add_conservation(model: Any, case: DynamicCase, routing: DynamicRouting, u: Any, v: Any, times: Any) -> None:
+    """What enters the links out of a node is the trips that start there, and what leaves the links into it.
+
+    `conservation` is indexed by destination or route, node, and one of the `times`. The routes of a pair share the row at
+    their origin. The dual is what one more trip from there adds to the objective.
     """
-    rows, tails, heads = {}, commodities.tail.tolist(), commodities.head.tolist()
-    for point, (entering, leaving, starting) in enumerate(zip(u, v, supply.tolist(), strict=True)):
-        net: dict[int, list[Any]] = {}
-        for tail, head, inflow, outflow in zip(tails, heads, entering, leaving, strict=True):
-            if is_live(inflow):
-                net.setdefault(tail, []).append(inflow)
-            if is_live(outflow) and head < commodities.vertices:
-                net.setdefault(head, []).append(-outflow)
-        rows.update({(vertex, point + 1): quicksum(terms) == starting[vertex] for vertex, terms in net.items()})
-    model.conservation = Constraint(Set(initialize=list(rows), dimen=2), rule=lambda _, *key: rows[key])
-
-
-def add_link_totals(model: Any, start: DynamicFlows, name: str, parts: Grid | None) -> Grid:
-    """A variable `name[link, step]`, as [step][link]. It is the sum of `parts` over the link's edges, if there are any."""
-    instance = start.instance
-    if model.component("links") is None:
-        model.links, model.steps = Set(initialize=instance.link_ids.tolist()), RangeSet(instance.clock.steps)
-        model.link_totals = ConstraintList()
-    model.add_component(name, variables := Var(model.links, model.steps))
-    for variable, value in zip(variables.values(), getattr(start.totals, name).T.ravel().tolist(), strict=True):
-        variable.set_value(value, skip_validation=True)
-    grid = as_grid(list(variables.values()), instance.clock.steps)
-    for totals, row in zip(grid, parts or (), strict=False):
-        terms: list[list[Any]] = [[] for _ in totals]
-        for arc, part in zip(start.commodities.arc.tolist(), row, strict=True):
-            terms[arc] += [part] * is_live(part)
-        for total, on_link in zip(totals, terms, strict=True):
-            model.link_totals.add(total == quicksum(on_link))
-    return grid
-
-
-def as_grid(variables: Sequence[Any], points: int) -> Grid:
-    return [list(variables[point::points]) for point in range(points)]
-
-
-def values_of(grid: Grid) -> Floats:
-    return np.array([[entry.value if is_live(entry) else 0.0 for entry in row] for row in grid], dtype=float)
+    commodities, times = routing.commodities, list(times)
+    tails, heads = commodities.tail.tolist(), commodities.head.tolist()
+    supply = commodities.supply(case._instance.entering)
+    goes_on = routing.may_leave & (commodities.head < commodities.vertices)
+    rows = {}
+    for point, time in enumerate(times):
+        enters, leaves, starting = routing.may_enter[point].tolist(), goes_on[point].tolist(), supply[point].tolist()
+        net = defaultdict(list)
+        for edge in np.flatnonzero(routing.may_enter[point] | goes_on[point]).tolist():
+            key = (*routing.edges[edge], time)
+            if enters[edge]:
+                net[tails[edge]].append(u[key])
+            if leaves[edge]:
+                net[heads[edge]].append(-v[key])
+        for vertex, terms in net.items():
+            rows[(*routing.vertices[vertex], time)] = quicksum(terms) == starting[vertex]
+    model.junctions = Set(initialize=list(rows), dimen=len(routing.vertices[0]) + 1)
+    model.conservation = Constraint(model.junctions, rule=rows)

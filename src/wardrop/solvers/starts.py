@@ -1,4 +1,4 @@
-"""Starting values for the variables that a formulation defines by equations."""
+"""Starting values for a model's variables."""
 
 import math
 from collections.abc import Iterable
@@ -6,8 +6,16 @@ from typing import Any
 
 from pyomo.core.expr import identify_variables
 
+from wardrop.basics.frozen import Floats
 from wardrop.solvers.editing.changes import limits_of
 from wardrop.solvers.editing.expressions import terms_of, value_of
+
+
+def set_values(variables: Iterable[Any], values: Floats) -> None:
+    """A variable that the formulation has fixed keeps its value."""
+    for variable, value in zip(variables, values.ravel().tolist(), strict=True):
+        if not variable.fixed:
+            variable.set_value(value, skip_validation=True)
 
 
 def start_from_equations(constraints: Iterable[Any]) -> None:

@@ -20,6 +20,7 @@ class DynamicFlows:
 
     The rest are claims that a certificate checks: `bound_prices` give a lower bound, and `times` are the link times that
     flows on `routes` were propagated with. `proved_bound` alone is taken on trust, from a global solver.
+    Flows with `conditions` come from a formulation that has its own, and are judged by those.
     """
 
     instance: Any
@@ -33,6 +34,7 @@ class DynamicFlows:
     bound_prices: Floats | None = None
     proved_bound: float | None = None
     edit: Edit | None = None
+    conditions: Edit | None = None
 
     def moving(self, inflow: Floats, outflow: Floats) -> "DynamicFlows":
         """Other flows on the same edges, from an empty start."""
@@ -72,13 +74,18 @@ class DynamicFlows:
             return "destination"
         return "point" if self.instance.clock.stages > 1 else None
 
+    @cached_property
+    def _model_tables(self) -> dict[str, pd.DataFrame]:
+        stated = self.conditions or self.edit
+        return stated.tables if stated else {}
+
     def table_names(self) -> list[str]:
         optional = {"flows": self.split_by is not None, "paths": self.routes is not None}
-        return ["links", "od", *filter(optional.get, optional), *(self.edit.tables if self.edit else ())]
+        return ["links", "od", *filter(optional.get, optional), *self._model_tables]
 
     def table(self, name: str) -> pd.DataFrame:
-        if self.edit and name in self.edit.tables:
-            return self.edit.tables[name]
+        if name in self._model_tables:
+            return self._model_tables[name]
         return {"links": self._links, "od": self._od, "flows": self._flows, "paths": self._paths}[name]()
 
     def by_step(self) -> dict[str, Floats]:

@@ -18,11 +18,11 @@ def with_edit_stated(formulation: Formulation, reference: DynamicFlows, edit: Ca
     instance = reference.instance
     program: Program
     if isinstance(instance, Control):
-        program = OptimalControl(reference, everywhere(instance), True)
+        program = OptimalControl(formulation, reference, everywhere(instance), True)
     elif isinstance(instance, SystemOptimum):
-        program = DynamicSystemOptimum(reference, everywhere(instance), True)
+        program = DynamicSystemOptimum(formulation, reference, everywhere(instance), True)
     else:
-        program = DynamicUserOptimum(reference, True)
+        program = DynamicUserOptimum(formulation, reference, True)
     program.free_the_totals()
     program.state(edit)
     return program

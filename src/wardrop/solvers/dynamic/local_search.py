@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from wardrop.basics.blame import is_ours
 from wardrop.basics.frozen import Flags
 from wardrop.basics.run import Outcome, without_collecting
 from wardrop.certificates.certificate import Certificate
@@ -20,6 +21,7 @@ from wardrop.solvers.request import Request
 
 _ROUNDS, _PATIENCE = 20, 3
 _USED = 1e-8  # of the largest flow
+_IMPRECISE = 1e-5  # of the largest flow: the most by which a solver's tolerance explains a broken equation
 _NEARLY = 1e-3  # of the least price
 
 
@@ -38,7 +40,7 @@ def everywhere(instance: Any) -> Flags:
 
 
 def search(kind: Any, instance: Any, start: DynamicFlows | None, request: Request) -> Outcome[DynamicFlows]:
-    """`kind` is a `Program` that takes the start, the edges kept, and whether it can be edited.
+    """`kind` is a `Program` that takes the formulation, the start, the edges kept, and whether it can be edited.
 
     The result is never worse than its start: a round that climbs is repeated, nearer to where it began.
     """
@@ -53,7 +55,11 @@ def search(kind: Any, instance: Any, start: DynamicFlows | None, request: Reques
         kept = _worth_keeping(flows, kept & is_euler)  # under collocation, a bound on an idle choice forbids undershoot
         flows = kind.first_guess(flows) if start is None and not rounds else flows
         with without_collecting():
-            solved = (request.built or kind(flows, kept, request.is_edited)).solve(request, barrier)
+            solved = (request.built or kind(request.formulation, flows, kept, request.is_edited)).solve(
+                request, barrier
+            )
+        if _has_other_dynamics(solved, request):
+            return Outcome(solved, rounds + 1, False, {"stopped": "the formulation's flows break the case's equations"})
         solved = solved if request.is_edited else _feasible(solved)
         certificate, rounds = certify(solved), rounds + 1
         run.record("exact", rounds, certificate.relative_gap, certificate.objective)
@@ -83,7 +89,9 @@ def probe(kind: Any, request: Request, flows: DynamicFlows, nudge: Nudge) -> Out
     request, is_euler = nudged(request, nudge), flows.instance.clock.stages == 1
     kept = _worth_keeping(flows, np.full(flows.inflow.shape, is_euler and request.is_edited))
     with without_collecting():
-        solved = (request.built or kind(flows, kept, request.is_edited)).solve(request, _barrier(certify(flows)))
+        solved = (request.built or kind(request.formulation, flows, kept, request.is_edited)).solve(
+            request, _barrier(certify(flows))
+        )
     solved = solved if request.is_edited else _feasible(solved)
     certificate = certify(solved)
     if is_euler and not certificate.feasible:  # Ipopt has lost its way, as it can on overloaded links
@@ -96,6 +104,13 @@ def probe(kind: Any, request: Request, flows: DynamicFlows, nudge: Nudge) -> Out
 
 def _barrier(certificate: Certificate) -> float:
     return float(np.clip(0.1 * certificate.error[1], 1e-9, 1e-2))
+
+
+def _has_other_dynamics(solved: DynamicFlows, request: Request) -> bool:
+    """Whether a user's model was solved, and yet moves vehicles otherwise than ours. A replay would hide that."""
+    if is_ours(request.formulation.build) or request.is_edited or request.solver.failed or request.run.stopped:
+        return False
+    return bool(np.abs(_feasible(solved).vehicles - solved.vehicles).max() > _IMPRECISE * solved.size)
 
 
 def _feasible(flows: DynamicFlows) -> DynamicFlows:

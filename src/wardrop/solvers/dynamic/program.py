@@ -2,39 +2,84 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
+from pyomo.core import Constraint, Reals
 
+from wardrop.basics.blame import is_ours
 from wardrop.basics.errors import InputError
-from wardrop.basics.frozen import Ints
+from wardrop.basics.frozen import Flags, Floats, Ints
 from wardrop.bridge import ipopt
+from wardrop.modelling import Formulation
+from wardrop.modelling.dynamic_case import DynamicRouting
 from wardrop.problem.dynamic.flows import DynamicFlows
 from wardrop.problem.dynamic.instance import Totals
 from wardrop.problem.edit import Edit
+from wardrop.solvers.dynamic.stating import entries_of
 from wardrop.solvers.editing.changes import Original
 from wardrop.solvers.editing.evaluation import Point
 from wardrop.solvers.editing.statement import Statement
 from wardrop.solvers.request import Request
+from wardrop.solvers.starts import set_values, start_from_equations
 
 MAX_CELLS = 1_000_000  # edges × points; each takes some 10 kB in Pyomo and Ipopt
 _PENALTY = 1e3  # for a vehicle too many in an added constraint, in costs of an average trip
 
 
 class Program:
-    """A subclass builds `model`, whose `inflow`, `outflow` and `vehicles` are indexed by the links `arcs` and by time."""
+    """A formulation's model around the flows `start`. A subclass chooses its routing, and finds its variables.
+
+    `parts` holds the inflows, outflows and vehicles of the edges, where `live` flags them, in the order [point, edge].
+    `totals` holds those of the links `arcs`, by link and then by time.
+    """
 
     model: Any
     arcs: Ints
+    live: dict[str, Flags]
+    parts: dict[str, list[Any]]
+    totals: dict[str, list[Any]]
     options: Mapping[str, Any] = {"mu_strategy": "monotone"}
 
-    def __init__(self, start: DynamicFlows, editable: bool) -> None:
-        self.start, self.instance = start, start.instance
-        self._total = self.instance.objective(start.totals) or 1.0
+    def __init__(self, formulation: Formulation, start: DynamicFlows, editable: bool) -> None:
+        self.formulation, self.instance = formulation, start.instance
+        self.start_at(start)
+        if not is_ours(formulation.build):
+            start_from_equations(self.model.component_data_objects(Constraint, active=True))
         self._original = self._as_built() if editable else None
 
+    def start_at(self, start: DynamicFlows) -> None:
+        """Flows on the same edges as those that the model was built for."""
+        self.start, self._total = start, self.instance.objective(start.totals) or 1.0
+        for name, variables in self.totals.items():
+            set_values(variables, getattr(start.totals, name)[:, self.arcs].T)
+        for name, variables in self.parts.items():
+            set_values(variables, getattr(start, name)[self.live[name]])
+
+    def find_variables(self, formulation: Formulation, routing: DynamicRouting, owner: str, names: list[str]) -> None:
+        """Those of each `owner`, which is "destination" or "route"."""
+        flags = dict(zip(Totals._fields, (routing.may_enter, routing.may_leave, routing.may_stay), strict=True))
+        sets = dict(zip(Totals._fields, ("routing.entries", "routing.exits", "routing.stays"), strict=True))
+        self.live = {name: flags[name] for name in names}
+        self.parts = {
+            name: entries_of(formulation, self.model, f"{owner}_{name}", routing.keys(flags[name]), sets[name])
+            for name in names
+        }
+
+    def drop_bounds(self, name: str, is_implied: Flags) -> None:
+        """Where the equations keep a flow from being negative, a bound would only give the barrier more to do."""
+        for variable in compress(self.parts[name], is_implied[self.live[name]].tolist()):
+            variable.domain = Reals
+
+    def values(self, name: str) -> Floats:
+        """As [point, edge]."""
+        values = np.zeros(self.live[name].shape)
+        values[self.live[name]] = [variable.value for variable in self.parts[name]]
+        return values
+
     def _as_built(self) -> Original:
-        return Original(self.model, {name: self.handles(name) for name in Totals._fields}, False)
+        return Original(self.model, self.totals, False)
 
     @property
     def units(self) -> tuple[float, float]:
@@ -44,8 +89,8 @@ class Program:
 
     def free_the_totals(self) -> None:
         """The model fixes at zero what its own vehicles cannot reach, but flows from elsewhere may be anywhere."""
-        for name in Totals._fields:
-            for variable in self.handles(name):
+        for variables in self.totals.values():
+            for variable in variables:
                 variable.fixed = False
         self._original = self._as_built()
 
@@ -59,11 +104,8 @@ class Program:
         """Where Ipopt starts when these flows are only a cold start."""
         return flows
 
-    def handles(self, name: str) -> list[Any]:
-        return list(self.model.component(name).values())
-
     def read(self) -> DynamicFlows:
-        raise NotImplementedError
+        return DynamicFlows(self.instance, self.start.commodities, *map(self.values, Totals._fields))
 
     def solve(self, request: Request, barrier: float) -> DynamicFlows:
         """`barrier` says how far Ipopt may first move from the start, in units of an average flow and its cost."""

@@ -1,4 +1,4 @@
-"""Duan, Chu and Shi's dynamic system optimum, (8)-(14)."""
+"""The exact solve of the dynamic system optimum: the best of several local optima, and a bound on the global one."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from wardrop.basics.blame import is_ours
 from wardrop.basics.checks import flag, whole
 from wardrop.basics.errors import InputError, some
 from wardrop.basics.frozen import Flags
@@ -16,15 +17,17 @@ from wardrop.certificates.certificate import RESIDUAL_TOLERANCE
 from wardrop.certificates.dynamic.bound import best_prices
 from wardrop.certificates.dynamic.certificate import certify
 from wardrop.certificates.dynamic.duals import notes_on_duals
-from wardrop.formulations.dynamic_system_optimum import model_of
-from wardrop.modelling import dynamic_blocks as blocks
+from wardrop.modelling.dynamic_blocks import add_link_totals
 from wardrop.modelling.formulation import Formulation
 from wardrop.problem.dynamic.flows import DynamicFlows
+from wardrop.problem.dynamic.instance import Totals
 from wardrop.problem.dynamic.system_optimum import SystemOptimum
 from wardrop.solvers import solver as solvers
-from wardrop.solvers.dynamic import local_search
+from wardrop.solvers.dynamic import local_search, own_conditions, sparsity
 from wardrop.solvers.dynamic.nearby import lowest_nearby
 from wardrop.solvers.dynamic.program import Program, check_size
+from wardrop.solvers.dynamic.stating import link_entries, notes_on_conditions, stated
+from wardrop.solvers.editing.changes import limits_of
 from wardrop.solvers.probing import Nudge
 from wardrop.solvers.request import Request
 
@@ -35,16 +38,21 @@ _PROOF_SECONDS = 300.0
 class DynamicSystemOptimum(Program):
     options: Mapping[str, Any] = {**Program.options, **ipopt.UNPIVOTED}
 
-    def __init__(self, start: DynamicFlows, kept: Flags, editable: bool) -> None:
-        self.model, *self.grids = model_of(start, kept)
-        self.arcs = np.arange(start.instance.graph.arcs)
-        if editable:
-            blocks.add_link_totals(self.model, start, "inflow", self.grids[0])
-            blocks.add_link_totals(self.model, start, "outflow", self.grids[1])
-        super().__init__(start, editable)
-
-    def read(self) -> DynamicFlows:
-        return DynamicFlows(self.instance, self.start.commodities, *map(blocks.values_of, self.grids))
+    def __init__(self, formulation: Formulation, start: DynamicFlows, kept: Flags, editable: bool) -> None:
+        instance, routing = start.instance, sparsity.by_destination(start, kept)
+        self.model, self.arcs = stated(formulation, instance, routing), np.arange(instance.graph.arcs)
+        self.find_variables(formulation, routing, "destination", list(Totals._fields))
+        self.totals, steps = {}, list(range(1, instance.clock.steps + 1))
+        for name in Totals._fields:
+            if editable and self.model.component(name) is None:  # only an edit needs a link's inflow and outflow
+                add_link_totals(self.model, name, self.model.component(f"destination_{name}"))
+            if name == "vehicles" or self.model.component(name) is not None:
+                self.totals[name] = link_entries(formulation, self.model, name, routing.links, steps)
+        if formulation.conditions != "own":
+            self.drop_bounds("inflow", ~start.commodities.has_alternative(kept))
+            self.drop_bounds("outflow", routing.may_leave)
+            self.drop_bounds("vehicles", routing.may_stay)
+        super().__init__(formulation, start, editable)
 
 
 class _Pivoted(DynamicSystemOptimum):
@@ -59,7 +67,12 @@ def check(instance: SystemOptimum, request: Request) -> None:
 
 def build(instance: SystemOptimum, formulation: Formulation) -> DynamicSystemOptimum:
     check_size(len(instance.commodities.arc), instance.clock.steps)
-    return DynamicSystemOptimum(local_search.cold_start(instance), local_search.everywhere(instance), True)
+    return _whole(instance, formulation, None)
+
+
+def _whole(instance: SystemOptimum, formulation: Formulation, start: DynamicFlows | None) -> DynamicSystemOptimum:
+    start = start or local_search.cold_start(instance)
+    return DynamicSystemOptimum(formulation, start, local_search.everywhere(instance), True)
 
 
 def solve(
@@ -71,6 +84,12 @@ def solve(
     prove: bool = False,
 ) -> Outcome[DynamicFlows]:
     """The best of `starts` local optima, all but the first from random shares. `prove` asks SCIP for the global one."""
+    if request.formulation.conditions == "own":
+        if starts is not None or prove:
+            raise InputError(
+                'Further starts and a proof are not for a formulation with conditions="own". Leave them out.'
+            )
+        return own_conditions.solve(request.built or _whole(instance, request.formulation, start), request)
     run, shape, rng = request.run, instance.free_flow_shares.shape, np.random.default_rng(request.run.seed)
     is_small = np.prod(shape) <= _SMALL and not request.is_edited
     starts = (3 if is_small else 1) if starts is None else whole("starts", starts)
@@ -94,7 +113,8 @@ def solve(
     best = min(outcomes, key=_rank)
     flows = replace(best.flows, **claims)
     optima = [certify(outcome.flows).objective for outcome in outcomes if outcome.converged]
-    return replace(best, flows=flows, details={**best.details, "local_optima": optima, "notes": _notes(flows)})
+    notes = _notes(flows) + notes_on_conditions(request.formulation, best.converged)
+    return replace(best, flows=flows, details={**best.details, "local_optima": optima, "notes": notes})
 
 
 def _probe(request: Request, flows: DynamicFlows, nudge: Nudge) -> Outcome[DynamicFlows]:
@@ -127,6 +147,8 @@ def _prepare_proof(request: Request) -> None:
     """Ipopt still finds the local optima, and polishes SCIP's."""
     if request.is_edited:
         raise InputError("SCIP's proof is for the model as it stands. Leave out the edit, or the proof.")
+    if not is_ours(request.formulation.build):  # the certificate takes SCIP's bound on trust
+        raise InputError("SCIP's proof is for wardrop's own formulation. Leave out the formulation, or the proof.")
     try:
         import pyscipopt  # noqa: F401
     except ImportError:
@@ -136,10 +158,10 @@ def _prepare_proof(request: Request) -> None:
 
 def _by_scip(start: DynamicFlows, request: Request) -> tuple[DynamicFlows, float | None]:
     """SCIP's best flows, and its bound on all others."""
-    program = DynamicSystemOptimum(start, local_search.everywhere(start.instance), False)
-    model: Any = program.model
-    for name in ("leg_inflow", "leg_outflow", "leg_vehicles", "vehicles"):
-        model.component(name).setlb(0.0)
-        model.component(name).setub(start.instance.trips)
-    bound = solvers.global_bound(model, min(request.run.time_limit - request.run.seconds, _PROOF_SECONDS))
+    program = DynamicSystemOptimum(request.formulation, start, local_search.everywhere(start.instance), False)
+    for variables in (*program.parts.values(), *program.totals.values()):
+        for variable in variables:
+            lower, upper = limits_of(variable.bounds)
+            variable.bounds = max(lower, 0.0), min(upper, start.instance.trips)
+    bound = solvers.global_bound(program.model, min(request.run.time_limit - request.run.seconds, _PROOF_SECONDS))
     return program.read(), bound

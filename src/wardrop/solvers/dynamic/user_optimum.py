@@ -1,6 +1,7 @@
-"""Ran, Boyce and LeBlanc's route-based dynamic user optimum with signals, and the outer loop over its link times."""
+"""The exact solve of the dynamic user optimum: an outer loop over the routes and the link times."""
 
 from collections import Counter
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -12,15 +13,15 @@ from wardrop.basics.frozen import Floats
 from wardrop.basics.run import Outcome, without_collecting
 from wardrop.certificates.dynamic.certificate import certify
 from wardrop.certificates.dynamic.duals import notes_on_duals
-from wardrop.formulations.dynamic_user_optimum import model_of
 from wardrop.graph.paths import Paths
-from wardrop.modelling import dynamic_blocks as blocks
 from wardrop.modelling.formulation import Formulation
 from wardrop.problem.dynamic.commodities import by_route
 from wardrop.problem.dynamic.flows import DynamicFlows
+from wardrop.problem.dynamic.instance import Totals
 from wardrop.problem.dynamic.user_optimum import UserOptimum
-from wardrop.solvers.dynamic import local_search
+from wardrop.solvers.dynamic import local_search, own_conditions, sparsity
 from wardrop.solvers.dynamic.program import Program, check_size
+from wardrop.solvers.dynamic.stating import link_entries, notes_on_conditions, stated
 from wardrop.solvers.probing import Nudge, nudged
 from wardrop.solvers.request import Request
 
@@ -29,13 +30,20 @@ _REPEATS = 5  # of one program, which only a cycle brings about
 
 
 class DynamicUserOptimum(Program):
-    def __init__(self, start: DynamicFlows, editable: bool) -> None:
-        self.model, *self.grids = model_of(start)
-        self.arcs = np.arange(start.instance.graph.arcs)
-        super().__init__(start, editable)
+    def __init__(self, formulation: Formulation, start: DynamicFlows, editable: bool) -> None:
+        instance, routing = start.instance, sparsity.by_route(start)
+        self.model, self.arcs = stated(formulation, instance, routing), np.arange(instance.graph.arcs)
+        self.find_variables(formulation, routing, "route", ["inflow", "outflow"])
+        steps = list(range(1, instance.clock.steps + 1))
+        self.totals = {
+            name: link_entries(formulation, self.model, name, routing.links, steps) for name in Totals._fields
+        }
+        if formulation.conditions != "own":
+            self.drop_bounds("inflow", ~start.commodities.has_alternative(routing.may_enter))
+        super().__init__(formulation, start, editable)
 
     def read(self) -> DynamicFlows:
-        return self.start.moving(*map(blocks.values_of, self.grids))
+        return self.start.moving(self.values("inflow"), self.values("outflow"))
 
 
 def check(instance: UserOptimum, request: Request) -> None:
@@ -60,21 +68,20 @@ def solve(
         Counter[bytes](),
         "the outer loop over the link times has used its rounds",
     )
-    met, is_best_probed, probe = False, False, partial(_probe, request)
+    met, is_best_probed, is_own = False, False, request.formulation.conditions == "own"
     for round_ in range(1, whole("rounds", rounds) + 1):
         routes, times, is_squeezed = _in_time(instance, routes, times)
         is_tight |= is_squeezed
         begin = instance.all_or_nothing(routes, times, flows.slopes if flows else None)
         if run.stopped:
-            return Outcome(best or begin, round_ - 1, False)
+            return _ended(Outcome(best or begin, round_ - 1, False))
         with without_collecting():
-            flows = DynamicUserOptimum(begin, request.is_edited).solve(request, _BARRIER)
-        certificate = certify(flows)
-        run.record("exact", round_, certificate.relative_gap, certificate.objective)
-        outcome, more = Outcome(flows, round_, certificate.meets(request.gap)), _with_cheaper_routes(flows)
+            program = DynamicUserOptimum(request.formulation, begin, request.is_edited)
+            outcome = own_conditions.solve(program, request) if is_own else _solved(program, request, round_)
+        flows, certificate, more = outcome.flows, certify(outcome.flows), _with_cheaper_routes(outcome.flows)
         is_probed = len(more.flow) == len(routes.flow)
-        if is_probed:
-            outcome = local_search.downhill(outcome, request, probe)
+        if is_probed and not is_own:  # a solve by its own conditions has probed already
+            outcome = local_search.downhill(outcome, request, partial(_probe, request, program))
             if outcome.flows is not flows:
                 flows, certificate, more = outcome.flows, certify(outcome.flows), _with_cheaper_routes(outcome.flows)
         if outcome.converged or (certificate.error <= least_error and not met):
@@ -88,10 +95,24 @@ def solve(
         routes, times = more, times + (instance.link_times(flows.totals) - times) / round_
     assert best is not None
     stopped += "; at some of those times the trips cannot arrive, so lengthen --horizon" * is_tight
-    if not is_best_probed:
-        outcome = local_search.downhill(Outcome(best, round_, met), request, probe)
+    if not (is_best_probed or is_own):
+        outcome = local_search.downhill(Outcome(best, round_, met), request, partial(_probe, request, None))
         best, met = outcome.flows, outcome.converged
-    return Outcome(best, round_, met, {"notes": _notes(best)} | ({} if met else {"stopped": stopped}))
+    notes = _notes(best) + notes_on_conditions(request.formulation, met)
+    return _ended(Outcome(best, round_, met, {"notes": notes} | ({} if met else {"stopped": stopped})))
+
+
+def _ended(outcome: Outcome[DynamicFlows]) -> Outcome[DynamicFlows]:
+    if outcome.flows.conditions is None:
+        return outcome
+    return replace(outcome, details={**outcome.details, "conditions": "own"})
+
+
+def _solved(program: DynamicUserOptimum, request: Request, round_: int) -> Outcome[DynamicFlows]:
+    flows = program.solve(request, _BARRIER)
+    certificate = certify(flows)
+    request.run.record("exact", round_, certificate.relative_gap, certificate.objective)
+    return Outcome(flows, round_, certificate.meets(request.gap))
 
 
 def _with_cheaper_routes(flows: DynamicFlows) -> Paths:
@@ -103,18 +124,23 @@ def _with_cheaper_routes(flows: DynamicFlows) -> Paths:
     return instance.with_routes(flows.routes, ways, is_beaten & (instance.entering > 0))
 
 
-def _probe(request: Request, flows: DynamicFlows, nudge: Nudge) -> Outcome[DynamicFlows]:
-    """The program again, with the same routes and link times."""
+def _probe(
+    request: Request, program: DynamicUserOptimum | None, flows: DynamicFlows, nudge: Nudge
+) -> Outcome[DynamicFlows]:
+    """The program again, with the same routes and link times. One that is at hand serves, unless it has been edited."""
     with without_collecting():
-        solved = DynamicUserOptimum(flows, request.is_edited).solve(nudged(request, nudge), _BARRIER)
-    certificate = certify(solved)
-    request.run.record("exact", 1, certificate.relative_gap, certificate.objective)
-    return Outcome(solved, 1, certificate.meets(request.gap))
+        if program is None or request.is_edited:
+            program = DynamicUserOptimum(request.formulation, flows, request.is_edited)
+        else:
+            program.start_at(flows)
+        return _solved(program, nudged(request, nudge), 1)
 
 
 def _notes(flows: DynamicFlows) -> list[str]:
     found = certify(flows).measures
     notes = [f"The conditions are those over the {found['routes']} routes of the table paths, at the link times used."]
+    if flows.conditions is not None:
+        return notes
     if max(found["instantaneous_gap"], found["experienced_gap"]) > 1e-6:
         notes.append(
             f"These flows are no equilibrium: trips take {found['instantaneous_gap']:.2%} more than their best route by "

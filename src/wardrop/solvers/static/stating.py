@@ -1,6 +1,5 @@
 """Has a formulation state its model, checks what it gave, and sets the starting values."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,7 +17,7 @@ from wardrop.modelling.routing.given import GivenPaths
 from wardrop.modelling.variables import demand_variables, flow_variables, variable_pairs
 from wardrop.problem import costs
 from wardrop.problem.static.flows import StaticFlows
-from wardrop.solvers.starts import start_from_equations
+from wardrop.solvers.starts import set_values, start_from_equations
 
 _OFF_ZERO = 1e-12  # of the largest flow: where a link starts whose power is below 1, and so too steep at zero
 _OF_THE_ROUTING = ("conservation", "link_flow", "turn_load")
@@ -93,13 +92,6 @@ def stated(formulation: Formulation, start: StaticFlows) -> Stated:
     set_values(result.flows, arcs)
     set_values(demand_variables(model), start.trips[variable_pairs(model, start.instance)])
     return result
-
-
-def set_values(variables: Iterable[Any], values: Floats) -> None:
-    """A variable that the formulation has fixed keeps its value."""
-    for variable, value in zip(variables, values.ravel().tolist(), strict=True):
-        if not variable.fixed:
-            variable.set_value(value, skip_validation=True)
 
 
 def _routes(formulation: Formulation, case: StaticCase, start: StaticFlows) -> Routes | None:

@@ -8,8 +8,8 @@ from wardrop.modelling.routing.generated import GeneratedPaths
 from wardrop.modelling.variables import flow_variables
 from wardrop.problem.static.flows import StaticFlows
 from wardrop.solvers.request import Request
+from wardrop.solvers.starts import set_values
 from wardrop.solvers.static.restricted import Restricted
-from wardrop.solvers.static.stating import set_values
 
 # The components of a complementarity program that are costs. All others are taken to be flows.
 _IN_COST_UNITS = ("cost", "least", "extra", "delay", "loss", "cost_of_arc", "path_cost", "marginal_trip")
