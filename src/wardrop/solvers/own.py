@@ -9,7 +9,7 @@ from wardrop.basics.run import Outcome, without_collecting
 from wardrop.certificates.certificate import Certificate
 from wardrop.certificates.own import certify_whole
 from wardrop.problem.edit import Edit
-from wardrop.solvers.editing.changes import Changes, Known, Original
+from wardrop.solvers.editing.changes import Changes, Known, Original, limits_of
 from wardrop.solvers.editing.evaluation import Point
 from wardrop.solvers.editing.statement import Statement
 from wardrop.solvers.probing import Descent, Nudge, nudged
@@ -74,12 +74,21 @@ class Whole:
         with statement.in_force(self.penalty and self.penalty * statement.price):
             options = tuning(distance, FULL_PRECISION, cost, noise=0.0)
             request.solver.solve(self.model, options, units=(self.flow, cost), damping=relief * DAMPING)
+        _put_within_bounds(changes.variables)
         return statement
 
 
 def solve_whole(model: Any, request: Request, flow: float, price: float) -> Outcome[Edit]:
     """Apply the request's edit, solve, and probe. `flow` and `price` are as in `Whole`."""
     return Whole(model, flow, price).solve(request)
+
+
+def _put_within_bounds(variables: list[Any]) -> None:
+    """Where the constraints leave a variable no room, Ipopt moves its bound by a rounding error."""
+    for variable in variables:
+        lower, upper = limits_of(variable.bounds)
+        if not (variable.fixed or lower <= variable.value <= upper):
+            variable.set_value(min(max(variable.value, lower), upper), skip_validation=True)
 
 
 def _certified(edit: Edit) -> Certificate:

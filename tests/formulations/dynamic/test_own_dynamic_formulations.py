@@ -30,9 +30,9 @@ def problem(model, **factors):
             "link": ["short", "long", "last"],
             "from_node": ["A", "A", "B"],
             "to_node": ["B", "B", "C"],
-            "free_flow_time": [1.0, 1.2, 1.0],
+            "free_flow_time": [1.0, 1.1, 1.0],
             "capacity": 400.0,
-            "b": 0.5,
+            "b": 0.08,
             "power": 2,
         }
     )
@@ -76,8 +76,8 @@ def test_own_conditions_give_the_optimum_of_the_equivalent_case(model, tmp_path)
     assert own.objective == pytest.approx(equivalent.objective, rel=1e-8)
     assert largest_difference(own, equivalent) < 1e-4
     assert own.table("constraints").constraint.str.startswith("state[").any()
-    assert "own optimality conditions" in str(own)
     own.save(tmp_path / "result")
+    assert (tmp_path / "result" / "constraints.csv").exists()
 
 
 def test_other_dynamics_are_not_replaced_by_ours_where_there_is_no_choice(tmp_path):

@@ -47,7 +47,7 @@ def test_the_marginal_cost_of_a_trip_is_the_dual_and_the_slope():
     model = wardrop.build(parallel())
     solution = wardrop.solve(model)
     costs = solution.od.cost[:3]
-    assert costs.tolist() == pytest.approx([model.dual[model.conservation[0, step]] for step in (1, 2, 3)], rel=1e-6)
+    assert costs.tolist() == pytest.approx([model.dual[model.conservation[2, 1, step]] for step in (1, 2, 3)], rel=1e-6)
     slope = (wardrop.solve(parallel(12.001)).objective - wardrop.solve(parallel(11.999)).objective) / 0.002
     assert costs.mean() == pytest.approx(slope, rel=1e-5)
 

@@ -1,6 +1,7 @@
 """The solve of a dynamic formulation that is certified by its own optimality conditions."""
 
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -29,10 +30,13 @@ def solve(program: Program, request: Request) -> Outcome[DynamicFlows]:
 
 def _known(program: Program) -> Known:
     """The result's tables of variables and constraints leave out the flows, and the equations of the blocks."""
-    flows = [variable for part in (*program.parts.values(), *program.totals.values()) for variable in part]
+    parts, totals = (list(chain(*by_name.values())) for by_name in (program.parts, program.totals))
+    counts = [variable for variable in parts if variable.has_lb() and variable.lb >= 0]
+    if len(counts) == len(parts):  # then no total can be negative either
+        counts += totals
     blocks = map(program.model.component, ["conservation", *(f"total_{name}" for name in Totals._fields)])
     equations = [row for rows in blocks if rows is not None for row in rows.values()]
-    return Known([v for v in flows if v.has_lb() and v.lb >= 0], (), [*flows, *equations])
+    return Known(counts, (), [*parts, *totals, *equations])
 
 
 def _check_totals(program: Program, flows: DynamicFlows) -> None:
