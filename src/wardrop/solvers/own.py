@@ -24,6 +24,7 @@ class Whole:
     """`flow` is the size of an average variable, and `price` the objective's slope by it.
 
     Unless `penalty` is None, the constraints that are not ours may be broken at that price, in units of `price`.
+    A known flow that ends below `negligible`, in units of `flow`, is set to zero before the conditions are evaluated.
     """
 
     model: Any
@@ -31,6 +32,7 @@ class Whole:
     price: float
     known: Known = field(default_factory=Known)
     penalty: float | None = None
+    negligible: float = 0.0
 
     def solve(self, request: Request) -> Outcome[Edit]:
         """The model's values are those of the outcome."""
@@ -74,6 +76,9 @@ class Whole:
         with statement.in_force(self.penalty and self.penalty * statement.price):
             options = tuning(distance, FULL_PRECISION, cost, noise=0.0)
             request.solver.solve(self.model, options, units=(self.flow, cost), damping=relief * DAMPING)
+        for variable in self.known.flows:
+            if not variable.fixed and abs(variable.value or 0.0) < self.negligible * self.flow:
+                variable.set_value(0.0, skip_validation=True)
         _put_within_bounds(changes.variables)
         return statement
 

@@ -8,7 +8,7 @@ from pyomo.core import Constraint, ConstraintList
 import wardrop
 from wardrop import InputError
 
-from support import ROOT
+from support import ROOT, random_dynamic
 
 CONTROL, SYSTEM, USER = MODELS = "optimal-control", "dynamic-system-optimum", "dynamic-user-optimum"
 OWN = ("build, model=", 'build, conditions="own", model=')
@@ -78,6 +78,18 @@ def test_own_conditions_give_the_optimum_of_the_equivalent_case(model, tmp_path)
     assert own.table("constraints").constraint.str.startswith("state[").any()
     own.save(tmp_path / "result")
     assert (tmp_path / "result" / "constraints.csv").exists()
+
+
+def test_own_conditions_hold_on_links_that_stay_empty(tmp_path):
+    case = random_dynamic(1, USER)
+    own = wardrop.solve(case, formulation=copy_of(USER, tmp_path, OWN))
+    assert own.status == "local_optimum"
+    assert own.objective == pytest.approx(wardrop.solve(case).objective, rel=1e-8)
+
+
+def test_own_conditions_are_refused_under_collocation(tmp_path):
+    with pytest.raises(InputError, match="no conditions of its own"):
+        wardrop.solve(problem(CONTROL), collocation=2, formulation=copy_of(CONTROL, tmp_path, OWN))
 
 
 def test_other_dynamics_are_not_replaced_by_ours_where_there_is_no_choice(tmp_path):

@@ -102,6 +102,11 @@ def _whole(instance: Control, formulation: Formulation, start: DynamicFlows | No
 
 
 def check(instance: Control, request: Request) -> None:
+    if request.formulation.conditions == "own" and instance.clock.stages > 1:
+        raise InputError(
+            "Under collocation the model changes with each round of choices, so it has no conditions of its own. Leave "
+            'out the collocation, or conditions="own".'
+        )
     check_size(len(instance.commodities.arc), instance.clock.points)
 
 

@@ -15,12 +15,13 @@ from wardrop.solvers.editing.changes import Known
 from wardrop.solvers.own import Whole
 from wardrop.solvers.request import Request
 
+_BARRIER_REST = 1e-13  # of a typical flow. What Ipopt leaves on an unused link gives slopes that no dual balances.
 _SAME = 1e-6  # of the largest flow
 
 
 def solve(program: Program, request: Request) -> Outcome[DynamicFlows]:
     """The whole model as it is stated, with every bound."""
-    outcome = Whole(program.model, *program.units, _known(program)).solve(request)
+    outcome = Whole(program.model, *program.units, _known(program), negligible=_BARRIER_REST).solve(request)
     flows = replace(program.read(), conditions=outcome.flows)
     if outcome.converged:
         _check_totals(program, flows)
