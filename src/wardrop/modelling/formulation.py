@@ -28,6 +28,7 @@ class Formulation:
 
     `form` is "program" for one objective to minimise, "complementarity" for a sum of products whose minimum is zero, or
     "diagonalisation" for an objective indexed by mode, which is minimised for each mode in turn. `model` is the family.
+    A dynamic one declares only that and its `conditions`.
     """
 
     name: str

@@ -50,7 +50,9 @@ def terms(row: Sequence[Any]) -> Iterator[tuple[Any, Any, Any]]:
 
 
 def time(vdf: Floats, z: Floats) -> Floats:
-    return _total(c * (z / s) ** p for c, s, p in terms(_columns(vdf)))
+    """A line search calls this often, so it skips the higher powers that no link has."""
+    present = (term for column, term in enumerate(terms(_columns(vdf))) if column <= LINEAR or term[0].any())
+    return _total(c * (z / s) ** p for c, s, p in present)
 
 
 def mean(vdf: Floats, z: Floats) -> Floats:

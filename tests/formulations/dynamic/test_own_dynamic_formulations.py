@@ -92,6 +92,11 @@ def test_own_conditions_are_refused_under_collocation(tmp_path):
         wardrop.solve(problem(CONTROL), collocation=2, formulation=copy_of(CONTROL, tmp_path, OWN))
 
 
+def test_a_bound_from_a_users_model_is_not_taken_as_a_proof(tmp_path):
+    with pytest.raises(InputError, match="proof is for wardrop's own formulation"):
+        wardrop.solve(problem(SYSTEM), formulation=copy_of(SYSTEM, tmp_path), options={"prove": True})
+
+
 def test_other_dynamics_are_not_replaced_by_ours_where_there_is_no_choice(tmp_path):
     case = problem(SYSTEM)
     chain = case.replace(links=case.links[1:])
