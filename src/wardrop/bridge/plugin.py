@@ -29,7 +29,7 @@ from wardrop.bridge import ipopt, route
 from wardrop.bridge.endings import Code
 from wardrop.bridge.program import NonlinearProgram
 from wardrop.bridge.reduced import Reduced
-from wardrop.bridge.scaling import scales_of
+from wardrop.bridge.scaling import declared_scales
 
 NAME = "wardrop_ipopt"
 # They concern files that Pyomo writes for an executable, or ask for what is done anyway.
@@ -93,7 +93,7 @@ class WardropIpopt(OptSolver):
         reduced = Reduced(
             program, lambda _: time.perf_counter() >= deadline, is_damped=False, tolerance=_CONSTANT_TOLERANCE
         )
-        scales = scales_of(model, reduced, None, {}) if given.get("nlp_scaling_method") == "user-scaling" else None
+        scales = declared_scales(model, reduced) if given.get("nlp_scaling_method") == "user-scaling" else None
         start = _warm_start(model, program) if given.get("warm_start_init_point") == "yes" else None
         with _logging_to(tee, logfile):
             point = ipopt.optimise(reduced, given, scales, start)

@@ -23,27 +23,45 @@ class Scales(NamedTuple):
 def scales_of(
     model: Any, reduced: Reduced, units: tuple[float, float] | None, sizes: Mapping[str, float]
 ) -> Scales | None:
-    """The factors on the objective, the variables and the constraints, or None to leave the scaling to Ipopt."""
-    suffixes = model.component_objects(Suffix, active=True)
-    is_given = any(suffix.local_name == "scaling_factor" and len(suffix) for suffix in suffixes)
-    given = SuffixFinder("scaling_factor", context=model)  # looks in each block that holds a component
-    if units is None and not is_given:
+    """The factors for one of our models, or None to leave the scaling to Ipopt.
+
+    Only the model's own Suffix counts, since one in a block that an edit added knows nothing of `units`.
+    """
+    given = model.component("scaling_factor")
+    if not isinstance(given, Suffix) or not given.active:
+        given = {}
+    if units is None and not given:
         return None
     size, objective_size = units or (1.0, 1.0)
 
     def factor(component: Any, default: float) -> float:
-        value = given.find(component) if is_given else None
-        if value is None:
-            return 1 / sizes.get(component.parent_component().local_name, default)
-        if not isinstance(value, Real) or not 0 < float(value) < math.inf:
-            raise InputError(f"The scaling_factor of {component.name} is {value!r}. Make it a positive number.")
-        return float(value)
+        container = component.parent_component()
+        if not given or (component not in given and container not in given):
+            return 1 / sizes.get(container.local_name, default)
+        return _checked(component, given[component if component in given else container])
 
     def factors(components: list[Any], chosen: Ints) -> Floats:
-        if not sizes and not is_given:
+        if not sizes and not given:
             return np.full(len(chosen), 1 / size)
         return np.array([factor(components[k], size) for k in chosen.tolist()], dtype=float)
 
     program = reduced.program
     on_objective = 1.0 if program.objective is None else factor(program.objective, objective_size)
     return Scales(on_objective, factors(program.variables, reduced.free), factors(program.constraints, reduced.rows))
+
+
+def declared_scales(model: Any, reduced: Reduced) -> Scales:
+    """The factors as Pyomo's writers find them, on the model or on any block that holds the component."""
+    finder, program = SuffixFinder("scaling_factor", default=1.0, context=model), reduced.program
+
+    def factors(components: list[Any]) -> Floats:
+        return np.array([_checked(component, finder.find(component)) for component in components], dtype=float)
+
+    on_objective = 1.0 if program.objective is None else _checked(program.objective, finder.find(program.objective))
+    return Scales(on_objective, factors(program.variables)[reduced.free], factors(program.constraints)[reduced.rows])
+
+
+def _checked(component: Any, factor: object) -> float:
+    if not isinstance(factor, Real) or not 0 < float(factor) < math.inf:
+        raise InputError(f"The scaling_factor of {component.name} is {factor!r}. Make it a positive number.")
+    return float(factor)
