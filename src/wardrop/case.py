@@ -16,11 +16,16 @@ from wardrop.basics.frozen import FrozenDict
 from wardrop.formats.case_folder import read_case, write_case
 from wardrop.formats.inputs import recording
 from wardrop.formats.tables import read_tables
+from wardrop.problem.directions import with_own_ids
+from wardrop.problem.doubts import warn_of_doubts
+from wardrop.problem.headers import mapping_columns, match_headers
+from wardrop.problem.reading import Reading, current_reading, not_repeating, reading
 from wardrop.problem.schema import ID_KINDS, SCHEMAS
 from wardrop.problem.settings import DYNAMIC, Settings, check_setting
 from wardrop.problem.static import assemble as static
 from wardrop.problem.survey import each
 from wardrop.problem.table import Table, as_table, conform
+from wardrop.problem.unread import warn_of_unread
 
 if TYPE_CHECKING:
     from wardrop.problem.dynamic.flows import DynamicFlows
@@ -38,7 +43,7 @@ class Problem:
     """A network, its trips and its settings. Immutable: `replace` makes a changed copy.
 
     `links` and `demand` are DataFrames. Further keywords give the other tables and the settings, by the names that
-    they have in a case folder.
+    they have in a case folder. `columns` says what other headers stand for, as in {"ftime": "free_flow_time"}.
     """
 
     name: str
@@ -48,16 +53,33 @@ class Problem:
     _settings: Settings
     _instance: "Instance"
     _inputs: frozenset[Path] = frozenset()  # the files that it was read from
+    _reading: Reading  # what was noted as its tables were read
+    _warnings: tuple[str, ...]  # those of the reading, and those about the problem as it stands
 
     def __init__(
-        self, links: Any, demand: Any, *, name: str = "", description: str = "", source: str = "", **parts: Any
+        self,
+        links: Any,
+        demand: Any,
+        *,
+        name: str = "",
+        description: str = "",
+        source: str = "",
+        columns: Mapping[str, str | None] | None = None,
+        **parts: Any,
     ) -> None:
         parts = {"links": links, "demand": demand, **parts}
         given = {key: part for key, part in parts.items() if part is not None or key in ("links", "demand")}
         settings = Settings(**{key: check_setting(key, part) for key, part in parts.items() if key not in SCHEMAS})
-        tables = _conform_all({key: given[key] for key in SCHEMAS if key in given})
+        with reading(current_reading()) as noted, mapping_columns(columns):
+            tables = _conform_all({key: given[key] for key in SCHEMAS if key in given})
+        with reading(noted) as doubted:
+            for key, table in tables.items():
+                if not table.is_derived:
+                    warn_of_unread(table, SCHEMAS[key])
+            instance = _assemble(tables, settings)
+            warn_of_doubts(tables, settings, instance)
         vars(self).update(name=name, description=description, source=source, _tables=tables, _settings=settings)
-        vars(self).update(_instance=_assemble(tables, settings))
+        vars(self).update(_instance=instance, _reading=noted, _warnings=tuple(doubted.warnings))
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError("A problem cannot be changed. Use problem.replace(...) for a changed copy.")
@@ -82,7 +104,7 @@ class Problem:
         return FrozenDict(asdict(self._settings))
 
     def table(self, name: str) -> pd.DataFrame:
-        """A copy of one of the input tables."""
+        """A copy of one of the input tables. The links keep their geometry and your own columns, after ours."""
         if name not in self._tables:
             raise unknown("table", name, self._tables)
         frame = self._tables[name].frame.copy()
@@ -98,13 +120,19 @@ class Problem:
                 frame[column.name] = texts
         if name == "links" and "link" not in frame:
             frame.insert(0, "link", self._instance.ids("link"))
+        if name == "links" and (own := self._tables[name].own) is not None:
+            frame = _with_own_columns(frame, own)
         return frame
 
     def replace(self, **changes: Any) -> "Problem":
         """A copy with other tables or settings. None removes a table, or puts a setting back to its default."""
         if not changes:
             return self
-        changed = Problem(**{**self._texts(), **self._tables, **asdict(self._settings), **changes})
+        replaced = [table.source for name, table in self._tables.items() if name in changes]
+        noted = self._reading.without(replaced)
+        noted.warnings += current_reading().warnings
+        with reading(noted), not_repeating(Reading(warnings=[*self._warnings]).without(replaced).warnings):
+            changed = Problem(**{**self._texts(), **self._tables, **asdict(self._settings), **changes})
         return changed._read_from(self._inputs)
 
     def save(self, folder: str | PathLike[str]) -> None:
@@ -123,8 +151,11 @@ class Problem:
     def _texts(self) -> dict[str, str]:
         return {"name": self.name, "description": self.description, "source": self.source}
 
-    def _hash(self, **changes: Any) -> str:
-        """SHA-256 of the values read and the settings in force, whatever files they came from."""
+    def _hash(self, with_own_columns: bool = False, **changes: Any) -> str:
+        """SHA-256 of the values read and the settings in force, whatever files they came from.
+
+        The links' own columns bear on a result only through the user's own code.
+        """
         defaults, settings = asdict(Settings()), asdict(self._settings) | changes
         digest = hashlib.sha256(repr({k: v for k, v in settings.items() if v != defaults[k]}).encode())
         for name, table in self._tables.items():
@@ -136,11 +167,13 @@ class Problem:
                     digest.update("\0".join(cells.cat.categories).encode())
                     cells = cells.cat.codes
                 digest.update(cells.to_numpy(dtype="<f8").tobytes())
+        if with_own_columns and (own := self._tables["links"].own) is not None:
+            digest.update(own.to_csv().encode())
         return digest.hexdigest()
 
 
 def _tables_of_case(file: Path) -> dict[str, pd.DataFrame]:
-    with recording(apart=True):
+    with recording(apart=True), reading():
         return Problem(**read_tables(read_case(file, {})))._frames()
 
 
@@ -159,4 +192,14 @@ def _assemble(tables: Mapping[str, Table], settings: Settings) -> "Instance":
 
 
 def _conform_all(parts: Mapping[str, Any]) -> dict[str, Table]:
-    return each(lambda name, part: conform(as_table(name, part), SCHEMAS[name]), parts)
+    tables = each(lambda name, part: conform(as_table(name, part), SCHEMAS[name]), parts)
+    others = {name: table for name, table in tables.items() if name != "links"}
+    return tables | {"links": with_own_ids(tables["links"], others)}
+
+
+def _with_own_columns(links: pd.DataFrame, own: pd.DataFrame) -> pd.DataFrame:
+    """An own column that would be taken for one of ours, if the table were read again, gets another name."""
+    headers = [*links.columns, *own.columns]
+    taken = {place for places in match_headers(headers, SCHEMAS["links"]).values() for place in places}
+    names = {name: f"own_{name}" for place, name in enumerate(own.columns, links.shape[1]) if place in taken}
+    return pd.concat((links, own.rename(columns=names)), axis=1)

@@ -32,7 +32,8 @@ def check(case: Case, **changes: Any) -> pd.DataFrame:
             follows = survey.complaints and "there are no trips" in str(error)
             survey.complain([] if follows else str(error).split("\n"))
         except InfeasibleError as error:
-            infeasible.append(str(error))
+            if not survey.complaints:  # a row that could not be read may be the very one that is missed
+                infeasible.append(str(error))
         except (ValueError, LookupError, TypeError, ArithmeticError):
             if not survey.complaints:  # past a bad row, a later step may be unable to go on
                 raise
@@ -64,6 +65,7 @@ def _about(problem: Problem) -> list[tuple[str, str]]:
         ("case", f"{zones:,} zones with trips, and {closed:,} nodes that traffic may not pass."),
         ("case", f"{trips:,.10g} trips to assign{unassigned}."),
         ("case", f"Settings: {changed or 'the defaults, with no cost for toll or distance'}."),
+        *(("case", f"Read as {dialect}.") for dialect in [problem._reading.dialect] if dialect),
         *(("case", text) for text in (problem.description, problem.source) if text),
         ("units", units),
     ]

@@ -13,6 +13,7 @@ import wardrop.data
 from wardrop.basics.checks import unknown
 from wardrop.basics.errors import InputError
 from wardrop.basics.run import log
+from wardrop.problem.reading import warn
 
 PREFIX = "tntp:"
 COMMIT = "d1639b4ef218c17928ba573e806ddf8ba5e7ae6d"
@@ -42,7 +43,7 @@ def fetch(case: str) -> tuple[Path, dict[str, Any]]:
     folder = Path(os.environ.get("WARDROP_CACHE") or pooch.os_cache("wardrop")) / "tntp" / name
     files = [_cached(name, folder / file, blob) for file, blob in network["files"].items()]
     if "Asymmetric" in name:
-        log.warning(_ASYMMETRIC, name)
+        warn(_ASYMMETRIC, name)
     optimum = (
         f" The published optimum of the case as it stands is {network['optimum']}." if "optimum" in network else ""
     )
@@ -57,9 +58,9 @@ def hint(file: Path, parts: Mapping[str, Any]) -> None:
             continue
         flags = [f"--{factor.replace('_', '-')} {network[factor]}" for factor in _FACTORS if factor in network]
         if flags and all(parts.get(factor) is None for factor in _FACTORS):
-            log.warning("%s is published with cost factors that its files do not hold: add %s.", name, " ".join(flags))
+            warn("%s is published with cost factors that its files do not hold: add %s.", name, " ".join(flags))
         if "Asymmetric" in name:
-            log.warning(_ASYMMETRIC, name)
+            warn(_ASYMMETRIC, name)
 
 
 def blob_id(data: bytes) -> str:

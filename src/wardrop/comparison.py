@@ -63,7 +63,8 @@ class Comparison:
             return {"format": FORMAT, "cases": [part.summary() for part in self._cases.values()]}
         exact = self.solutions[EXACT]
         head = {"status": exact.status, "model": exact.model, "objective": exact.objective}
-        return jsonable(provenance(exact.problem, {**head, "methods": self._table.to_dict("records")}))
+        results = {**head, "methods": self._table.to_dict("records"), "warnings": exact.details["warnings"]}
+        return jsonable(provenance(exact.problem, results))
 
     def save(self, folder: str | PathLike[str]) -> None:
         """Write `summary.json`, `methods.csv`, `history.csv` and `report.html`."""
@@ -139,6 +140,7 @@ class Comparison:
         about = [
             ("case", f"{exact[0].model} on {exact[0].problem._instance.describe()}"),
             *(("note", n) for n in self._notes()),
+            *(("warning", text) for text in exact[0].details["warnings"]),
         ]
         return (
             banner(f"The exact solution: {title.lower()}", sentence, TONES[exact[0].status])

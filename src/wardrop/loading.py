@@ -16,7 +16,10 @@ from wardrop.formats import case_folder, tntp
 from wardrop.formats import detection as formats
 from wardrop.formats.inputs import recording
 from wardrop.formats.tables import read_tables
+from wardrop.problem.headers import mapping_columns
+from wardrop.problem.reading import reading
 
+READING_OPTIONS = ("columns", "dialect")
 Case = Problem | str | PathLike[str]
 
 
@@ -34,15 +37,19 @@ def cases() -> pd.DataFrame:
 def load(case: Case, **changes: Any) -> Problem:
     """Read a case: a bundled name, `tntp:NAME`, a folder, or a network or case file.
 
-    Keywords replace its settings and tables. A table is a DataFrame or the path of a file.
+    Keywords replace its settings and tables. A table is a DataFrame or the path of a file. `columns` says what other
+    headers stand for, as in {"ftime": "free_flow_time"}, and `dialect` names the tool whose folder this is.
     """
-    with recording() as inputs:
-        problem = _read(case, {key: value for key, value in changes.items() if value is not None})
+    changes = {key: value for key, value in changes.items() if value is not None}
+    with recording() as inputs, reading(), mapping_columns(changes.pop("columns", None)):
+        problem = _read(case, changes)
     return problem._read_from(inputs) if inputs else problem
 
 
 def _read(case: Case, changes: dict[str, Any]) -> Problem:
     if isinstance(case, Problem):
+        if "dialect" in changes:
+            raise InputError("A dialect is for reading a folder, and this problem has been read. Give it to load.")
         return case.replace(**read_tables(changes))
     if not isinstance(case, str | PathLike):
         raise InputError(f"The case is a {type(case).__name__}. Give a bundled name, a path or a Problem.")
@@ -53,6 +60,7 @@ def _read(case: Case, changes: dict[str, Any]) -> Problem:
         parts = formats.read_case(file := _locate(case), changes)
         parts |= {key: value for key, value in changes.items() if key != "demand" or parts.get(key) is None}
         collection.hint(file, parts)
+    parts.pop("dialect", None)
     return Problem(**read_tables(parts))
 
 

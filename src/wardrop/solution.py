@@ -19,7 +19,7 @@ from wardrop.formats.output import FORMAT, jsonable
 from wardrop.formats.result_folder import REPORT, SOLUTION, check_results, destination, write_results
 from wardrop.registry import FAMILIES
 from wardrop.report.exports import coordinates, exports
-from wardrop.report.page import TONES, banner, chosen_plot, document, facts, figures, grid
+from wardrop.report.page import TONES, banner, chosen_plot, document, facts, figures, grid, warnings
 from wardrop.report.words import solution_rows, verdict
 
 if TYPE_CHECKING:
@@ -114,6 +114,7 @@ class Solution:
         added = self.table("constraints").head(20) if "constraints" in self.tables else pd.DataFrame()
         busiest = self.links.nlargest(5, "inflow" if "step" in self.links else "flow")
         head = banner(*verdict(self), TONES[self.status]) + facts(solution_rows(self))
+        head += warnings(self.details.get("warnings", ()))
         return head + grid("Added constraints", added) + grid("The busiest links", busiest)
 
 
@@ -134,6 +135,8 @@ def provenance(
     """Results, with the format number before them and with what they came from after them."""
     source = {
         **{name: text for name in ("description", "source") if (text := getattr(problem, name))},
+        **({"dialect": problem._reading.dialect} if problem._reading.dialect else {}),
+        "warnings": list(results.get("warnings", problem._warnings)),
         "settings": {**problem.settings, **(options or {})},
         "versions": versions(),
         "input_hash": problem._hash(),

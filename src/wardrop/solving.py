@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
+from weakref import WeakSet
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from wardrop.basics.blame import is_ours
 from wardrop.basics.checks import positive, whole
 from wardrop.basics.errors import InputError
 from wardrop.basics.frozen import FrozenDict
-from wardrop.basics.run import Outcome, Run
+from wardrop.basics.run import Outcome, Run, log
 from wardrop.case import Flows, Problem
 from wardrop.certificates.certificate import Certificate
 from wardrop.choosing import (
@@ -30,6 +31,8 @@ from wardrop.families import Built
 from wardrop.formats.inputs import recording
 from wardrop.loading import Case, load
 from wardrop.network.running import run_heuristic
+from wardrop.problem.doubts import traffic_through_zones
+from wardrop.problem.static.flows import StaticFlows
 from wardrop.problem.static.instance import StaticInstance
 from wardrop.registry import EXACT, FAMILIES
 from wardrop.solution import Solution
@@ -43,6 +46,7 @@ _SAME, _ROUND_OFF = 1e-9, 1e-15
 # Default gaps where Ipopt's own precision is the limit, since its flows are not put back on generated paths.
 _EDITED_GAP, _OWN_ROUTING_GAP, _OWN_CONDITIONS_GAP = 1e-11, 1e-10, 1e-9
 _FEW_VEHICLES = 1e-6  # of the trips: so many may be on the road at the horizon without a note
+_WARNED: WeakSet[Problem] = WeakSet()  # of traffic through their zones, which every solve of theirs would repeat
 
 
 @dataclass(frozen=True)
@@ -124,11 +128,24 @@ def solve(
             details |= _price_of_anarchy(problem, certificate, run)
         if run.interrupted:  # even if the flows are done, whoever called must learn of it
             details["stopped"] = run.stopped
+    details["warnings"] = _warnings(problem, outcome.flows)
     used = {"gap": gap, "time_limit": time_limit, "seed": seed, "options": options, "edited": is_edited}
     return Solution(
         problem, status, problem._instance.model, name, run.seconds, certificate, FrozenDict(details),
         _flows=outcome.flows, _history=tuple(run.history), _options=FrozenDict(used), _inputs=frozenset(inputs),
     )  # fmt: skip
+
+
+def _warnings(problem: Problem, flows: Flows) -> list[str]:
+    """Those of the problem, and those that only its flows can show."""
+    if not isinstance(flows, StaticFlows) or problem._reading.zones_are_open:
+        return [*problem._warnings]
+    if not (text := traffic_through_zones(problem._tables, flows)):
+        return [*problem._warnings]
+    if problem not in _WARNED:
+        _WARNED.add(problem)
+        log.warning("%s", text)
+    return [*problem._warnings, text]
 
 
 def _held_model(case: object, is_rebuilt: bool) -> _Held | None:

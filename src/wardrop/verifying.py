@@ -19,8 +19,9 @@ from wardrop.formats.output import jsonable
 from wardrop.formats.result_folder import REPORT, VERIFICATION, destination, write_results
 from wardrop.judging import EDITED, EQUILIBRIUM, OWN, EditFunction, EditJudge, conditions_of, errors_against
 from wardrop.loading import Case, load
+from wardrop.problem.reading import current_reading, reading
 from wardrop.registry import FAMILIES
-from wardrop.report.page import banner, chosen_plot, document, facts, figures, grid
+from wardrop.report.page import banner, chosen_plot, document, facts, figures, grid, warnings
 from wardrop.report.words import Rows, mode_rows
 from wardrop.solution import Solution, provenance
 from wardrop.solving import solve
@@ -106,7 +107,7 @@ class Verification:
         sentence = f"The flows are {meaning} the tolerance of {self.tolerance:g}."
         worst = pd.DataFrame(map(dict, self.details.get("worst_links", ())))
         head = banner("Passed" if self.passed else "Failed", sentence, "good" if self.passed else "bad")
-        return head + facts(self._rows()[1:]) + grid("The worst links", worst)
+        return head + facts(self._rows()[1:]) + warnings(self.details["warnings"]) + grid("The worst links", worst)
 
     def _rows(self) -> Rows:
         certificate, details = self.certificate, self.details
@@ -144,7 +145,7 @@ def verify(
     With an `edit`, as `solve` takes it, the flows are judged against the edited problem, at the reference's duals.
     Further keywords alter the case as in `load`.
     """
-    with recording() as inputs:
+    with recording() as inputs, reading():
         problem, tolerance, tables = load(case, **changes), amount("tolerance", tolerance), tables_of(flows)
         instance = problem._instance
         FAMILIES[instance.family].verifier.check(instance, tables)  # a bad file is refused before the long solve
@@ -174,6 +175,7 @@ def _judged(
         errors["worst_links"] = by_error.head(_SHOWN_LINKS).to_dict("records")
     notes = details.pop("notes", [])
     details["conditions"] = conditions
+    details["warnings"] = [*(exact.details["warnings"] if exact else problem._warnings), *current_reading().warnings]
     if judge:
         notes.append("The objective, the gap and the errors are those of the edited problem, at the reference's duals.")
     if details.get("edit_variables"):

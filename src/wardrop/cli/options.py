@@ -9,6 +9,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from wardrop.basics.checks import unknown
 from wardrop.basics.errors import InputError
 
 NAME_OR_FILE = "NAME|FILE.py[:NAME]"
@@ -29,8 +30,14 @@ FormulationName = Annotated[
 Edit = Annotated[str | None, Option(metavar="FILE.py[:NAME]", help="Run this function on the Pyomo model.")]
 Json = Annotated[bool, Option("--json", help="Print JSON instead of text.")]
 
+_TABLES = ("links", "demand", "nodes", "modes", "link_modes", "turns", "weights", "signals")
 _CASE_OPTIONS: dict[str, tuple[Any, str, str]] = {
     "demand": (Path, "FILE", "Take the trips from this TNTP, CSV or OMX file (FILE.omx:MATRIX)."),
+    **{name: (Path, "FILE", f"Take the {name} table from this file.") for name in _TABLES if name != "demand"},
+    "table": (list[str], "NAME=FILE", "Take any table of the case from a file."),
+    "column": (list[str], "HEADER=NAME", "Read this header as that column of ours; with no NAME, it is your own."),
+    "dialect": (str, "NAME", "The tool whose conventions the folder follows, if not the one that is recognised."),
+    "crs": (str, "CODE", "The coordinates' system, such as EPSG:3735."),
     "demand_scale": (float, "F", "Multiply all trips by F."),
     "toll_factor": (float, "F", "Add F × toll to each link's cost."),
     "distance_factor": (float, "F", "Add F × length to each link's cost."),
@@ -52,13 +59,22 @@ _CASE_OPTIONS: dict[str, tuple[Any, str, str]] = {
 def with_case_options(command: Callable[..., None]) -> Callable[..., None]:
     """Give a command the options that alter a case. Those that were used arrive as its `changes`."""
 
+    parameters = [p for p in inspect.signature(command).parameters.values() if p.name != "changes"]
+    names = [name for name in _CASE_OPTIONS if name not in [p.name for p in parameters]]  # verify has its own --turns
+
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
-        changes = {name: value for name in _CASE_OPTIONS if (value := arguments.pop(name)) is not None}
+        changes = {name: value for name in names if (value := arguments.pop(name)) not in (None, [])}
+        if headers := changes.pop("column", None):
+            changes["columns"] = assignments(headers, "--column", are_keywords=False)
+        for name, file in assignments(changes.pop("table", None), "--table").items():
+            if name not in _TABLES:
+                raise unknown("table", name, _TABLES)
+            changes[name] = Path(file)
         command(**arguments, changes=changes)
 
-    parameters = [p for p in inspect.signature(command).parameters.values() if p.name != "changes"]
-    for name, (kind, metavar, text) in _CASE_OPTIONS.items():
+    for name in names:
+        kind, metavar, text = _CASE_OPTIONS[name]
         option = Option(f"--{name.replace('_', '-')}", metavar=metavar or None, help=text)
         annotation = Annotated[kind | None, option]  # type: ignore[valid-type]
         parameters.append(inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation))
@@ -78,11 +94,13 @@ def literal(text: str) -> Any:
             return text
 
 
-def assignments(items: list[str] | None, flag: str) -> dict[str, str]:
+def assignments(items: list[str] | None, flag: str, are_keywords: bool = True) -> dict[str, str]:
     for item in items or ():
         if "=" not in item:
             raise InputError(f"{flag} is '{item}'. Write it as NAME=VALUE.")
-    found = {name.strip().replace("-", "_"): value.strip() for name, value in (i.split("=", 1) for i in items or ())}
+    found = {name.strip(): value.strip() for name, value in (item.split("=", 1) for item in items or ())}
+    if are_keywords:
+        found = {name.replace("-", "_"): value for name, value in found.items()}
     if len(found) < len(items or ()):
         raise InputError(f"{flag} has one name twice. Give each once.")
     return found

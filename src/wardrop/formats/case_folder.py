@@ -13,11 +13,11 @@ import pandas as pd
 import tomli_w
 
 from wardrop.basics.errors import InfeasibleError, InputError
-from wardrop.basics.run import log
 from wardrop.formats.output import csv_text
 from wardrop.formats.ownership import Destination, Earlier, content_of, digest
 from wardrop.formats.result_folder import earlier_results
 from wardrop.formats.text import files_in, read_text
+from wardrop.problem.reading import warn
 from wardrop.problem.schema import SCHEMAS
 from wardrop.problem.settings import Settings, check_setting
 
@@ -69,7 +69,7 @@ def read_case(path: Path, given: Mapping[str, Any]) -> dict[str, Any]:
             raise InputError(f"{path.parent}: there is no {name}.csv beside {path.name}. Add it.")
     for file in files.values():
         if near := difflib.get_close_matches(file.stem.lower(), set(SCHEMAS) - {*tables, *given}, 1, 0.8):
-            log.warning("%s is not read. Did you mean %s.csv?", file, near[0])
+            warn("%s is not read. Did you mean %s.csv?", file, near[0])
     return {
         "name": path.resolve().parent.name,
         **read_header(path),

@@ -7,8 +7,8 @@ import pandas as pd
 
 from wardrop.basics.errors import InputError
 from wardrop.basics.frozen import Floats
-from wardrop.basics.run import log
 from wardrop.formats.text import files_in, read_text
+from wardrop.problem.reading import warn
 from wardrop.problem.survey import fact
 
 
@@ -25,7 +25,7 @@ def coordinates_beside(network: Path, nodes: pd.Index) -> dict[str, Floats]:
         if not (points.abs().max(axis=None) < float("inf")):
             raise ValueError
     except (InputError, ValueError, KeyError, TypeError, IndexError, AttributeError, RecursionError):
-        log.warning("%s is not read, so there is no map. Give each node one line with its id, x and y.", found[-1])
+        warn("%s is not read, so there is no map. Give each node one line with its id, x and y.", found[-1])
         return {}
     fact(str(file), f"The coordinates of {points['x'].count():,} nodes.")
     return {"x": points["x"].to_numpy(), "y": points["y"].to_numpy()}

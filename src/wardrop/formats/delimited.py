@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from wardrop.basics.errors import InputError
-from wardrop.basics.run import log
 from wardrop.formats.text import read_text, unguarded
-from wardrop.problem.table import Schema, Table, match_headers
+from wardrop.problem.headers import Schema, match_headers
+from wardrop.problem.reading import warn
+from wardrop.problem.table import Table
 
 _DELIMITERS = ",;\t|"
 TITLE_LINES = 30
@@ -103,9 +104,7 @@ def read_decimal_commas(table: Table, schema: Schema, delimiter: str) -> None:
         points = [(row, cell) for row, _, cell in cells if "." in cell]
         if delimiter == ";" and points and all(_THOUSANDS.fullmatch(cell.replace(".", ",")) for _, cell in points):
             where, cell = table.where(points[0][0]), points[0][1]
-            log.warning(
-                "%s: the point in '%s' is taken to mark decimals. If it marks thousands, remove it.", where, cell
-            )
+            warn("%s: the point in '%s' is taken to mark decimals. If it marks thousands, remove it.", where, cell)
         return
     row, cell = commas[0]
     if point := next(((r, c) for r, _, c in cells if "." in c), None):

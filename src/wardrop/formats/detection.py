@@ -8,15 +8,16 @@ from typing import Any
 import pandas as pd
 
 from wardrop.basics.errors import InputError
-from wardrop.basics.run import log
 from wardrop.formats import case_folder, tntp
 from wardrop.formats.delimited import headed_columns
 from wardrop.formats.gmns import folder as gmns
 from wardrop.formats.result_folder import earlier_results
 from wardrop.formats.text import files_in, read_text
+from wardrop.problem.headers import Column
+from wardrop.problem.reading import warn
 from wardrop.problem.schema import SCHEMAS
 from wardrop.problem.survey import raise_all
-from wardrop.problem.table import Column, Table
+from wardrop.problem.table import Table
 
 _WORDS = {"links": "links?|net(work)?|edges?", "demand": "demand|od|trips?|matrix", "nodes": "nodes?"}
 _OF_GMNS = [
@@ -51,7 +52,7 @@ def read_case(file: Path, given: Mapping[str, Any]) -> dict[str, Any]:
         return case | gmns.read_case(file, case["nodes"], case["demand"])
     for name, other in files_in(file.parent, ".csv").items():
         if name.removesuffix(".csv") in set(SCHEMAS) - {*_WORDS, *given}:
-            log.warning("%s is not read. Add a case.toml with the line format = 1, to make this a case folder.", other)
+            warn("%s is not read. Add a case.toml with the line format = 1, to make this a case folder.", other)
     return case | {"links": file}
 
 

@@ -10,13 +10,14 @@ import pandas as pd
 
 from wardrop.basics.errors import InputError, some
 from wardrop.basics.frozen import Floats, Ints
-from wardrop.basics.run import log
 from wardrop.formats import tntp
 from wardrop.formats.delimited import headed_columns, read_csv
 from wardrop.formats.text import read_text
+from wardrop.problem.headers import Column, Schema, match_headers, plain
 from wardrop.problem.named import NamedGraph, as_text
+from wardrop.problem.reading import warn
 from wardrop.problem.schema import FROM_NODE, LINK, TO_NODE
-from wardrop.problem.table import Column, Schema, Table, conform, match_headers, plain
+from wardrop.problem.table import Table, conform
 
 LINK_KEYS = (LINK, *(Column(end.name, "id", aliases=end.aliases) for end in (FROM_NODE, TO_NODE)))
 FLOW = Column("flow", "number", True, ("volume", "PCE_tot", "link_flow", "vol"))
@@ -118,7 +119,7 @@ def _with_ids(table: Table, links: Links, in_order: bool = False) -> Table:
     if in_order:
         link = np.arange(len(table))
         if not single.all():
-            log.warning("%s: parallel links were matched by their order, which is that of the network.", table.source)
+            warn("%s: parallel links were matched by their order, which is that of the network.", table.source)
     else:
         ends = _ends(table)
 

@@ -12,7 +12,8 @@ from wardrop.basics.errors import InputError
 from wardrop.formats.delimited import headed_columns
 from wardrop.formats.flow_file import FLOW, LINK_KEYS, raw_table
 from wardrop.formats.text import read_text
-from wardrop.problem.table import Column, Table, conform, match_headers
+from wardrop.problem.headers import Column, match_headers
+from wardrop.problem.table import Table, conform
 
 _TIMING = (Column("iteration", "amount", True), Column("seconds", "amount", True))
 _NUMBERS = (FLOW, *(Column(name, "number") for name in ("delay", "inflow", "outflow", "vehicles")))

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from wardrop.basics.errors import InputError
-from wardrop.basics.run import log
 from wardrop.formats.delimited import TITLE_LINES, read_decimal_commas, rows_of, without_trailing_blanks
+from wardrop.problem.headers import match_headers, plain
+from wardrop.problem.reading import warn
 from wardrop.problem.schema import SCHEMAS
 from wardrop.problem.survey import fact
-from wardrop.problem.table import Table, match_headers, plain
+from wardrop.problem.table import Table
 
 _ZEROS = {"0", "0.0", "0.00", "0,0"}
 _ADVICE = "Give the zones' ids in the first row and column, or list the trips under origin,destination,trips."
@@ -52,7 +53,7 @@ def read_matrix(path: Path, text: str) -> Table | None:
         cells += [(line, origin, header[k], cell) for k, cell in filled.items() if cell.strip()]
         blanks += [line for k, cell in filled.items() if k < len(header) and not cell.strip()]
     if blanks:
-        log.warning("%s, line %d: an empty cell counts as no trips, as do %d more.", path, blanks[0], len(blanks) - 1)
+        warn("%s, line %d: an empty cell counts as no trips, as do %d more.", path, blanks[0], len(blanks) - 1)
     fact(
         str(path), f"A matrix of {len(rows):,} origins in its rows and {len(header) - 1:,} destinations in its columns."
     )

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from wardrop.basics.errors import InputError
-from wardrop.basics.run import log
 from wardrop.formats.inputs import note_input
+from wardrop.problem.reading import warn
 from wardrop.problem.survey import fact
 from wardrop.problem.table import Table
 
@@ -79,7 +79,7 @@ def _demand(file: str, matrices: dict[str, "Dataset"], lookups: dict[str, "Datas
             raise InputError(f"{file}: lookup {lookup} does not hold {count} distinct zones. Choose another.")
         zones = np.array([zone.decode() if isinstance(zone, bytes) else str(zone) for zone in ids], dtype=object)
     else:
-        log.warning("%s has no lookup, so its zones are taken to be 1 to %d.", file, count)
+        warn("%s has no lookup, so its zones are taken to be 1 to %d.", file, count)
         zones = np.arange(1, count + 1)
     parts = []
     for top in range(0, count, _BLOCK):

@@ -5,9 +5,9 @@ import re
 from pathlib import Path
 
 from wardrop.basics.errors import InputError
-from wardrop.basics.run import log
 from wardrop.formats.code_pages import decodes, likeliest_code_page
 from wardrop.formats.inputs import note_input
+from wardrop.problem.reading import warn
 
 MAX_FILE_BYTES = 2**30
 
@@ -59,7 +59,7 @@ def _encoding(data: bytes, path: Path) -> str:
     if b"\0" in data or data.isascii() or decodes(data, "utf-8"):
         return "utf-8"
     encoding = likeliest_code_page(data)
-    log.warning("%s is not UTF-8, and was read as %s. If names come out wrong, save it as UTF-8.", path, encoding)
+    warn("%s is not UTF-8, and was read as %s. If names come out wrong, save it as UTF-8.", path, encoding)
     return encoding
 
 

@@ -11,12 +11,13 @@ import numpy as np
 import pandas as pd
 
 from wardrop.basics.errors import InputError
-from wardrop.basics.run import log
 from wardrop.formats.coordinates import coordinates_beside
 from wardrop.formats.text import files_in, read_text
+from wardrop.problem.headers import match_headers, plain
+from wardrop.problem.reading import current_reading, warn
 from wardrop.problem.schema import SCHEMAS
 from wardrop.problem.survey import fact, raise_all
-from wardrop.problem.table import Table, conform, match_headers, plain
+from wardrop.problem.table import Table, conform
 
 _NETWORK_NAME = re.compile(r"(^|[_\-. ])net(work)?(?=$|[_\-. ])", re.IGNORECASE)
 _STANDARD = ("from_node", "to_node", "capacity", "length", "free_flow_time", "b", "power", "speed", "toll", "type")
@@ -47,7 +48,7 @@ class TntpFile:
     def expect(self, tag: str, found: float, what: str, tolerance: float = 0.0) -> None:
         stated = self.number(tag)
         if stated is not None and abs(stated - found) > tolerance * stated:
-            log.warning("%s: <%s> says %.12g, but the file holds %.12g %s.", self.path, tag, stated, found, what)
+            warn("%s: <%s> says %.12g, but the file holds %.12g %s.", self.path, tag, stated, found, what)
 
 
 def parse(path: Path, text: str | None = None) -> TntpFile:
@@ -98,6 +99,7 @@ def _through(file: TntpFile, nodes: pd.Index) -> dict[str, Any]:
     if (first := file.number("FIRST THRU NODE")) is None:
         fact("assumed", "Traffic may pass through every zone, since there is no <FIRST THRU NODE>.")
     if first is None or first <= 1:
+        current_reading().zones_are_open = first is not None
         return {}
     numbers = pd.to_numeric(nodes, errors="coerce")
     if numbers.isna().any():

@@ -1,6 +1,6 @@
 """The columns of every input table. docs/files.md gives their meaning, units and defaults."""
 
-from wardrop.problem.table import Column, Schema
+from wardrop.problem.headers import Column, Schema
 
 LINK = Column("link", "id", aliases=("link_id", "id"))
 _TAILS = "from_node_id init_node a_node from from_id tail tail_node start_node source u a"
@@ -34,7 +34,13 @@ SCHEMAS: dict[str, Schema] = {
     "demand": (
         Column("origin", "id", True, ("o_zone_id", "orig_taz", "orig", "o", "from", "from_zone", "origin_id")),
         Column("destination", "id", True, ("d_zone_id", "dest_taz", "dest", "d", "to", "to_zone", "destination_id")),
-        Column("trips", "amount", True, ("demand", "volume", "flow", "total", "ton", "od_flow", "value")),
+        Column(
+            "trips",
+            "amount",
+            True,
+            ("demand", "volume", "flow", "total", "ton", "od_flow", "value"),
+            blank_is_zero=True,
+        ),
         MODE,
         Column("elasticity", "amount"),
         Column("slope", "amount"),

@@ -1,52 +1,38 @@
 """Tables that remember where each row came from, and the checks that every cell passes, whatever its source."""
 
-import difflib
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from wardrop.basics.errors import InputError
+from wardrop.basics.errors import InputError, counted
 from wardrop.basics.frozen import Flags, Floats, Ints
-from wardrop.basics.run import log
+from wardrop.problem.cells import as_written, flags_in, ids_in, numbers_in
+from wardrop.problem.headers import Column, Schema, match_headers, use_mapping
+from wardrop.problem.reading import warn
 from wardrop.problem.survey import fact, raise_all
 
 _SHOWN = 10
-_TRUE, _FALSE = {"true", "yes", "y", "t", "1"}, {"false", "no", "n", "f", "0"}
-_MISLEADING = {
-    "lanes": "The capacity is taken as that of the whole link.",
-    **dict.fromkeys(("directed", "direction", "oneway"), "Each row is one direction, so give a two-way road two."),
-}
-_WHOLE = re.compile(r"(-?\d+)\.0*")
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
-
-
-@dataclass(frozen=True)
-class Column:
-    """`amount` is a finite number ≥ 0, `bound` may also be infinite, and `number` may be negative."""
-
-    name: str
-    kind: Literal["id", "amount", "bound", "number", "flag"]
-    required: bool = False
-    aliases: tuple[str, ...] = ()
-
-
-Schema = Sequence[Column]
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """After `conform`, ids are categorical text, numbers and flags are floats, and a blank cell is missing."""
+    """After `conform`, ids are categorical text, numbers and flags are floats, and a blank cell is missing.
+
+    `own` then holds the columns that were not read, of which the user has `declared_own` some.
+    """
 
     source: str
     frame: pd.DataFrame
     lines: Ints | None = None
     is_checked: bool = False
     is_derived: bool = False  # from a table whose columns were already reported
+    own: pd.DataFrame | None = None
+    declared_own: frozenset[str] = frozenset()
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -99,7 +85,8 @@ class Table:
 
     def select(self, rows: Flags) -> "Table":
         lines = None if self.lines is None else self.lines[rows]
-        return Table(self.source, self.frame[rows].reset_index(drop=True), lines, self.is_checked)
+        own = None if self.own is None else self.own[rows].reset_index(drop=True)
+        return replace(self, frame=self.frame[rows].reset_index(drop=True), lines=lines, own=own)
 
 
 def as_table(name: str, part: object) -> Table:
@@ -117,33 +104,8 @@ def typed(ids: pd.Index) -> pd.Index:
     return ids.astype(np.int64) if all(_INTEGER.fullmatch(text) for text in ids.tolist()) else ids
 
 
-def plain(header: object) -> str:
-    """A header without case, spaces, punctuation, or a unit in brackets."""
-    return re.sub(r"(?<=\w)\s*[(\[][^)\]]{0,40}[)\]]|[\W_]", "", str(header).lower())
-
-
-_plain_alias = cache(plain)
-
-
-def match_headers(headers: Sequence[object], schema: Schema) -> Mapping[str, list[int]]:
-    """For each column of the schema, the places of the headers that bear its most preferred name."""
-    names = [plain(header) for header in headers]
-    present = set(names)
-    taken: dict[str, list[int]] = {}
-    used: set[int] = set()
-    for column in schema:
-        for alias in (column.name, *column.aliases):
-            if (wanted := _plain_alias(alias)) not in present or (alias == "b" != column.name and "a" not in present):
-                continue  # B is a node only beside A
-            if places := [i for i, name in enumerate(names) if name == wanted and i not in used]:
-                taken[column.name] = places
-                used.update(places)
-                break
-    return taken
-
-
 def conform(table: Table, schema: Schema) -> Table:
-    """Name, type and check the schema's columns, and drop the others. Reports every bad cell at once."""
+    """Name, type and check the schema's columns, and set the others aside. Reports every bad cell at once."""
     if table.is_checked:
         return table
     headers = list(table.frame.columns)
@@ -152,11 +114,50 @@ def conform(table: Table, schema: Schema) -> Table:
     columns, complaints = {}, []
     for column in schema:
         if column.name in taken:
-            cells = table.frame.iloc[:, taken[column.name][0]]
-            columns[column.name], found = _convert(table, column, cells)
+            columns[column.name], found = _convert(table, column, _one_of_twins(table, column, taken[column.name]))
             complaints += found
     raise_all(complaints)
-    return replace(table, frame=pd.DataFrame(columns), is_checked=True)
+    declared = table.declared_own | use_mapping(headers, schema)
+    own = _own_columns(table, {place for places in taken.values() for place in places})
+    return replace(table, frame=pd.DataFrame(columns), is_checked=True, own=own, declared_own=declared)
+
+
+def _own_columns(table: Table, read: set[int]) -> pd.DataFrame | None:
+    """Those that the table brought, and those that are not read. A name that stands again gets a number."""
+    unread = [cells for place, (_, cells) in enumerate(table.frame.items()) if place not in read]
+    columns: dict[str, pd.Series] = {}
+    for cells in [*(() if table.own is None else (cells for _, cells in table.own.items())), *unread]:
+        name = header = str(cells.name)
+        number = 1
+        while name in columns:
+            number += 1
+            name = f"{header}_{number}"
+        columns[name] = as_written(cells.reset_index(drop=True))
+    return pd.DataFrame(columns) if columns else None
+
+
+def _one_of_twins(table: Table, column: Column, places: list[int]) -> pd.Series:
+    """Several columns of one name must agree wherever they are filled in."""
+    cells, *twins = (table.frame.iloc[:, place].reset_index(drop=True) for place in places)
+    for twin in twins:
+        first, second = (_comparable(column, twin) for twin in (cells, twin))
+        if (differs := first.notna() & second.notna() & (first != second)).any():
+            row = int(differs.argmax())
+            raise InputError(
+                f"{table.where(row)}: two columns are named '{column.name}', and hold {cells[row]} and {twin[row]}. "
+                "Remove or rename one."
+            )
+        cells = cells.astype(object).where(first.notna(), twin)
+    return cells
+
+
+def _comparable(column: Column, cells: pd.Series) -> pd.Series:
+    """Numbers where the cells hold them, and otherwise text."""
+    texts = pd.Series(ids_in(cells)).astype(object)
+    if column.kind == "id":
+        return texts
+    values, blank = flags_in(cells) if column.kind == "flag" else numbers_in(cells)
+    return texts.where(np.isnan(values) & ~blank, values)
 
 
 def _check_headers(table: Table, schema: Schema, taken: Mapping[str, list[int]]) -> None:
@@ -164,42 +165,37 @@ def _check_headers(table: Table, schema: Schema, taken: Mapping[str, list[int]])
     for column in schema:
         if column.required and column.name not in taken:
             raise InputError(
-                f"{table.source}: there is no column '{column.name}' among {', '.join(headers)}. Add or rename one."
+                f"{table.source}: there is no column '{column.name}' among {', '.join(headers)}. Add or rename one, or "
+                f"say which it is with --column NAME={column.name}."
             )
-        if len(taken.get(column.name, ())) > 1:
-            raise InputError(f"{table.source}: two columns are named '{column.name}'. Remove or rename one.")
-    used = {places[0] for places in taken.values()}
-    absent = {plain(column.name): column.name for column in schema if column.name not in taken}
-    for place, header in enumerate(headers):
-        if place not in used and (near := difflib.get_close_matches(plain(header), absent, 1, 0.8)):
-            log.warning("%s: column '%s' is not read. Did you mean '%s'?", table.source, header, absent[near[0]])
-        elif place not in used and plain(header) in _MISLEADING and "from_node" in taken:
-            log.warning("%s: column '%s' is not read. %s", table.source, header, _MISLEADING[plain(header)])
+    used = {place for places in taken.values() for place in places}
     names = [name if name == headers[at] else f"{headers[at]} as {name}" for name, (at, *_) in taken.items()]
     unread = ", ".join(header for place, header in enumerate(headers) if place not in used)
     if not table.is_derived:
-        summary = f"{len(table):,} rows. Taken: {', '.join(names)}."
+        summary = f"{counted(len(table), 'row')}. Taken: {', '.join(names)}."
         fact(table.source, f"{summary} Not read: {unread}." if unread else summary)
 
 
 def _convert(table: Table, column: Column, cells: pd.Series) -> tuple[Any, list[str]]:
     name, checks = column.name, []
     if column.kind == "id":
-        values: Any = _ids(cells)
+        values: Any = ids_in(cells)
         blank = values.codes < 0
     elif column.kind == "flag":
-        words = _ids(cells)
-        meaning = [1.0 if w.lower() in _TRUE else 0.0 if w.lower() in _FALSE else np.nan for w in words.categories]
-        values, blank = np.append(meaning, np.nan)[words.codes], words.codes < 0
+        values, blank = flags_in(cells)
         checks = [(np.isnan(values) & ~blank, "Write true or false.")]
     else:
-        values, blank = _numbers(cells)
+        values, blank = numbers_in(cells)
         checks = [
             (np.isnan(values) & ~blank, "Write a number, such as 1234.5, with no thousands separator."),
             ((values < 0) & (column.kind != "number"), "It cannot be negative: write 0 or more."),
             ((values == np.inf) & (column.kind != "bound"), "Write a finite number."),
             ((values == -np.inf) & (column.kind == "number"), "Write a finite number."),
         ]
+    if column.blank_is_zero and blank.any():
+        rows = counted(int(blank.sum()), "row")
+        warn("%s: %s is blank, and is taken as 0 in %s.", table.where(int(blank.argmax())), name, rows)
+        values[blank], blank = 0.0, np.zeros_like(blank)
     complaints = table.complaints(blank & column.required, f"{name} is missing. Fill it in, or remove the row.")
     for bad, remedy in checks:
 
@@ -209,34 +205,3 @@ def _convert(table: Table, column: Column, cells: pd.Series) -> tuple[Any, list[
         complaints += table.complaints(bad, message)
         values[bad] = 1.0  # for a survey, which goes on
     return values, complaints
-
-
-def _ids(cells: pd.Series) -> pd.Categorical:
-    """Trimmed text, in which 1.0 is 1: spreadsheets and pandas write whole numbers either way."""
-    codes, distinct = pd.factorize(cells)
-    texts = [str(value).strip() for value in distinct.tolist()]
-    clean = [(whole[1] if (whole := _WHOLE.fullmatch(text)) else text) or None for text in texts]
-    merged, categories = pd.factorize(np.array(clean, dtype=object))
-    return pd.Categorical.from_codes(np.append(merged, -1)[codes], pd.Index(categories, dtype=object))
-
-
-def _numbers(cells: pd.Series) -> tuple[Floats, Flags]:
-    """Correctly rounded values, NaN where a cell is no number, and which cells are blank."""
-    if pd.api.types.is_numeric_dtype(cells) and not pd.api.types.is_complex_dtype(cells):
-        values = cells.to_numpy(dtype=float, na_value=np.nan, copy=True)
-        return values, np.isnan(values)
-    texts = cells.to_numpy(dtype=object, na_value="")
-    try:
-        if "_" not in "".join(texts):  # Python reads 1_0 as 10
-            return texts.astype(float), np.zeros(len(texts), dtype=bool)
-    except (ValueError, TypeError):
-        pass
-    trimmed = [str(text).strip() for text in texts]
-    return np.array([_number(text) for text in trimmed], dtype=float), np.array([not t for t in trimmed], dtype=bool)
-
-
-def _number(text: str) -> float:
-    try:
-        return np.nan if "_" in text else float(text)
-    except ValueError:
-        return np.nan

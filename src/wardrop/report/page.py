@@ -1,7 +1,7 @@
 """HTML for `report.html` and for notebooks. It holds no script and refers to no other file, and all text is escaped."""
 
 import base64
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cache
 from typing import TYPE_CHECKING
 
@@ -44,6 +44,11 @@ def grid(title: str, table: pd.DataFrame) -> str:
     header, *rows = cells(table)
     alignments = ["right" if dtype.kind in "fi" else "left" for dtype in table.dtypes]
     return _render("grid", title=title, header=header, rows=rows, alignments=alignments)
+
+
+def warnings(texts: Iterable[str]) -> str:
+    """Nothing, if there are none."""
+    return grid("Warnings about the input", pd.DataFrame({"warning": list(texts)}))
 
 
 def figures(plots: Plots) -> str:

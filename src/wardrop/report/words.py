@@ -65,6 +65,8 @@ def solution_rows(solution: Solved) -> Rows:
     rows = [("status", status), ("case", f"{problem.name}: {problem._instance.describe()}")]
     if problem.name.startswith("tntp:"):
         rows.append(("source", problem.source))
+    if problem._reading.dialect:
+        rows.append(("read as", problem._reading.dialect))
     rows.append(("model", solution.model))
     if "formulation" in details:
         rows.append(("method", f"{solution.method}, {details['formulation']} formulation"))

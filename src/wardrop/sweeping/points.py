@@ -16,7 +16,7 @@ from wardrop.basics.checks import unknown
 from wardrop.basics.errors import InfeasibleError, InputError
 from wardrop.case import Problem
 from wardrop.graph.paths import Paths
-from wardrop.loading import Case, load
+from wardrop.loading import READING_OPTIONS, Case, load
 from wardrop.problem.schema import SCHEMAS
 from wardrop.problem.settings import Settings, check_setting
 from wardrop.problem.static.flows import StaticFlows
@@ -27,6 +27,7 @@ from wardrop.sweeping import code
 Row = dict[str, Any]
 MAX_POINTS = 1_000_000
 _SETTINGS = tuple(field.name for field in fields(Settings))
+_OF_LOADING = (*SCHEMAS, *READING_OPTIONS)
 _ARGUMENTS = ("method", "formulation", "warm_start", "gap", "time_limit", "edit", "solver", "seed")
 _OPTION = "option."
 _GRADUAL = ("demand_scale", "toll_factor", "distance_factor")  # these leave the pairs and the open links as they are
@@ -56,7 +57,7 @@ class Point:
 
 def grid(cases: list[Case], vary: Mapping[str, Iterable[Any]], fixed: Mapping[str, Any]) -> list[Point]:
     values = {name: _values(name, given) for name, given in vary.items()}
-    for name in [*values, *(name for name in fixed if name not in SCHEMAS)]:
+    for name in [*values, *(name for name in fixed if name not in _OF_LOADING)]:
         if name not in (*_SETTINGS, *_ARGUMENTS) and not name.startswith(_OPTION):
             raise unknown("setting or argument", name, (*_SETTINGS, *_ARGUMENTS, _OPTION + "NAME"))
         if name in values and name in fixed:
@@ -84,12 +85,12 @@ def _values(name: str, given: Iterable[Any]) -> list[Any]:
 def _of_case(case: Case, combinations: list[tuple[Row, Row]], fixed: Mapping[str, Any]) -> Iterable[Point]:
     """The case is read here, once, so the workers need no files. Each combination comes with its labels."""
     base, name = None, case.name if isinstance(case, Problem) else str(case)
-    changes = {key: value for key, value in fixed.items() if key in _SETTINGS or key in SCHEMAS}
+    changes = {key: value for key, value in fixed.items() if key in _SETTINGS or key in _OF_LOADING}
     own = {key: value.name for key, value in fixed.items() if isinstance(value, code.Code)}
     for number, (chosen, shown) in enumerate(combinations):
         labels = {"case": name, **shown, **own}
         arguments = {
-            key: value for key, value in {**fixed, **chosen}.items() if key not in _SETTINGS and key not in SCHEMAS
+            key: value for key, value in {**fixed, **chosen}.items() if key not in _SETTINGS and key not in _OF_LOADING
         }
         try:
             settings = {key: check_setting(key, value) for key, value in chosen.items() if key in _SETTINGS}
@@ -97,7 +98,10 @@ def _of_case(case: Case, combinations: list[tuple[Row, Row]], fixed: Mapping[str
         except (InputError, InfeasibleError) as error:
             yield Point(labels, None, {}, {}, f"{id(case)} {number}", failure(error))
             continue
-        identity = json.dumps([base._hash(**settings), arguments], sort_keys=True, default=_identity)
+        runs_own_code = any(isinstance(value, code.Code) for value in arguments.values())
+        identity = json.dumps(
+            [base._hash(with_own_columns=runs_own_code, **settings), arguments], sort_keys=True, default=_identity
+        )
         yield Point(labels, base, settings, arguments, hashlib.sha256(identity.encode()).hexdigest()[:32])
 
 

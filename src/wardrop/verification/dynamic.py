@@ -19,9 +19,10 @@ from wardrop.problem.dynamic.commodities import CommodityGraph, by_route
 from wardrop.problem.dynamic.flows import DynamicFlows
 from wardrop.problem.dynamic.instance import DynamicInstance
 from wardrop.problem.dynamic.user_optimum import UserOptimum
+from wardrop.problem.headers import Column
 from wardrop.problem.named import as_text
 from wardrop.problem.schema import SCHEMAS
-from wardrop.problem.table import Column, Table
+from wardrop.problem.table import Table
 from wardrop.verification.edits import edit_details, excused_by_rounding
 from wardrop.verification.rounding import charged_for_rounding
 

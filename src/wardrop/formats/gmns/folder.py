@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wardrop.basics.run import log
 from wardrop.formats.delimited import read_csv
 from wardrop.formats.gmns import links, movements, uses, zones
 from wardrop.formats.tables import read_tables
 from wardrop.formats.text import files_in
+from wardrop.problem.headers import Schema
+from wardrop.problem.reading import warn
 from wardrop.problem.schema import SCHEMAS
 from wardrop.problem.survey import each
-from wardrop.problem.table import Schema, Table, as_table, conform
+from wardrop.problem.table import Table, as_table, conform
 
 _SCHEMAS: dict[str, Schema] = {
     "link": links.SCHEMA,
@@ -31,7 +32,7 @@ def read_case(link_file: Path, node_file: Path | None, demand: Any) -> dict[str,
     present = files_in(link_file.parent, ".csv")
     files = {name: present.get(f"{name}.csv") for name in _SCHEMAS} | {"link": link_file, "node": node_file}
     for file in filter(None, (present.get(f"{name}.csv") for name in _UNREAD)):
-        log.warning("%s is not read. The links and movements count as they stand in their own files.", file)
+        warn("%s is not read. The links and movements count as they stand in their own files.", file)
     tables = each(_read, {"demand": demand, **{name: file for name, file in files.items() if file}})
 
     users = uses.users_of(tables["demand"], tables.get("use_group"), tables.get("use_definition"))

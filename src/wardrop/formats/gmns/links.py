@@ -5,10 +5,11 @@ import pandas as pd
 
 from wardrop.basics.errors import InputError
 from wardrop.basics.frozen import Flags, Floats
-from wardrop.basics.run import log
+from wardrop.problem.headers import Column, plain
+from wardrop.problem.reading import warn
 from wardrop.problem.schema import FROM_NODE, LINK, TO_NODE
 from wardrop.problem.survey import fact
-from wardrop.problem.table import Column, Table, plain
+from wardrop.problem.table import Table
 
 CONFIG = tuple(Column(name, "id") for name in ("dataset_name", "long_length", "speed", "crs"))
 SCHEMA = (
@@ -107,7 +108,7 @@ def _minutes(roads: Table, config: Table | None) -> Floats:
         minutes = 60 * lengths * (metres / per_hour) / roads.numbers("free_speed")
     counting = (lengths > 0) & (bool(length) | np.isnan(in_miles) & np.isnan(roads.numbers("vdf_fftt")))
     if counting.any() and not _USUAL_METRES[0] < (median := np.median(lengths[counting])) * metres < _USUAL_METRES[1]:
-        log.warning(
+        warn(
             "%s: the median length is %.6g, which cannot be in the unit %s. The times are worked out as if it were. "
             "If the lengths are in another unit, such as feet or meters, set long_length in config.csv.",
             roads.source,
@@ -127,4 +128,4 @@ def _warn_of_unread(roads: Table) -> None:
         ),
     ):
         if rows.any():
-            log.warning("%s: %s", roads.where(int(rows.argmax())), words)
+            warn("%s: %s", roads.where(int(rows.argmax())), words)

@@ -5,8 +5,9 @@ import pandas as pd
 
 from wardrop.basics.frozen import Flags
 from wardrop.formats.gmns.uses import Users
+from wardrop.problem.headers import Column
 from wardrop.problem.survey import fact
-from wardrop.problem.table import Column, Table
+from wardrop.problem.table import Table
 
 SCHEMA = (
     *(Column(name, "id", True) for name in ("node_id", "ib_link_id", "ob_link_id")),

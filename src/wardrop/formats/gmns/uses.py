@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from wardrop.basics.frozen import Flags
+from wardrop.problem.headers import Column
 from wardrop.problem.survey import fact
-from wardrop.problem.table import Column, Table
+from wardrop.problem.table import Table
 
 GROUPS = (Column("use_group", "id", True), Column("uses", "id", True))
 DEFINITIONS = (Column("use", "id", True), Column("pce", "amount"))

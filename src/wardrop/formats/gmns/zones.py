@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from wardrop.basics.run import log
+from wardrop.problem.headers import Column
+from wardrop.problem.reading import warn
 from wardrop.problem.survey import fact
-from wardrop.problem.table import Column, Table
+from wardrop.problem.table import Table
 
 SCHEMA = (
     Column("node_id", "id", True, ("node", "id")),
@@ -39,7 +40,7 @@ def as_nodes(table: Table | None, links: Table, demand: Table) -> tuple[Table | 
     nodes = nodes.assign(x=table.numbers("x_coord"), y=table.numbers("y_coord"))
     if not shared.any():
         return Table(table.source, nodes, table.lines, is_derived=True), pd.DataFrame()
-    log.warning("%s: zones with several nodes each get a centroid, joined to those nodes at no cost.", table.source)
+    warn("%s: zones with several nodes each get a centroid, joined to those nodes at no cost.", table.source)
     centres = nodes[shared].groupby(zone[shared], sort=False)[["x", "y"]].mean()
     centres = centres.assign(node="zone-" + centres.index, zone=centres.index, through=False)
     ends = pd.DataFrame({"from_node": "zone-" + zone[shared], "to_node": node[shared]})[is_linked[shared]]
@@ -63,7 +64,7 @@ def _zones(table: Table, node: pd.Series, zone: pd.Series, is_centroid: pd.Serie
     fact("assumed", f"The origins and destinations in {demand.source} are node ids.")
     ends = demand.ids("origin").union(demand.ids("destination"))
     if is_shared:
-        log.warning(
+        warn(
             "%s: zone_id is taken to say where a node lies, and each zone's trips to start at the node of the same id. "
             "For %d of those nodes, zone_id is another.",
             table.source,

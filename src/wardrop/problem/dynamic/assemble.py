@@ -7,7 +7,6 @@ import numpy as np
 
 from wardrop.basics.errors import InfeasibleError, InputError, some
 from wardrop.basics.frozen import Floats
-from wardrop.basics.run import log
 from wardrop.graph.graph import make_pairs
 from wardrop.graph.shortest_paths import least_costs
 from wardrop.problem import costs
@@ -20,6 +19,7 @@ from wardrop.problem.dynamic.signal_plans import open_steps, signals_of
 from wardrop.problem.dynamic.system_optimum import SystemOptimum
 from wardrop.problem.dynamic.user_optimum import UserOptimum
 from wardrop.problem.named import NamedGraph, network_of
+from wardrop.problem.reading import warn
 from wardrop.problem.settings import Settings
 from wardrop.problem.static.cost_tables import DelayFunctions, open_vdf
 from wardrop.problem.table import Table
@@ -126,5 +126,5 @@ def _held_at_red(shared: dict[str, Any], may_enter: Floats) -> dict[str, Any]:
     for step in range(len(rates) - 1):
         rates[step + 1] += rates[step] * is_red[step, origin]
         rates[step] *= ~is_red[step, origin]
-    log.warning("%.6g trips would start at a node in red. They wait there until it is green.", held)
+    warn("%.6g trips would start at a node in red. They wait there until it is green.", held)
     return {**shared, "entering": rates, "unassigned": {**shared["unassigned"], "trips_held_at_origin": held}}

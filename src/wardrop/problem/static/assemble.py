@@ -7,12 +7,12 @@ import numpy as np
 
 from wardrop.basics.errors import InfeasibleError
 from wardrop.basics.frozen import Flags, Floats
-from wardrop.basics.run import log
 from wardrop.graph.graph import Graph
 from wardrop.graph.junctions import Turns, expand
 from wardrop.graph.shortest_paths import least_costs
 from wardrop.problem import costs
 from wardrop.problem.named import NamedGraph, network_of
+from wardrop.problem.reading import warn
 from wardrop.problem.settings import Settings
 from wardrop.problem.static.cost_tables import mode_vdf
 from wardrop.problem.static.demand_table import trips_of
@@ -30,7 +30,7 @@ def assemble(tables: Mapping[str, Table], settings: Settings) -> StaticInstance:
     limit = _limits(tables["links"], np.any(costs.rises(vdf), axis=0), settings.capacity_limit)
     instance = StaticInstance(
         **{**vars(network), "graph": graph},
-        link_columns={name: tables["links"].numbers(name) for name in tables["links"].frame.select_dtypes("number")},
+        link_columns=_numeric_columns(tables["links"]),
         turns=turns,
         modes=modes,
         vdf=vdf,
@@ -46,6 +46,16 @@ def assemble(tables: Mapping[str, Table], settings: Settings) -> StaticInstance:
         system_optimum=settings.system_optimum,
     )
     return _without_unroutable(instance) if settings.drop_unroutable else instance
+
+
+def _numeric_columns(links: Table) -> dict[str, Floats]:
+    """Those that were read, and then the user's own."""
+    columns = {name: links.numbers(name) for name in links.frame.select_dtypes("number")}
+    if links.own is not None:
+        for name, cells in links.own.select_dtypes(["number", "bool"]).items():
+            if name not in ("link", "from_node", "to_node"):
+                columns.setdefault(str(name), cells.to_numpy(dtype=float, na_value=np.nan))
+    return columns
 
 
 def _expanded(tables: Mapping[str, Table], network: NamedGraph, has_trips: Flags) -> tuple[Graph, Turns]:
@@ -89,7 +99,7 @@ def _without_unroutable(instance: StaticInstance) -> StaticInstance:
     if not kept.any():
         raise InfeasibleError("None of the trips has a route. Check the directions of the links, and the zones.")
     if dropped := float(instance.trips[~kept].sum()):
-        log.warning("%.10g trips of %d pairs have no route, and are left out.", dropped, (~kept).sum())
+        warn("%.10g trips of %d pairs have no route, and are left out.", dropped, (~kept).sum())
     return replace(
         instance,
         pairs=instance.pairs.select(kept),

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from wardrop.basics.errors import InputError
+from wardrop.basics.errors import InputError, counted
 from wardrop.basics.frozen import Flags, Floats, Ints
-from wardrop.basics.run import log
 from wardrop.graph.junctions import Turns
 from wardrop.problem import costs
 from wardrop.problem.named import NamedGraph
+from wardrop.problem.reading import warn
 from wardrop.problem.schema import COST, POLYNOMIAL
 from wardrop.problem.static.modes import Modes
 from wardrop.problem.survey import fact, raise_all
@@ -27,6 +27,12 @@ class DelayFunctions(NamedTuple):
 
 def link_curves(table: Table) -> DelayFunctions:
     """Each row is a BPR function or a quartic. Infinite time, or no capacity under a rising cost, closes a link."""
+    if not any(name in table for name in ("free_flow_time", *POLYNOMIAL)):
+        unread = "" if table.own is None else f" Not read: {', '.join(table.own.columns)}."
+        raise InputError(
+            f"{table.source}: no column holds the free-flow time.{unread} Add free_flow_time, or say which it is with "
+            "--column NAME=free_flow_time."
+        )
     quartic = np.column_stack([table.numbers(name, absent=0.0) for name in POLYNOMIAL])
     is_quartic = ~np.isnan(np.column_stack([table.numbers(name) for name in POLYNOMIAL])).all(axis=1)
     time, capacity = table.numbers("free_flow_time"), table.numbers("capacity")
@@ -61,10 +67,10 @@ def open_vdf(links: Table) -> DelayFunctions:
         if "free_flow_time" in links and name not in links:
             fact("assumed", f"{name} = {default:g} on every link, since there is no such column.")
     if vdf.closed.any():
-        place, more = links.where(int(vdf.closed.argmax())), vdf.closed.sum() - 1
-        log.warning(
-            "%s: this link is closed (infinite time, no capacity, or no such use), as are %d more.", place, more
-        )
+        others = int(vdf.closed.sum()) - 1
+        more = f" That holds for {counted(others, 'more link')}." if others else ""
+        place = links.where(int(vdf.closed.argmax()))
+        warn("%s: this link is closed (infinite time, no capacity, or no such use).%s", place, more)
     return vdf
 
 

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from wardrop.basics.errors import InputError
+from wardrop.basics.errors import InputError, counted
 from wardrop.basics.frozen import Flags, Floats, Ints
-from wardrop.basics.run import log
 from wardrop.graph.graph import Pairs, make_pairs
 from wardrop.problem.named import NamedGraph
+from wardrop.problem.reading import warn
 from wardrop.problem.settings import Settings
 from wardrop.problem.static.modes import Modes
 from wardrop.problem.table import Table
@@ -43,11 +43,8 @@ def trips_of(table: Table, network: NamedGraph, modes: Modes, settings: Settings
             (slope[row] > 0) != (slope[row[first[pair]]] > 0)
         )
         table.refuse(differs, "this pair is listed again, with another demand curve. Keep one of the rows.")
-        log.warning(
-            "%s: this pair is listed again, as are %d more. Their trips are added up.",
-            table.where(again[0]),
-            len(again) - 1,
-        )
+        more = f" That holds for {counted(len(again) - 1, 'more row')}." if len(again) > 1 else ""
+        warn("%s: this pair is listed again, and its trips are added up.%s", table.where(again[0]), more)
     return Trips(
         make_pairs(mode[first], origin[row[first]], destination[row[first]]),
         np.bincount(pair, share[mode, row] * scaled[row]).astype(float),
@@ -63,7 +60,7 @@ def _curves(table: Table, settings: Settings) -> tuple[Floats, Floats]:
     table.refuse((elasticity > 0) & (slope > 0), "there is an elasticity and a slope. Leave one of them empty.")
     blank = np.isnan(table.numbers("elasticity")) & np.isnan(table.numbers("slope"))
     if settings.elasticity and not blank.all():
-        log.warning("%s: %d rows keep their own demand curve in place of the elasticity.", table.source, (~blank).sum())
+        warn("%s: %d rows keep their own demand curve in place of the elasticity.", table.source, (~blank).sum())
     return np.where(blank, settings.elasticity, elasticity), slope
 
 

@@ -10,7 +10,6 @@ import pandas as pd
 from wardrop.basics.compiled import exact_sum
 from wardrop.basics.errors import InfeasibleError, InputError, some
 from wardrop.basics.frozen import Flags, Floats, Ints, Position
-from wardrop.basics.run import log
 from wardrop.graph.graph import Pairs
 from wardrop.graph.junctions import Turns
 from wardrop.graph.paths import Paths, single_paths
@@ -18,6 +17,7 @@ from wardrop.graph.shortest_paths import shortest_paths
 from wardrop.problem import costs
 from wardrop.problem.features import Feature
 from wardrop.problem.named import NamedGraph
+from wardrop.problem.reading import warn
 from wardrop.problem.static import potential
 from wardrop.problem.static.demand import Demand
 from wardrop.problem.static.modes import Modes
@@ -187,7 +187,7 @@ class StaticInstance(NamedGraph):
         free_flow = self.free_flow_paths.costs(self.pairs.mode, self.vdf[..., costs.FREE_FLOW])
         if len(free := np.flatnonzero((free_flow == 0) & (self.elasticity > 0))):
             names = some(map(self.name_pair, free), len(free), 3)
-            log.warning("Exponential demand needs a free-flow cost above 0, so the trips of %s stay fixed.", names)
+            warn("Exponential demand needs a free-flow cost above 0, so the trips of %s stay fixed.", names)
         return Demand(self.trips, self.elasticity * (free_flow > 0), self.demand_slope, free_flow)
 
     def barred(self, prices: Floats) -> Floats:

@@ -12,10 +12,11 @@ from wardrop.formats import flow_file
 from wardrop.formats.flow_file import FLOW, LINK_KEYS
 from wardrop.graph.paths import Paths, collect
 from wardrop.graph.shortest_paths import Found
+from wardrop.problem.headers import Column
 from wardrop.problem.named import as_text
 from wardrop.problem.schema import MODE, SCHEMAS, TURN
 from wardrop.problem.static.instance import StaticInstance
-from wardrop.problem.table import Column, Table
+from wardrop.problem.table import Table
 
 _PAIR = SCHEMAS["demand"][:2]
 _LARGEST_COST = 1e200  # leaves room for sums and products

@@ -1,0 +1,64 @@
+"""What a problem remembers of its reading, so that every result can repeat it."""
+
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field, replace
+
+from wardrop.basics.run import log
+
+
+@dataclass
+class Reading:
+    """`dialect` names the tool whose conventions were followed, and why. `warnings` are whole sentences.
+
+    `zones_are_open` is true if the files themselves say that traffic may pass through the zones.
+    """
+
+    dialect: str = ""
+    zones_are_open: bool = False
+    warnings: list[str] = field(default_factory=list)
+
+    def without(self, sources: Collection[str]) -> "Reading":
+        """Without the warnings about these files or tables, which have been replaced."""
+        starts = tuple(f"{source}{mark}" for source in sources for mark in ":, ")
+        return replace(self, warnings=[text for text in self.warnings if not text.startswith(starts)])
+
+
+_CURRENT: ContextVar[Reading | None] = ContextVar("reading", default=None)
+_ALREADY_SHOWN: ContextVar[frozenset[str]] = ContextVar("already shown", default=frozenset())
+
+
+@contextmanager
+def reading(earlier: Reading | None = None) -> Iterator[Reading]:
+    """Collect what is noted inside this block, after what was noted `earlier`."""
+    found = replace(earlier, warnings=[*earlier.warnings]) if earlier else Reading()
+    token = _CURRENT.set(found)
+    try:
+        yield found
+    finally:
+        _CURRENT.reset(token)
+
+
+def current_reading() -> Reading:
+    """That of the enclosing block, for a reader to fill in."""
+    return _CURRENT.get() or Reading()
+
+
+@contextmanager
+def not_repeating(warnings: Collection[str]) -> Iterator[None]:
+    """Inside this block these warnings are kept, but not shown again."""
+    token = _ALREADY_SHOWN.set(_ALREADY_SHOWN.get().union(warnings))
+    try:
+        yield
+    finally:
+        _ALREADY_SHOWN.reset(token)
+
+
+def warn(message: str, *arguments: object) -> None:
+    """Show a warning about the input once, and keep it for the summary and the report. Begin it with the file's name."""
+    text, kept = message % arguments if arguments else message, current_reading().warnings
+    if text not in kept:
+        kept.append(text)
+        if text not in _ALREADY_SHOWN.get():
+            log.warning("%s", text)
