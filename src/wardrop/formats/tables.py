@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from wardrop.formats import matrix, omx, tntp
+from wardrop.formats.any_table import read_table
 from wardrop.formats.delimited import headed_columns, read_csv
 from wardrop.formats.text import read_text
 from wardrop.problem.schema import SCHEMAS
@@ -24,7 +25,7 @@ def read_tables(parts: Mapping[str, Any]) -> dict[str, Any]:
 
 def _read(name: str, file: Path) -> Table:
     if name != "demand":
-        return read_csv(file, SCHEMAS[name])
+        return read_table(file, SCHEMAS[name])
     if omx.is_omx(file):
         return omx.read_omx(file)
     text = read_text(file)

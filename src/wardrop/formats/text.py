@@ -1,4 +1,4 @@
-"""Bytes to text: the one place that opens an input file."""
+"""Bytes to text."""
 
 import codecs
 import re
@@ -6,11 +6,10 @@ from pathlib import Path
 
 from wardrop.basics.errors import InputError
 from wardrop.formats.code_pages import decodes, likeliest_code_page
-from wardrop.formats.inputs import note_input
+from wardrop.formats.packed import read_bytes
 from wardrop.problem.reading import warn
 
-MAX_FILE_BYTES = 2**30
-
+_NO_TEXT = "this is not a text file. Save it as plain text or CSV, in UTF-8."
 _FORMULA = re.compile(r"'*([=@]|# |[-+].*[(|!=])")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -23,26 +22,17 @@ _MARKS = (
 
 def read_text(path: Path) -> str:
     """The file's text, with every line ended by a line feed."""
-    try:
-        if path.exists() and not path.is_file():
-            raise InputError(f"{path} is not a file. Name one.")
-        if (size := path.stat().st_size) > MAX_FILE_BYTES:
-            raise InputError(
-                f"{path}: {size / 2**30:.1f} GiB is over the limit of 1 GiB per file. Leave out the rows of zero "
-                "trips, or pass the table from Python."
-            )
-        data = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
-    note_input(path)
+    data = read_bytes(path)
     encoding = _encoding(data, path)
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
+        if encoding == "utf-8" and b"\0" in data:
+            raise InputError(f"{path}: {_NO_TEXT}") from None
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}, line {line}: this is not {encoding} text. Save the file as UTF-8.") from None
     if "\0" in text:
-        raise InputError(f"{path}: this is not a text file. Save it as plain text or CSV, in UTF-8.")
+        raise InputError(f"{path}: {_NO_TEXT}")
     text = text.lstrip("\ufeff").removesuffix("\x1a")
     return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 

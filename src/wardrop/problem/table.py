@@ -16,6 +16,7 @@ from wardrop.problem.reading import warn
 from wardrop.problem.survey import fact, raise_all
 
 _SHOWN = 10
+_HAS_ROWS = re.compile(r"\.(xls[xm]|(geo)?parquet|pq|gpkg|shp|geojson)(:|$)", re.IGNORECASE)
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
 
 
@@ -41,7 +42,7 @@ class Table:
         return name in self.frame
 
     def where(self, row: int) -> str:
-        return f"{self.source}, row {row + 1}" if self.lines is None else f"{self.source}, line {self.lines[row]}"
+        return f"{self.source}, row {row + 1}" if self.lines is None else location(self.source, self.lines[row])
 
     def complaints(self, bad: Flags, message: str | Callable[[int], str]) -> list[str]:
         rows = np.flatnonzero(bad)
@@ -87,6 +88,11 @@ class Table:
         lines = None if self.lines is None else self.lines[rows]
         own = None if self.own is None else self.own[rows].reset_index(drop=True)
         return replace(self, frame=self.frame[rows].reset_index(drop=True), lines=lines, own=own)
+
+
+def location(source: object, number: int) -> str:
+    """A text file has lines, and a sheet or a layer has rows."""
+    return f"{source}, {'row' if _HAS_ROWS.search(str(source)) else 'line'} {number}"
 
 
 def as_table(name: str, part: object) -> Table:
