@@ -22,6 +22,8 @@ def test_every_problem_at_once(cli, tmp_path):
     found = [row["text"].removeprefix(str(tmp_path))[1:] for row in json.loads(result.out) if row["kind"] == "error"]
     places = ["demand.csv, line 2", "demand.csv, line 3", *(f"links.csv, line {line}" for line in (2, 3, 4))]
     assert (result.status, sorted(text.partition(":")[0] for text in found)) == (2, places)
+    assert "infeasible" not in set(wardrop.check(tmp_path).kind), "the rows that could not be read may hold the route"
+    write(tmp_path, links_csv="from,to,a0\n1,4,1\n", demand_csv="o,d,trips\n4,1,2\n")
     assert "4 → 1" in wardrop.check(tmp_path).query("kind == 'infeasible'").text.item()
 
 

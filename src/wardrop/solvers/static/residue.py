@@ -13,6 +13,7 @@ from wardrop.problem.static.flows import StaticFlows
 
 _TRACE = 1e-7  # of the largest flow: about the square root of the last barrier, which is what a tie is left with
 _FLAT_TRACE = 0.05  # of a pair's trips, for a tie on a curve that starts as flat as a fourth power
+_KEPT_BITS = 47  # of the 53 of a flow
 _WRONG = 1e-11  # an error well inside the certificate's tolerance, and well above round-off
 
 
@@ -36,6 +37,10 @@ def without_residue(flows: StaticFlows) -> Iterator[StaticFlows]:
         yield StaticFlows.on_paths(
             instance, _moved_to_shortest(paths, is_trace | is_flat_tie, gaps.excess, trips), delays
         )
+    if flows.edit:  # under a very large weight, as in 1e9 abs(x − y), even a flow's last bit counts
+        fraction, exponent = np.frexp(flows.paths.flow)
+        rounded = np.ldexp(np.round(np.ldexp(fraction, _KEPT_BITS)), exponent - _KEPT_BITS)
+        yield StaticFlows.on_paths(instance, flows.paths.with_flow(rounded).scaled_to(flows.trips), delays)
 
 
 def _trips_without_traces(flows: StaticFlows, trace: float) -> Floats:
