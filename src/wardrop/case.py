@@ -19,6 +19,7 @@ from wardrop.formats.tables import read_tables
 from wardrop.problem.directions import with_own_ids
 from wardrop.problem.doubts import warn_of_doubts
 from wardrop.problem.headers import mapping_columns, match_headers
+from wardrop.problem.lookalikes import refuse_links_as_demand, with_free_flow_time
 from wardrop.problem.reading import Reading, current_reading, not_repeating, reading
 from wardrop.problem.schema import ID_KINDS, SCHEMAS
 from wardrop.problem.settings import DYNAMIC, Settings, check_setting
@@ -193,8 +194,9 @@ def _assemble(tables: Mapping[str, Table], settings: Settings) -> "Instance":
 
 def _conform_all(parts: Mapping[str, Any]) -> dict[str, Table]:
     tables = each(lambda name, part: conform(as_table(name, part), SCHEMAS[name]), parts)
+    refuse_links_as_demand(tables["demand"])
     others = {name: table for name, table in tables.items() if name != "links"}
-    return tables | {"links": with_own_ids(tables["links"], others)}
+    return tables | {"links": with_own_ids(with_free_flow_time(tables["links"]), others)}
 
 
 def _with_own_columns(links: pd.DataFrame, own: pd.DataFrame) -> pd.DataFrame:

@@ -12,7 +12,7 @@ from wardrop import collection
 from wardrop.basics.errors import InputError
 from wardrop.basics.run import without_collecting
 from wardrop.case import Problem
-from wardrop.formats import case_folder, tntp
+from wardrop.formats import case_folder
 from wardrop.formats import detection as formats
 from wardrop.formats.inputs import recording
 from wardrop.formats.tables import read_tables
@@ -54,8 +54,7 @@ def _read(case: Case, changes: dict[str, Any]) -> Problem:
     if not isinstance(case, str | PathLike):
         raise InputError(f"The case is a {type(case).__name__}. Give a bundled name, a path or a Problem.")
     if isinstance(case, str) and case.startswith(collection.PREFIX):
-        file, published = collection.fetch(case)
-        parts = {**tntp.read_case(file, changes), **published, **changes}
+        parts = collection.read_case(case, changes) | changes
     else:
         parts = formats.read_case(file := _locate(case), changes)
         parts |= {key: value for key, value in changes.items() if key != "demand" or parts.get(key) is None}

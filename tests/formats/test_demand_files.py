@@ -21,6 +21,9 @@ def flows(folder, **changes):
         '"1","2"\n"1",0,5.5\n"2",7,0\n',
         "Trips, morning\n\no/d,1.0,2.0\n1,,5.5\n2,7,\n",
         "Trips;;\nvon/nach;1;2\n1;0;5,5\n2;7;0\n",
+        "destination,1,2\norigin,,\n1,0,5.5\n2,7,0\n",
+        "origin,1,2\ndestination,,\n1,0,7\n2,5.5,0\n",
+        "init_node,term_node,demand\n1,2,5.5\n2,1,7\n",
         "D,O,Ton\n2,1,5.5\n1,2,7\n",
     ],
 )
@@ -32,7 +35,7 @@ def test_an_asymmetric_matrix_is_not_transposed(tmp_path, text):
     ("text", "words"),
     [
         ("0,5\n7,0\n", "nothing says which zones"),
-        ("destination,1,2\n1,0,5\n2,7,0\n", "rows are destinations"),
+        ("to work from home,1,2\n1,0,5\n2,7,0\n", "may say that the rows are destinations"),
         (",1,2\n1,0,5\n2,7\n", "line 3: 1 values stand under 2 zones"),
         (",1,2\n1,0,5\n2,-7,0\n", "line 3: trips is '-7'"),
         ("origin,destination,trips\n1\t2\t5\n", "line 2"),
@@ -43,6 +46,36 @@ def test_an_asymmetric_matrix_is_not_transposed(tmp_path, text):
 def test_what_is_ambiguous_or_wrong_is_named(tmp_path, text, words):
     with pytest.raises(wardrop.InputError, match=words):
         flows(write(tmp_path, od_csv=text))
+
+
+@pytest.mark.parametrize(
+    "corner",
+    [
+        "to\\from",
+        "D\\O",
+        "destination/origin",
+        "Dest - Orig",
+        "ToZone/FromZone",
+        "d_zone_id/o_zone_id",
+        "nach/von",
+        "destination",
+        "origins in columns",
+        "origin → destination ↓",
+        "columns: from / rows: to",
+        "DO",
+    ],
+)
+def test_a_corner_that_says_that_the_rows_are_destinations(tmp_path, corner):
+    assert flows(write(tmp_path, od_csv=f"{corner},1,2\n1,0,7\n2,5.5,0\n")) == [5.5, 7]
+
+
+@pytest.mark.parametrize(
+    "corner",
+    ["from\\to", "OD", "origin → destination", "destination →", "to (columns) from (rows)", "trips to work", "zone"],
+)
+def test_a_corner_that_leaves_the_origins_in_the_rows(tmp_path, corner, caplog):
+    assert flows(write(tmp_path, od_csv=f"{corner},1,2\n1,0,5.5\n2,7,0\n")) == [5.5, 7]
+    assert "corner" not in caplog.text
 
 
 def omx(path, matrices, **lookups):
@@ -64,8 +97,8 @@ def test_omx_follows_its_lookup(tmp_path, caplog):
 
 def test_omx_refusals(tmp_path):
     h5py = pytest.importorskip("h5py")
-    with pytest.raises(wardrop.InputError, match="from 2 to 1 are nan"):
-        flows(tmp_path, demand=omx(tmp_path / "a.omx", {"am": [[0, 5], [np.nan, 0]]}))
+    with pytest.raises(wardrop.InputError, match="from 2 to 1 are -1"):
+        flows(tmp_path, demand=omx(tmp_path / "a.omx", {"am": [[0, 5], [-1, 0]]}))
     with h5py.File(tmp_path / "huge.omx", "w") as file:
         file.create_dataset("data/am", (10**6, 10**6), float, chunks=True)
     with pytest.raises(wardrop.InputError, match="over the limit"):
@@ -74,3 +107,12 @@ def test_omx_refusals(tmp_path):
         flows(tmp_path, demand=omx(tmp_path / "b.omx", {"am": h5py.ExternalLink("a.omx", "data/am")}))
     with pytest.raises(wardrop.InputError, match="no whole OMX"):
         flows(write(tmp_path, c_omx="text"), demand=tmp_path / "c.omx")
+
+
+@pytest.mark.parametrize(("mark", "kind"), [(np.nan, "f8"), (-1, "i4"), (99999, "f8"), (9999.9, "f4")])
+def test_a_missing_value_of_omx_is_no_trips(tmp_path, caplog, mark, kind):
+    path = omx(tmp_path / "a.omx", {"am": np.array([[0, 5], [mark, 0]], dtype=kind)}, taz=[1, 2])
+    with pytest.importorskip("h5py").File(path, "a") as file:
+        file["data/am"].attrs["NA"] = mark
+    assert flows(tmp_path, demand=path) == [5, 0]
+    assert "a missing value counts as no trips, in 1 cell" in caplog.text

@@ -15,19 +15,33 @@ FILES = {"t_net.tntp": "1 2 10 5 1 0 1 0 0 1 ;\n", "t_trips.tntp": "Origin 1\n2 
 @pytest.fixture
 def serve(tmp_path, monkeypatch):
     """Serves a folder on loopback in place of the collection, and gives the paths that were asked for."""
-    servers, asked = [], []
+    servers, asked, faults = [], [], []
 
     class Handler(SimpleHTTPRequestHandler):
         def log_request(self, *_):
             asked.append(self.path)
 
-    def start(folder):
+        def do_GET(self):
+            fault = faults.pop(0) if faults else None
+            if fault is None:
+                super().do_GET()
+            elif fault == "cut":
+                self.send_response(200)
+                self.send_header("Content-Length", "100")
+                self.end_headers()
+                self.wfile.write(b"1 2")
+            else:
+                self.send_error(fault)
+
+    def start(folder, *first_answers):
+        faults.extend(first_answers)
         servers.append(server := HTTPServer(("127.0.0.1", 0), partial(Handler, directory=folder)))
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         monkeypatch.setenv("WARDROP_TNTP_URL", f"http://127.0.0.1:{server.server_port}")
         return server, asked
 
     monkeypatch.setenv("WARDROP_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setattr(collection, "_PAUSES", (0, 0))
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     yield start
     for server in servers:
@@ -88,3 +102,43 @@ def test_the_hashes_and_factors_of_a_real_network(serve, caplog):
     assert "cost factors" not in caplog.text
     wardrop.load(public("tntp/Chicago-Sketch"))
     assert "--toll-factor 0.02 --distance-factor 0.04" in caplog.text
+
+
+def test_a_passing_fault_is_tried_again(serve, town):
+    serve(town, 503, "cut")
+    assert wardrop.solve("tntp:Town").objective == 8
+
+
+@pytest.mark.parametrize(("faults", "tries"), [([404], 1), ([503] * 9, 3)])
+def test_a_lasting_fault_is_given_up(serve, town, faults, tries):
+    _, asked = serve(town, *faults)
+    with pytest.raises(wardrop.InputError, match="could not be fetched"):
+        wardrop.load("tntp:Town")
+    assert len(asked) == tries
+
+
+def under_the_notes_of(name, links, tmp_path, monkeypatch):
+    """Puts small files into the cache in place of a network's own."""
+    files = {**FILES, "t_net.tntp": links}
+    entry = {**collection.networks()[name], "files": {f: collection.blob_id(t.encode()) for f, t in files.items()}}
+    monkeypatch.setattr(collection, "networks", lambda: {name: entry})
+    monkeypatch.setenv("WARDROP_CACHE", str(tmp_path))
+    (folder := tmp_path / "tntp" / name).mkdir(parents=True)
+    for file, text in files.items():
+        (folder / file).write_bytes(text.encode())
+    return f"tntp:{name}"
+
+
+def test_the_tolls_of_philadelphia_are_charged_once(tmp_path, monkeypatch, caplog):
+    case = under_the_notes_of("Philadelphia", "1 2 10 5 3.3 0 1 0 60 1 ;\n", tmp_path, monkeypatch)
+    assert wardrop.solve(case).links.cost.tolist() == [3.3]
+    assert "toll" not in caplog.text
+    wardrop.load(case, toll_factor=0.055)
+    assert "charges again" in caplog.text
+
+
+def test_austin_keeps_the_first_of_a_repeated_link(tmp_path, monkeypatch):
+    links = "1 2 10 5 3 0 1 0 0 1 ;\n1 2 10 5 1 0 1 0 0 1 ;\n2 1 10 5 3 0 1 0 0 1 ;\n"
+    solution = wardrop.solve(under_the_notes_of("Austin", links, tmp_path, monkeypatch))
+    assert (solution.links.link.tolist(), solution.objective) == ([1, 3], 12)
+    assert "We take the first" in solution.problem.description

@@ -1,4 +1,4 @@
-"""Demand as a CSV matrix: origins down the first column, and destinations along the header."""
+"""Demand as a CSV matrix: origins down the first column and destinations along the header, unless its corner differs."""
 
 from pathlib import Path
 from typing import NamedTuple
@@ -8,7 +8,7 @@ import pandas as pd
 
 from wardrop.basics.errors import InputError
 from wardrop.formats.delimited import TITLE_LINES, read_decimal_commas, rows_of, without_trailing_blanks
-from wardrop.problem.headers import match_headers, plain
+from wardrop.formats.matrix_corner import names_an_end, rows_are_destinations
 from wardrop.problem.reading import warn
 from wardrop.problem.schema import SCHEMAS
 from wardrop.problem.survey import fact
@@ -42,8 +42,10 @@ def read_matrix(path: Path, text: str) -> Table | None:
     header, rows = head[top], rows[top + 1 :]
     if rows[0].length == len(header) + 1 and rows[0].filled.get(len(header), "0").strip():  # R leaves out the corner
         header = ["", *header]
-    if set(match_headers(header[:1], SCHEMAS["demand"])) == {"destination"} or plain(header[0]) == "tofrom":
-        raise InputError(f"{path}: the corner '{header[0]}' says that the rows are destinations. Transpose the matrix.")
+    corner = header[0]
+    if len(rows) > 1 and names_an_end(rows[0].label) and _is_empty(rows[0]):  # a pivot table names its rows below
+        corner, rows = f"{rows[0].label}/{corner}", rows[1:]
+    is_transposed = rows_are_destinations(str(path), corner)
     cells, blanks = [], []
     for line, origin, length, filled in rows:
         if length < len(header) or any(cell.strip() for k, cell in filled.items() if k >= len(header)):
@@ -54,14 +56,17 @@ def read_matrix(path: Path, text: str) -> Table | None:
         blanks += [line for k, cell in filled.items() if k < len(header) and not cell.strip()]
     if blanks:
         warn("%s, line %d: an empty cell counts as no trips, as do %d more.", path, blanks[0], len(blanks) - 1)
-    fact(
-        str(path), f"A matrix of {len(rows):,} origins in its rows and {len(header) - 1:,} destinations in its columns."
-    )
-    frame = pd.DataFrame(cells, columns=["line", "origin", "destination", "trips"], dtype=object)
+    down, across = ("destination", "origin") if is_transposed else ("origin", "destination")
+    fact(str(path), f"A matrix of {len(rows):,} {down}s in its rows and {len(header) - 1:,} {across}s in its columns.")
+    frame = pd.DataFrame(cells, columns=["line", down, across, "trips"], dtype=object)
     table = Table(str(path), frame.drop(columns="line"), np.array(frame["line"], dtype=int))
     if delimiter != ",":
         read_decimal_commas(table, SCHEMAS["demand"], delimiter)
     return table
+
+
+def _is_empty(row: _Row) -> bool:
+    return len(row.filled) == row.length - 1 and not "".join(row.filled.values()).strip()
 
 
 def _header(path: Path, head: list[list[str]], labels: list[str]) -> int | None:

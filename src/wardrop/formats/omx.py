@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from wardrop.basics.errors import InputError
+from wardrop.basics.errors import InputError, counted
 from wardrop.formats.inputs import note_input
 from wardrop.problem.reading import warn
 from wardrop.problem.survey import fact
@@ -64,6 +64,16 @@ def _chosen(file: str, arrays: dict[str, "Dataset"], name: str, kind: str, form:
     return name or next(iter(arrays))
 
 
+def _missing_mark(matrix: "Dataset") -> float:
+    """The value that stands for a missing one, by the attribute `NA`, in the precision of the matrix."""
+    try:
+        mark = np.ravel(matrix.attrs.get("NA", np.nan)).astype(float)
+    except (ValueError, TypeError):  # text, such as "NA", which no cell can hold
+        return np.nan
+    with np.errstate(over="ignore"):
+        return float((mark.astype(matrix.dtype) if matrix.dtype.kind == "f" else mark)[0]) if mark.size else np.nan
+
+
 def _demand(file: str, matrices: dict[str, "Dataset"], lookups: dict[str, "Dataset"], name: str, lookup: str) -> Table:
     matrix = matrices[name := _chosen(file, matrices, name, "matrix", "MATRIX")]
     source = f"{file}:{name}"
@@ -81,9 +91,12 @@ def _demand(file: str, matrices: dict[str, "Dataset"], lookups: dict[str, "Datas
     else:
         warn("%s has no lookup, so its zones are taken to be 1 to %d.", file, count)
         zones = np.arange(1, count + 1)
-    parts = []
+    parts, missing, mark = [], 0, _missing_mark(matrix)
     for top in range(0, count, _BLOCK):
-        row, column = np.nonzero(block := np.asarray(matrix[top : top + _BLOCK], dtype=float))
+        block = np.array(matrix[top : top + _BLOCK], dtype=float)
+        is_missing = np.isnan(block) | ((block == mark) & (block != 0))
+        missing += int(is_missing.sum())
+        row, column = np.nonzero(np.where(is_missing, 0.0, block))
         parts.append(
             pd.DataFrame({"origin": zones[top + row], "destination": zones[column], "trips": block[row, column]})
         )
@@ -93,5 +106,7 @@ def _demand(file: str, matrices: dict[str, "Dataset"], lookups: dict[str, "Datas
         raise InputError(
             f"{source}: the trips from {origin} to {destination} are {trips}. Give a finite number, 0 or more."
         )
+    if missing:
+        warn("%s: a missing value counts as no trips, in %s.", source, counted(missing, "cell"))
     fact(source, f"A matrix of {count:,} zones, with the origins in its rows.")
     return Table(source, frame)

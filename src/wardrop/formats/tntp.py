@@ -1,11 +1,13 @@
 """The TNTP text format of the Transportation Networks for Research collection."""
 
+import difflib
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,31 +15,47 @@ import pandas as pd
 from wardrop.basics.errors import InputError
 from wardrop.formats.coordinates import coordinates_beside
 from wardrop.formats.text import files_in, read_text
-from wardrop.problem.headers import match_headers, plain
+from wardrop.formats.tntp_header import Header, Name, column_names, header_of
+from wardrop.problem.headers import Column, plain
 from wardrop.problem.reading import current_reading, warn
 from wardrop.problem.schema import SCHEMAS
 from wardrop.problem.survey import fact, raise_all
 from wardrop.problem.table import Table, conform
 
 _NETWORK_NAME = re.compile(r"(^|[_\-. ])net(work)?(?=$|[_\-. ])", re.IGNORECASE)
-_STANDARD = ("from_node", "to_node", "capacity", "length", "free_flow_time", "b", "power", "speed", "toll", "type")
-_NEEDED = _STANDARD[:7]
 _TAG = re.compile(r"<([^>]*)>(.*)")
+_FACTORS = {"toll_factor": "TOLL FACTOR", "distance_factor": "DISTANCE FACTOR"}
+_NETWORK_TAGS = ("FIRST THRU NODE", *_FACTORS.values())
+# A tag with one of these words only counts or describes what the file holds.
+_DESCRIPTIVE_TAG = re.compile(
+    r"^(number of (zones|nodes|links)|total od flow|end of metadata|original header)$"
+    r"|\b(author|city|comments?|created|date|description|licen[cs]e|location|name|notes?|scenario|source|title|version"
+    r"|year)\b",
+    re.IGNORECASE,
+)
+_METADATA_BYTES = 10_000  # enough for the tags at the top of a file
+
+
+class Tag(NamedTuple):
+    line: int
+    name: str
+    text: str
 
 
 @dataclass(frozen=True)
 class TntpFile:
-    """A file's `<TAG> value` pairs, its last `~` line before the data, and its data lines by number."""
+    """A file's `<TAG> value` pairs, and by number its `~` lines before the data and its data lines."""
 
     path: Path
-    tags: dict[str, tuple[int, str]]
-    header: str
+    tags: dict[str, Tag]
+    comments: list[tuple[int, str]]
     lines: list[tuple[int, str]]
 
     def number(self, tag: str) -> float | None:
         if plain(tag) not in self.tags:
             return None
-        line, text = self.tags[plain(tag)]
+        line, _, text = self.tags[plain(tag)]
+        text = text.partition("~")[0].strip()
         try:
             if 0 <= (value := float(text)) < math.inf:
                 return value
@@ -50,18 +68,42 @@ class TntpFile:
         if stated is not None and abs(stated - found) > tolerance * stated:
             warn("%s: <%s> says %.12g, but the file holds %.12g %s.", self.path, tag, stated, found, what)
 
+    def warn_of_other_tags(self, *used: str) -> None:
+        for key, tag in self.tags.items():
+            if key not in map(plain, used) and not _DESCRIPTIVE_TAG.search(
+                " ".join(tag.name.replace("_", " ").split())
+            ):
+                near = difflib.get_close_matches(tag.name.upper(), used, 1, 0.8)
+                remedy = f"Did you mean <{near[0]}>?" if near else "Put it into the data or the options, and remove it."
+                warn(
+                    "%s, line %d: <%s> is not read, and may change the answer. %s",
+                    self.path,
+                    tag.line,
+                    tag.name,
+                    remedy,
+                )
+
 
 def parse(path: Path, text: str | None = None) -> TntpFile:
-    tags, header, lines = {}, "", list[tuple[int, str]]()
+    file = TntpFile(path, {}, [], [])
     for number, raw in enumerate((read_text(path) if text is None else text).split("\n"), 1):
         line = raw.strip()
         if line.startswith("~"):
-            header = header if lines or len(line.split()) < 4 else line[1:]
-        elif line.startswith("<") and (tag := _TAG.match(line)):
-            tags[plain(tag[1])] = (number, tag[2].partition("~")[0].strip())
+            if not file.lines:
+                file.comments.append((number, line))
+        elif line.startswith("<") and (found := _TAG.match(line)):
+            _add_tag(file, Tag(number, found[1].strip(), found[2].strip()))
         elif line:
-            lines.append((number, line.partition("~")[0] if "~" in line else line))
-    return TntpFile(path, tags, header, lines)
+            file.lines.append((number, line.partition("~")[0] if "~" in line else line))
+    return file
+
+
+def _add_tag(file: TntpFile, tag: Tag) -> None:
+    earlier = file.tags.setdefault(plain(tag.name).replace("through", "thru"), tag)
+    if earlier.text != tag.text and not _DESCRIPTIVE_TAG.search(tag.name):
+        raise InputError(
+            f"{file.path}, line {tag.line}: <{tag.name}> has another value on line {earlier.line}. Keep one of the two."
+        )
 
 
 def split_fields(line: str) -> list[str]:
@@ -69,6 +111,8 @@ def split_fields(line: str) -> list[str]:
     line = line.rstrip("; \t")
     words, cells = line.split(), line.split("\t")
     if len(cells) > len(words) and all(len(cell.split()) <= 1 for cell in cells):
+        return [cell.strip() for cell in cells]
+    if len(cells := line.split(",")) > 3 and all(len(cell.split()) <= 1 for cell in cells):
         return [cell.strip() for cell in cells]
     return words
 
@@ -85,14 +129,32 @@ def read_case(network: Path, given: Mapping[str, Any]) -> dict[str, Any]:
     file.expect("NUMBER OF LINKS", len(links), "links")
     file.expect("NUMBER OF NODES", len(ids), "nodes that a link touches")
     nodes = pd.DataFrame({"node": ids, **_through(file, ids), **coordinates_beside(network, ids)})
-    tags = {"toll_factor": "TOLL FACTOR", "distance_factor": "DISTANCE FACTOR"}
+    file.warn_of_other_tags(*_NETWORK_TAGS)
+    trips = None if "demand" in given else _trips_beside(network)
     return {
         "name": _prefix(network) or network.resolve().parent.name,
         "links": links,
-        "demand": None if "demand" in given else _trips_beside(network),
+        "demand": trips,
         "nodes": Table(str(network), nodes, is_derived=True) if nodes.shape[1] > 1 else None,
-        **{setting: file.number(tag) for setting, tag in tags.items()},
+        **{setting: file.number(tag) for setting, tag in _FACTORS.items()},
+        **_trips_with_factors(given.get("demand", trips)),
     }
+
+
+def _trips_with_factors(source: object) -> dict[str, Any]:
+    """The demand and its cost factors, if a trips file has its own. As in tap-b, they overrule the network's."""
+    if not isinstance(source, str | PathLike):
+        return {}
+    try:
+        with open(source, "rb") as stream:
+            top = stream.read(_METADATA_BYTES)
+    except OSError:  # which is reported when the trips are read
+        return {}
+    if not re.search(rb"(?im)^\s*<(toll|distance).factor>", top):
+        return {}
+    file = parse(Path(source))
+    factors = {setting: value for setting, tag in _FACTORS.items() if (value := file.number(tag)) is not None}
+    return {"demand": _trips(file, *_FACTORS.values()), **factors}
 
 
 def _through(file: TntpFile, nodes: pd.Index) -> dict[str, Any]:
@@ -129,37 +191,64 @@ def _trips_beside(network: Path) -> Path:
 def _links(file: TntpFile) -> Table:
     if not file.lines:
         raise InputError(f"{file.path}: there are no links in it. Give the network file, such as City_net.tntp.")
-    names = _column_names(file.header)
+    if any(line[:6].lower() == "origin" and line[6:].lstrip()[:1].isdigit() for _, line in file.lines[:2]):
+        raise InputError(f"{file.path} holds trips, and no links. Were the network and the trips file swapped?")
+    file, headers = _headers(file)
     rows = [split_fields(line) for _, line in file.lines]
     lengths = np.array([len(row) for row in rows])
-    width = max(int(np.bincount(lengths).argmax()), max(names.index(name) for name in _NEEDED) + 1)
+    columns = column_names(headers, int(np.bincount(lengths).argmax()))
+    names, width = [name.header for name in columns], len(columns)
     lines = np.array([number for number, _ in file.lines])
+    wanted = ", ".join(name.meaning or name.bare for name in columns)
     Table(str(file.path), pd.DataFrame(), lines).refuse(
-        lengths != width,
-        lambda row: f"{lengths[row]} values stand where a link has {width}. Give {', '.join(names[:width])}.",
+        lengths != width, lambda row: f"{lengths[row]} values stand where a link has {width}. Give {wanted}."
     )
-    names = names[:width]  # `check` reads on past a short row, to find the other problems too
-    frame = pd.DataFrame([[*row, *[None] * width][: len(names)] for row in rows], columns=names, dtype=object)
+    # `check` reads on past a short row, to find the other problems too
+    frame = pd.DataFrame([[*row, *[None] * width][:width] for row in rows], columns=names, dtype=object)
     table = conform(Table(str(file.path), frame, lines), SCHEMAS["links"])
     remedy = "is missing. Fill it in, or remove the link."
     raise_all(
         [line for name, cells in table.frame.items() for line in table.complaints(cells.isna(), f"{name} {remedy}")]
     )
-    return table
+    return _with_whole_capacity(table, columns, [header for header in headers if header.is_convincing])
 
 
-def _column_names(header: str) -> list[str]:
-    """The `~` line's names where it has all that a link needs, and otherwise the standard order."""
-    text = re.sub(r"\([^)]*\)", "", header).strip("; \t")
-    cells = [cell for cell in (text.split("\t") if "\t" in text else text.split()) if cell.strip()]
-    places = {found[0]: name for name, found in match_headers(cells, SCHEMAS["links"]).items()}
-    if not set(_NEEDED) <= set(places.values()):
-        return list(_STANDARD)
-    return [places.get(place, cell.strip()) for place, cell in enumerate(cells)]
+def _headers(file: TntpFile) -> tuple[TntpFile, list[Header]]:
+    """The file with links alone as its data, and the lines that may name the columns, the nearest to the links first."""
+    lines = [(number, line) for number, line in reversed(file.comments) if not re.match(r"~\s*\d", line)]
+    first = file.lines[0][1]
+    if len(file.lines) > 1 and not re.search(r"(^|\s)\d", first) and header_of("", first).is_convincing:  # without a ~
+        lines, file = [file.lines[0], *lines], replace(file, lines=file.lines[1:])
+    tags = (file.tags.get(plain(name)) for name in ("END OF METADATA", "ORIGINAL HEADER"))
+    lines += [(tag.line, tag.text) for tag in tags if tag]
+    return file, [header_of(f"{file.path}, line {number}", line) for number, line in lines]
+
+
+def _with_whole_capacity(links: Table, columns: list[Name], headers: list[Header]) -> Table:
+    """A header may say that the capacity is that of one lane, or that it is the total and the lanes have no bearing."""
+    lanes = next((name.header for name in columns if name.meaning == "lanes"), None)
+    per_lane = next((header for header in headers if header.is_per_lane), None)
+    if per_lane is None:
+        is_total = any("total" in header.capacity.lower() for header in headers)
+        return replace(links, declared_own=links.declared_own | {lanes}) if lanes and is_total else links
+    if lanes is None or links.own is None or "capacity" not in links:
+        warn("%s: the capacity is per lane, but no column of lanes is read, so each link has one.", per_lane.where)
+        return links
+    column = Table(links.source, pd.DataFrame({"lanes": links.own[lanes]}), links.lines, is_derived=True)
+    capacity = links.numbers("capacity") * conform(column, [Column("lanes", "amount", True)]).numbers("lanes")
+    current_reading().dialect = f"TNTP with capacity × lanes, since its header says '{per_lane.capacity}'"
+    return replace(links, frame=links.frame.assign(capacity=capacity), declared_own=links.declared_own | {lanes})
 
 
 def read_trips(path: Path, text: str) -> Table:
-    file = parse(path, text)
+    return _trips(parse(path, text))
+
+
+def _trips(file: TntpFile, *used_tags: str) -> Table:
+    path = file.path
+    if file.lines and plain("NUMBER OF LINKS") in file.tags and "origin" not in file.lines[0][1].lower():
+        raise InputError(f"{path} holds links, and no trips. Were the network and the trips file swapped?")
+    file.warn_of_other_tags("DEMAND MULTIPLIER", *used_tags)
     words: list[str] = []
     rows, origin = [], None
     for number, line in file.lines:
@@ -182,4 +271,7 @@ def read_trips(path: Path, text: str) -> Table:
     frame = pd.DataFrame({**cells, "trips": words[2::3]}, dtype=object)
     table = conform(Table(str(path), frame, np.repeat(np.array(numbers, dtype=int), repeats)), SCHEMAS["demand"])
     file.expect("TOTAL OD FLOW", float(table.numbers("trips").sum()), "trips", tolerance=1e-5)
-    return table
+    if (multiplier := file.number("DEMAND MULTIPLIER")) is None:
+        return table
+    fact(str(path), f"The trips are multiplied by its <DEMAND MULTIPLIER> of {multiplier:g}.")
+    return replace(table, frame=table.frame.assign(trips=multiplier * table.numbers("trips")))

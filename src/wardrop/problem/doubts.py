@@ -9,7 +9,7 @@ import pandas as pd
 from wardrop.basics.errors import counted, some
 from wardrop.basics.frozen import Flags
 from wardrop.problem.named import NamedGraph
-from wardrop.problem.reading import warn
+from wardrop.problem.reading import current_reading, warn
 from wardrop.problem.settings import Settings
 from wardrop.problem.static.flows import StaticFlows
 from wardrop.problem.table import Table
@@ -28,6 +28,13 @@ def _warn_of_uncharged_tolls(tables: Mapping[str, Table], settings: Settings) ->
     factors = (
         tables["modes"].numbers("toll_factor", settings.toll_factor) if "modes" in tables else settings.toll_factor
     )
+    if current_reading().times_hold_tolls:
+        if np.any(factors):
+            warn(
+                "%s: the free-flow times already hold the tolls, which toll_factor charges again.",
+                tables["links"].source,
+            )
+        return
     if np.any(factors):
         return
     for table in (tables[name] for name in ("links", "link_modes") if name in tables):

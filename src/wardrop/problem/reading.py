@@ -12,11 +12,13 @@ from wardrop.basics.run import log
 class Reading:
     """`dialect` names the tool whose conventions were followed, and why. `warnings` are whole sentences.
 
-    `zones_are_open` is true if the files themselves say that traffic may pass through the zones.
+    `zones_are_open` is true if the files themselves say that traffic may pass through the zones, and
+    `times_hold_tolls` if the tolls are already a part of the free-flow times.
     """
 
     dialect: str = ""
     zones_are_open: bool = False
+    times_hold_tolls: bool = False
     warnings: list[str] = field(default_factory=list)
 
     def without(self, sources: Collection[str]) -> "Reading":

@@ -3,17 +3,35 @@
 from wardrop.problem.headers import Column, Schema
 
 LINK = Column("link", "id", aliases=("link_id", "id"))
-_TAILS = "from_node_id init_node a_node from from_id tail tail_node start_node source u a"
-_HEADS = "to_node_id term_node b_node to to_id head head_node end_node target v b"
+# Of two names in one table, the earlier is taken.
+_TAILS = (
+    "from_node_id init_node a_node from from_id tail tail_node start_node source u a initial_node source_node node_a "
+    "node_from origin_node upstream_node upstream init start src origin orig o i node1"
+)
+_HEADS = (
+    "to_node_id term_node b_node to to_id head head_node end_node target v b terminal_node target_node node_b "
+    "node_to destination_node downstream_node downstream term end dst destination dest d j node2"
+)
+_TIMES = "fftt fft t0 ff_time free_flow_travel_time free_flow ftime free_time ff_travel_time free_flow_cost t_free tff"
+_ORIGINS = (
+    "o_zone_id orig_taz orig o from from_zone origin_id origin_zone o_zone from_zone_id from_taz origin_node "
+    "init_node from_node from_node_id o_node_id start_node source src i"
+)
+_DESTINATIONS = (
+    "d_zone_id dest_taz dest d to to_zone destination_id destination_zone d_zone to_zone_id to_taz destination_node "
+    "term_node to_node to_node_id d_node_id end_node target dst j"
+)
+_TRIPS = "demand volume flow total ton od_flow value od_demand od_trips num_trips trip vehicles vol q"
 FROM_NODE = Column("from_node", "id", True, tuple(_TAILS.split()))
 TO_NODE = Column("to_node", "id", True, tuple(_HEADS.split()))
 MODE = Column("mode", "id")
 BANNED = Column("banned", "flag")
+TOLL = Column("toll", "number")
 TURN = (Column("from_link", "id", True), Column("to_link", "id", True))
 POLYNOMIAL = ("a0", "a1", "a2", "a3", "a4")
 COST = (
-    Column("free_flow_time", "bound", aliases=("fftt", "fft", "t0", "ff_time", "free_flow_travel_time", "free_flow")),
-    Column("capacity", "bound", aliases=("cap",)),
+    Column("free_flow_time", "bound", aliases=tuple(_TIMES.split())),
+    Column("capacity", "bound", aliases=("cap", "link_capacity")),
     Column("b", "amount", aliases=("alpha", "bpr_alpha", "vdf_alpha")),
     Column("power", "amount", aliases=("beta", "bpr_beta", "vdf_beta")),
     *(Column(name, "amount") for name in POLYNOMIAL),
@@ -25,22 +43,16 @@ SCHEMAS: dict[str, Schema] = {
         FROM_NODE,
         TO_NODE,
         *COST,
-        Column("length", "amount"),
-        Column("toll", "amount"),
+        Column("length", "amount", aliases=("link_length",)),
+        TOLL,
         Column("limit", "bound"),
         Column("storage", "bound"),
         *(Column(name, "amount") for name in ("initial", "inflow_factor", "outflow_factor")),
     ),
     "demand": (
-        Column("origin", "id", True, ("o_zone_id", "orig_taz", "orig", "o", "from", "from_zone", "origin_id")),
-        Column("destination", "id", True, ("d_zone_id", "dest_taz", "dest", "d", "to", "to_zone", "destination_id")),
-        Column(
-            "trips",
-            "amount",
-            True,
-            ("demand", "volume", "flow", "total", "ton", "od_flow", "value"),
-            blank_is_zero=True,
-        ),
+        Column("origin", "id", True, tuple(_ORIGINS.split())),
+        Column("destination", "id", True, tuple(_DESTINATIONS.split())),
+        Column("trips", "amount", True, tuple(_TRIPS.split()), blank_is_zero=True),
         MODE,
         Column("elasticity", "amount"),
         Column("slope", "amount"),
@@ -58,7 +70,7 @@ SCHEMAS: dict[str, Schema] = {
         Column("mode", "id", True),
         *(Column(name, "amount") for name in ("pce", "time_factor", "toll_factor", "distance_factor", "share")),
     ),
-    "link_modes": (Column("link", "id", True), Column("mode", "id", True), BANNED, *COST, Column("toll", "amount")),
+    "link_modes": (Column("link", "id", True), Column("mode", "id", True), BANNED, *COST, TOLL),
     "turns": (*TURN, MODE, BANNED, *COST),
     "signals": (
         *(Column(name, "id") for name in ("node", "link")),

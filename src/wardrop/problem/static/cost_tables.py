@@ -18,6 +18,7 @@ from wardrop.problem.survey import fact, raise_all
 from wardrop.problem.table import Table
 
 DEFAULT_B, DEFAULT_POWER = 0.15, 4.0  # the usual values of the BPR function
+_ROUND_OFF = 1e-15  # of a toll's charge, by which it may exceed the cost that it was meant to cancel
 
 
 class DelayFunctions(NamedTuple):
@@ -109,7 +110,30 @@ def mode_vdf(tables: Mapping[str, Table], network: NamedGraph, modes: Modes, tur
             missing = (np.isnan(values) & (factor > 0)).any(axis=0)
             links.refuse(missing, f"{column} is missing, and {name} needs it. Fill it in.")
             vdf[:, : len(links), costs.FREE_FLOW] += factor * np.nan_to_num(values)
+    free_flow = vdf[:, : len(links), costs.FREE_FLOW]
+    is_negative = free_flow < -_ROUND_OFF * np.abs(modes.toll_factor[:, None] * np.nan_to_num(amounts["toll"]))
+    _refuse_negative_costs(tables, network, modes, np.where(is_negative & ~closed[:, : len(links)], free_flow, 0.0))
+    np.maximum(free_flow, 0.0, out=free_flow)
     return DelayFunctions(vdf, closed)
+
+
+def _refuse_negative_costs(tables: Mapping[str, Table], network: NamedGraph, modes: Modes, cost: Floats) -> None:
+    """`cost` is each mode's on each empty link. Shortest paths need it to be 0 or more, whatever the toll."""
+
+    def message(mode: int, link: int) -> str:
+        whose = f" for mode {modes.ids[mode]}" if len(modes.ids) > 1 else ""
+        return (
+            f"the negative toll makes the cost of the empty link {cost[mode, link]:.6g}{whose}. A cost cannot be "
+            "negative: raise the toll, or lower toll_factor."
+        )
+
+    from_links = cost.copy()
+    if (table := tables.get("link_modes")) is not None:
+        mode, link = modes.named_in(table), network.links_in(table)
+        has_toll = ~np.isnan(table.numbers("toll"))
+        table.refuse(has_toll & (cost[mode, link] < 0), lambda row: message(mode[row], link[row]))
+        from_links[mode[has_toll], link[has_toll]] = 0.0
+    tables["links"].refuse(from_links.min(axis=0) < 0, lambda row: message(int(from_links[:, row].argmin()), row))
 
 
 def _given(table: Table, names: tuple[str, ...]) -> Flags:
