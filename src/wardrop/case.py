@@ -16,6 +16,7 @@ from wardrop.basics.frozen import FrozenDict
 from wardrop.formats.case_folder import read_case, write_case
 from wardrop.formats.inputs import recording
 from wardrop.formats.tables import read_tables
+from wardrop.problem.centroids import with_centroids_closed
 from wardrop.problem.directions import with_own_ids
 from wardrop.problem.doubts import warn_of_doubts
 from wardrop.problem.headers import mapping_columns, match_headers
@@ -195,6 +196,8 @@ def _assemble(tables: Mapping[str, Table], settings: Settings) -> "Instance":
 def _conform_all(parts: Mapping[str, Any]) -> dict[str, Table]:
     tables = each(lambda name, part: conform(as_table(name, part), SCHEMAS[name]), parts)
     refuse_links_as_demand(tables["demand"])
+    if "nodes" in tables:
+        tables["nodes"] = with_centroids_closed(tables["nodes"], tables["links"])
     others = {name: table for name, table in tables.items() if name != "links"}
     return tables | {"links": with_own_ids(with_free_flow_time(tables["links"]), others)}
 

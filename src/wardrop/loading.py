@@ -57,9 +57,12 @@ def _read(case: Case, changes: dict[str, Any]) -> Problem:
         parts = collection.read_case(case, changes) | changes
     else:
         parts = formats.read_case(file := _locate(case), changes)
+        taken = parts.pop("taken", ())  # the changes that the reader has already made
+        changes = {key: value for key, value in changes.items() if key not in taken}
         parts |= {key: value for key, value in changes.items() if key != "demand" or parts.get(key) is None}
         collection.hint(file, parts)
-    parts.pop("dialect", None)
+    if "dialect" in parts:
+        raise InputError(f"{case} is no table of links from another tool, so it has no dialect. Leave that out.")
     return Problem(**read_tables(parts))
 
 

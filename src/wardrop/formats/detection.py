@@ -9,21 +9,15 @@ import pandas as pd
 
 from wardrop.basics.errors import InputError
 from wardrop.formats import case_folder, tntp
-from wardrop.formats.delimited import headed_columns
 from wardrop.formats.gmns import folder as gmns
 from wardrop.formats.result_folder import earlier_results
 from wardrop.formats.text import files_in, read_text
-from wardrop.problem.headers import Column
 from wardrop.problem.reading import warn
 from wardrop.problem.schema import SCHEMAS
 from wardrop.problem.survey import raise_all
 from wardrop.problem.table import Table
 
 _WORDS = {"links": "links?|net(work)?|edges?", "demand": "demand|od|trips?|matrix", "nodes": "nodes?"}
-_OF_GMNS = [
-    Column(name, "id") for name in ("from_node_id", "to_node_id", "free_speed", "lanes", "directed", "vdf_fftt")
-]
-_OF_GMNS += [Column("vdf_fftt1", "id")]
 
 
 def case_files(folder: Path) -> list[Path]:
@@ -39,21 +33,25 @@ def read_case(file: Path, given: Mapping[str, Any]) -> dict[str, Any]:
         return case_folder.read_case(file, given)
     if file.suffix.lower() == ".omx":
         raise InputError(f"{file} holds trips, and no network. Name a network, and give this file with --demand.")
-    columns = headed_columns(text := read_text(file), _OF_GMNS)
+    text = read_text(file)
     is_table = file.suffix.lower() in (".csv", ".tsv") or (file.suffix.lower() != ".tntp" and "~" not in text[:3000])
     if not is_table or text.lstrip().startswith("<"):
         return tntp.read_case(file, given)
-    demand = given["demand"] if "demand" in given else _beside(file, "demand")
-    if demand is None:
-        raise_all([f"{file}: no trips are beside it, such as demand.csv. Name their file with --demand."])
-        demand = Table(str(file), pd.DataFrame(columns=["origin", "destination", "trips"]), is_derived=True)
-    case: dict[str, Any] = {"name": file.resolve().parent.name, "demand": demand, "nodes": _beside(file, "nodes")}
-    if "from_node_id" in columns and (len(columns) > 2 or file.name.lower() == "link.csv"):
-        return case | gmns.read_case(file, case["nodes"], case["demand"])
+    case: dict[str, Any] = {"name": file.resolve().parent.name}
+    if parts := gmns.read_case(file, given, lambda: _trips_beside(file), lambda: _beside(file, "nodes")):
+        return case | parts
+    case |= {"demand": given["demand"] if "demand" in given else _trips_beside(file), "nodes": _beside(file, "nodes")}
     for name, other in files_in(file.parent, ".csv").items():
         if name.removesuffix(".csv") in set(SCHEMAS) - {*_WORDS, *given}:
             warn("%s is not read. Add a case.toml with the line format = 1, to make this a case folder.", other)
     return case | {"links": file}
+
+
+def _trips_beside(file: Path) -> Path | Table:
+    if demand := _beside(file, "demand"):
+        return demand
+    raise_all([f"{file}: no trips are beside it, such as demand.csv. Name their file with --demand."])
+    return Table(str(file), pd.DataFrame(columns=["origin", "destination", "trips"]), is_derived=True)
 
 
 def _named(folder: Path, table: str) -> list[Path]:

@@ -44,6 +44,9 @@ class Table:
     def where(self, row: int) -> str:
         return f"{self.source}, row {row + 1}" if self.lines is None else location(self.source, self.lines[row])
 
+    def lines_at(self, rows: Ints) -> Ints | None:
+        return None if self.lines is None else self.lines[rows]
+
     def complaints(self, bad: Flags, message: str | Callable[[int], str]) -> list[str]:
         rows = np.flatnonzero(bad)
         found = [f"{self.where(r)}: {message if isinstance(message, str) else message(r)}" for r in rows[:_SHOWN]]

@@ -1,1 +1,1 @@
-"""Folders in the General Modeling Network Specification, and its Path4GMNS and GMNS Plus dialects."""
+"""Folders in the General Modeling Network Specification, and in the dialects of other tools."""

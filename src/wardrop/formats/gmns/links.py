@@ -1,131 +1,235 @@
-"""GMNS links as ours: one row per direction, the time in minutes, and the capacity of all the lanes."""
+"""GMNS links as ours: one row per direction, the time in minutes, and the capacity of all the lanes over the period."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from wardrop.basics.errors import InputError
+from wardrop.basics.errors import counted
 from wardrop.basics.frozen import Flags, Floats
-from wardrop.problem.headers import Column, plain
+from wardrop.formats.gmns.conventions import Conventions, Period
+from wardrop.formats.gmns.files import Folder
+from wardrop.formats.gmns.units import CUSTOMARY, MILE, Units
+from wardrop.problem.cells import ids_in, is_blank
+from wardrop.problem.directions import REVERSE, with_own_ids
+from wardrop.problem.headers import Column, Schema, match_headers, plain
 from wardrop.problem.reading import warn
 from wardrop.problem.schema import FROM_NODE, LINK, TO_NODE
 from wardrop.problem.survey import fact
-from wardrop.problem.table import Table
+from wardrop.problem.table import Table, conform
+from wardrop.problem.unread import warn_of_unread
 
-CONFIG = tuple(Column(name, "id") for name in ("dataset_name", "long_length", "speed", "crs"))
-SCHEMA = (
-    LINK,
-    FROM_NODE,
-    TO_NODE,
-    Column("directed", "flag"),
-    *(Column(name, "amount") for name in ("length", "free_speed", "lanes", "vdf_length_mi", "vdf_free_speed_mph")),
-    Column("capacity", "bound"),
-    Column("vdf_cap", "bound", aliases=("vdf_cap1",)),
-    Column("vdf_fftt", "bound", aliases=("vdf_fftt1", "free_flow_time", "fftt")),
-    Column("vdf_alpha", "amount", aliases=("vdf_alpha1", "alpha", "b")),
-    Column("vdf_beta", "amount", aliases=("vdf_beta1", "beta", "power")),
-    Column("vdf_plf", "amount", aliases=("vdf_phf1",)),
-    Column("toll", "amount", aliases=("vdf_toll", "vdf_toll_auto")),
-    Column("allowed_uses", "id", aliases=("allowed_use",)),
-    Column("restricted_turn_nodes", "id"),
+_GEOMETRY = (Column("geometry_id", "id", True), Column("geometry", "id"))
+_OVERRULING = {"capacity": "vdf_cap", "length": "vdf_length_mi", "free_speed": "vdf_free_speed_mph"}
+# Descriptions, counts, the parameters of queue models and simulations, and the columns of other periods.
+_HARMLESS = (
+    r"dirflag|grade|parking|(bike|ped)facility|jurisdiction|frombiway|islink|freespeedraw|ft|at|vdfcode|cutoffspeed"
+    r"|(ref|obs|base)(cost|vol|demandvol).*|q?vdf(c[pd]|f[pd]|n|s|mu|gamma|theta)\d*|qvdf.*|ruc.*|tmc.*"
+    r"|vdf(fftt|cap|alpha|beta|p[hl]f)\d+"
 )
-_MILE = 1609.344  # metres
-_METRES = {
-    **dict.fromkeys(("mile", "miles", "mi"), 1609.344),
-    **dict.fromkeys(("kilometer", "kilometers", "kilometre", "kilometres", "km"), 1000.0),
-    **dict.fromkeys(("meter", "meters", "metre", "metres", "m"), 1.0),
-    **dict.fromkeys(("foot", "feet", "ft"), 0.3048),
-}
-_METRES_PER_HOUR = {
-    **dict.fromkeys(("mph", "milesperhour"), 1609.344),
-    **dict.fromkeys(("kph", "kmh", "kmph", "kmhr", "kilometersperhour"), 1000.0),
-    **dict.fromkeys(("ms", "mps"), 3600.0),
-    **dict.fromkeys(("fts", "fps"), 0.3048 * 3600),
-}
 _USUAL_METRES = (0.5, 50_000.0)  # of the median link
+_ANOTHER_UNIT = 20.0  # times that differ by this factor from length ÷ speed are hardly in minutes
+_LINE = re.compile(r"\s*(LINESTRING\s*Z?M?\s*)\(([^()]*)\)\s*", re.IGNORECASE)
 
 
-def setting(config: Table | None, name: str) -> str:
-    is_set = config is not None and name in config and len(config.ids(name))
-    return config.ids(name)[0] if config is not None and is_set else ""
+def schema_of(conventions: Conventions, period: Period, modes: Sequence[str]) -> Schema:
+    number = period.number
+    common = (
+        LINK,
+        FROM_NODE,
+        TO_NODE,
+        Column("directed", "flag"),
+        *(Column(name, "amount") for name in ("length", "free_speed", "lanes", "vdf_length_mi", "vdf_free_speed_mph")),
+        Column("capacity", "bound"),
+        Column("vdf_cap", "bound", aliases=(f"vdf_cap{number}",)),
+        Column("vdf_fftt", "bound", aliases=(f"vdf_fftt{number}", "free_flow_time", "fftt")),
+        Column("vdf_alpha", "amount", aliases=(f"vdf_alpha{number}", "alpha", "b")),
+        Column("vdf_beta", "amount", aliases=(f"vdf_beta{number}", "beta", "power")),
+        *(Column(f"toll_{mode}", "number", aliases=(f"vdf_toll_{mode}", f"vdf_toll{mode}{number}")) for mode in modes),
+        Column("toll", "number", aliases=("vdf_toll", *(("vdf_toll_auto", "toll_auto") if len(modes) < 2 else ()))),
+        Column("allowed_uses", "id", aliases=("allowed_use", f"vdf_allowed_uses{number}")),
+        Column("restricted_turn_nodes", "id"),
+    )
+    return tuple({column.name: column for column in (*common, *conventions.link_columns)}.values())
+
+
+def checked(cells: Table, schema: Schema, conventions: Conventions) -> Table:
+    """A column that the user names is not overruled by a dialect's own."""
+    headers = list(cells.frame.columns)
+    taken = match_headers(headers, schema)
+    mapped = [name for name in _OVERRULING if name in taken and plain(headers[taken[name][0]]) != plain(name)]
+    overruled = {_OVERRULING[name] for name in mapped}
+    if len(taken.get("length", ())) > 1 and "vdf_length_mi" in taken and not mapped:
+        overruled.add("length")  # stated in two units, and not needed
+    schema = [column for column in schema if column.name not in overruled]
+    table = conform(cells, schema)
+    own = [] if table.own is None else list(table.own.columns)
+    harmless = [header for header in own if re.fullmatch(f"{_HARMLESS}|{conventions.harmless}", plain(header))]
+    warn_of_unread(table, schema, [*harmless, *overruled, "length_2"])
+    return table
+
+
+def own_column(table: Table, name: str) -> pd.Series | None:
+    """A column that stays among the user's own, although it is looked at."""
+    return next((cells for header, cells in _own(table).items() if plain(header) == plain(name)), None)
+
+
+def _own(table: Table) -> pd.DataFrame:
+    return pd.DataFrame(index=table.frame.index) if table.own is None else table.own
+
+
+def with_geometry(table: Table, folder: Folder) -> Table:
+    """The links with their lines in the own column `geometry`, from the link file or the table of geometries."""
+    own = _own(table)
+    if "geometry" not in own and (name := next((n for n in own if plain(n) in ("geometry", "wkt")), None)):
+        own = own.rename(columns={name: "geometry"})
+    if (ids := own_column(table, "geometry_id")) is not None and (shapes := folder.table("geometry", _GEOMETRY)):
+        lines = shapes.frame.reindex(columns=["geometry_id", "geometry"]).astype(object).drop_duplicates("geometry_id")
+        found = pd.Series(ids_in(ids)).astype(object).map(lines.set_index("geometry_id")["geometry"])
+        inline = own.get("geometry", found)
+        own = own.assign(geometry=inline.where(~is_blank(inline), found))
+    return replace(table, own=own if len(own.columns) else None)
 
 
 def one_way(table: Table) -> Table:
-    """A link that is not directed gets a second row, after all the others, with `-reverse` after its id."""
-    assert table.lines is not None
+    """A link that is not directed gets a second row, after all the others, with `-reverse` after its id.
+
+    `road` is the id in the file, and `is_back` marks the rows that run from its to_node to its from_node. A dialect
+    may have set `direction`: 1 for forwards, -1 for backwards and 0 for both.
+    """
+    numbers = pd.Series([str(row + 1) for row in range(len(table))], dtype=object)
+    road = table.frame["link"].astype(object) if "link" in table else numbers
+    table = with_own_ids(table, {})
     frame = table.frame.astype({name: object for name in ("link", "from_node", "to_node") if name in table})
-    frame["link"] = frame["link"] if "link" in table else [str(row + 1) for row in range(len(table))]
-    frame["road"] = frame["link"]
-    if blank := int(np.isnan(table.numbers("directed")).sum()):
+    frame = frame.assign(link=frame.get("link", road), road=road)
+    direction = _first(table.numbers("direction"), table.numbers("directed"))
+    if blank := int(np.isnan(direction).sum()):
         fact("assumed", f"The {blank:,} links without a value for directed are one-way.")
-    both = table.numbers("directed") == 0
-    back = frame[both].rename(columns={"from_node": "to_node", "to_node": "from_node"})
-    frame = pd.concat((frame, back.assign(link=back["link"] + "-reverse")), ignore_index=True)
-    return Table(table.source, frame, np.append(table.lines, table.lines[both]))
+    _warn_of_dir_flag(table, np.isnan(direction))
+    rows = np.append(np.arange(len(table)), np.flatnonzero(direction == 0))
+    is_added = np.arange(len(rows)) >= len(table)
+    is_back = is_added | (direction[rows] == -1)
+    frame = frame.iloc[rows].reset_index(drop=True).assign(is_back=is_back)
+    frame.loc[is_back, ["from_node", "to_node"]] = frame.loc[is_back, ["to_node", "from_node"]].to_numpy()
+    frame.loc[is_added, "link"] += REVERSE
+    own = None if table.own is None else table.own.iloc[rows].reset_index(drop=True)
+    if own is not None and "geometry" in own and is_back.any():
+        own["geometry"] = [
+            _reversed(line) if back else line for line, back in zip(own["geometry"], is_back, strict=True)
+        ]
+    return replace(table, frame=frame, lines=table.lines_at(rows), own=own)
 
 
-def as_links(roads: Table, config: Table | None, closed: Flags) -> Table:
+def _warn_of_dir_flag(table: Table, is_assumed: Flags) -> None:
+    if (flags := own_column(table, "dir_flag")) is not None and (both := is_assumed & flags.isin((0, 2))).any():
+        warn(
+            "%s: the link is taken to be one-way, although its dir_flag means two-way to DTALite. Links like that: %d. "
+            "If they are two-way, set directed to false, or give --dialect dtalite.",
+            table.where(int(both.argmax())),
+            both.sum(),
+        )
+
+
+def _reversed(line: object) -> object:
+    match = _LINE.fullmatch(line) if isinstance(line, str) else None
+    return f"{match[1]}({', '.join(point.strip() for point in match[2].split(',')[::-1])})" if match else line
+
+
+def as_links(roads: Table, conventions: Conventions, units: Units | None, period: Period, closed: Flags) -> Table:
     """A dialect's own time, capacity and parameters come first, wherever they are filled in."""
-    time = _first(roads.numbers("vdf_fftt"), _minutes(roads, config))
-    whole, b = roads.numbers("vdf_cap"), roads.numbers("vdf_alpha", 0.15)
+    roads = _with_blanks_filled(roads, conventions, closed)
+    time = _minutes(roads, units)
     roads.refuse(np.isnan(time) & ~closed, "there is no time. Give a length and a free_speed, or vdf_fftt in minutes.")
-    blanks = {"lanes = 1": np.isnan(whole) & np.isnan(roads.numbers("lanes"))}
-    blanks |= {"b = 0.15": np.isnan(roads.numbers("vdf_alpha")), "power = 4": np.isnan(roads.numbers("vdf_beta"))}
-    for default, is_blank in blanks.items():
-        if count := int((is_blank & ~closed).sum()):
+    for default, name in (("b = 0.15", "vdf_alpha"), ("power = 4", "vdf_beta")):
+        if count := int((np.isnan(roads.numbers(name)) & ~closed).sum()):
             fact("assumed", f"{default} on the {count:,} links that give none.")
-    _warn_of_unread(roads)
-    with np.errstate(invalid="ignore"):
-        capacity = _first(whole, roads.numbers("capacity") * roads.numbers("lanes", 1.0))
     columns = {
         **{name: roads.frame[name] for name in ("link", "from_node", "to_node")},
         "free_flow_time": np.where(closed, np.inf, time),
-        "capacity": capacity,
-        "b": b,
+        "capacity": _capacity(roads, conventions, period, closed),
+        "b": roads.numbers("vdf_alpha", 0.15),
         "power": roads.numbers("vdf_beta", 4.0),
-        **({"length": roads.numbers("length")} if "length" in roads else {}),
-        **({"toll": roads.numbers("toll", 0.0)} if "toll" in roads else {}),
     }
-    return Table(roads.source, pd.DataFrame(columns), roads.lines, is_derived=True)
+    if not np.isnan(miles := roads.numbers("vdf_length_mi")).all():
+        columns["length"] = _first(miles, roads.numbers("length") * (units or CUSTOMARY).metres / MILE)
+        fact("units", "Distances are in miles, from vdf_length_mi.")
+    elif "length" in roads:
+        columns["length"] = roads.numbers("length")
+    if "toll" in roads:
+        columns["toll"] = roads.numbers("toll", 0.0)
+    return Table(roads.source, pd.DataFrame(columns), roads.lines, is_derived=True, own=roads.own)
+
+
+def _with_blanks_filled(roads: Table, conventions: Conventions, closed: Flags) -> Table:
+    for name, value in conventions.blanks.items():
+        instead = "vdf_cap" if name == "capacity" else "vdf_fftt"
+        if (blank := np.isnan(roads.numbers(name)) & np.isnan(roads.numbers(instead)) & ~closed).any():
+            warn(
+                "%s: %s is blank, and is taken as %g, the tool's default, on %s.",
+                roads.where(int(blank.argmax())),
+                name,
+                value,
+                counted(int(blank.sum()), "link"),
+            )
+            roads = replace(roads, frame=roads.frame.assign(**{name: roads.numbers(name, value)}))
+    return roads
 
 
 def _first(values: Floats, otherwise: Floats) -> Floats:
     return np.where(np.isnan(values), otherwise, values)
 
 
-def _minutes(roads: Table, config: Table | None) -> Floats:
-    length, speed = setting(config, "long_length"), setting(config, "speed")
-    for name, unit, known in (("long_length", length, _METRES), ("speed", speed, _METRES_PER_HOUR)):
-        if config is not None and (length or speed) and plain(unit) not in known:
-            raise InputError(f"{config.where(0)}: {name} is '{unit}'. Write one of {', '.join(known)}.")
-    metres, per_hour = _METRES.get(plain(length), _MILE), _METRES_PER_HOUR.get(plain(speed), _MILE)
-    units = (
-        f"Lengths in {length} and speeds in {speed}" if length else "Lengths in miles and speeds in mph, or km and km/h"
-    )
-    fact("units" if length else "assumed", f"{units}. Times in minutes, and capacities per lane and hour.")
-    lengths = roads.numbers("length")
+def _capacity(roads: Table, conventions: Conventions, period: Period, closed: Flags) -> Floats:
+    """What the whole link carries in the period. A peak load factor below 1 means that the trips come bunched."""
+    whole, lanes = roads.numbers("vdf_cap"), roads.numbers("lanes", 1.0)
+    if not conventions.capacity_is_per_lane:
+        lanes = np.ones(len(roads))
+    elif count := int((np.isnan(whole) & np.isnan(roads.numbers("lanes")) & ~closed).sum()):
+        fact("assumed", f"lanes = 1 on the {count:,} links that give none.")
+    peak = roads.numbers("vdf_plf", 1.0)
+    roads.refuse(peak == 0, "the peak load factor is 0. Give one above 0, or leave it blank.")
+    scope = "per lane" if conventions.capacity_is_per_lane else "of the whole link"
+    fact("units", f"capacity is {scope}, and the trips cover {period.hours:g} times its period.")
+    ratio = roads.frame["road"].map(period.capacity_ratios).to_numpy(dtype=float, na_value=1.0)
+    with np.errstate(invalid="ignore"):
+        hourly = roads.numbers("capacity") * lanes
+        return _first(whole, hourly * period.hours) * peak * ratio * roads.numbers("open_share", 1.0)
+
+
+def _minutes(roads: Table, stated: Units | None) -> Floats:
+    units = stated or CUSTOMARY
+    if stated:
+        fact("units", f"Lengths in {units.length} and speeds in {units.speed}. Times in minutes.")
+    else:
+        fact("assumed", "Lengths in miles and speeds in mph, or km and km/h. Times in minutes.")
+    lengths, miles, mph = (roads.numbers(name) for name in ("length", "vdf_length_mi", "vdf_free_speed_mph"))
     with np.errstate(all="ignore"):
-        in_miles = 60 * roads.numbers("vdf_length_mi") / roads.numbers("vdf_free_speed_mph")
-        minutes = 60 * lengths * (metres / per_hour) / roads.numbers("free_speed")
-    counting = (lengths > 0) & (bool(length) | np.isnan(in_miles) & np.isnan(roads.numbers("vdf_fftt")))
-    if counting.any() and not _USUAL_METRES[0] < (median := np.median(lengths[counting])) * metres < _USUAL_METRES[1]:
+        minutes = 60 * lengths * (units.metres / units.metres_per_hour) / roads.numbers("free_speed")
+        distance = _first(miles, lengths * (units.metres / MILE))
+        speed = _first(mph, roads.numbers("free_speed") * (units.metres_per_hour / MILE))
+        minutes = np.where(np.isnan(miles) & np.isnan(mph), minutes, 60 * distance / speed)
+    given = _first(roads.numbers("vdf_fftt"), roads.numbers("travel_time"))
+    counting = (lengths > 0) & np.isnan(miles) & np.isnan(given)
+    if (
+        counting.any()
+        and not _USUAL_METRES[0] < (median := np.median(lengths[counting])) * units.metres < _USUAL_METRES[1]
+    ):
         warn(
             "%s: the median length is %.6g, which cannot be in the unit %s. The times are worked out as if it were. "
-            "If the lengths are in another unit, such as feet or meters, set long_length in config.csv.",
+            "If the lengths are in another unit, such as feet or meters, say so in the settings, or as long_length in "
+            "config.csv.",
             roads.source,
             median,
-            length or "mile or km",
+            units.length if stated else "mile or km",
         )
-    return _first(in_miles, minutes)
-
-
-def _warn_of_unread(roads: Table) -> None:
-    turns = roads.frame["restricted_turn_nodes"].notna().to_numpy() if "restricted_turn_nodes" in roads else np.zeros(0)
-    for rows, words in (
-        (turns, "restricted_turn_nodes is not read. List the allowed turns in movement.csv."),
-        (
-            roads.numbers("vdf_plf", 1.0) != 1,
-            "the peak factor is not read. Capacities and trips are for the same hour.",
-        ),
-    ):
-        if rows.any():
-            warn("%s: %s", roads.where(int(rows.argmax())), words)
+    both = np.isnan(roads.numbers("vdf_fftt")) & (given > 0) & (minutes > 0) & np.isfinite(minutes)
+    if both.any() and not 1 / _ANOTHER_UNIT < (ratio := np.median(given[both] / minutes[both])) < _ANOTHER_UNIT:
+        warn(
+            "%s: travel_time is taken as the free-flow time in minutes, but is about %.3g times length ÷ free_speed. "
+            "Check the units, or leave it out with --column travel_time=.",
+            roads.source,
+            ratio,
+        )
+    return _first(given, minutes)

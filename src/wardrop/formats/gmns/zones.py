@@ -1,10 +1,16 @@
 """GMNS nodes as ours, with one node for each zone."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 
+from wardrop.formats.gmns.conventions import Conventions, Zones
+from wardrop.formats.gmns.files import Folder
+from wardrop.problem.cells import ids_in
 from wardrop.problem.headers import Column
-from wardrop.problem.reading import warn
+from wardrop.problem.reading import current_reading, warn
 from wardrop.problem.survey import fact
 from wardrop.problem.table import Table
 
@@ -12,54 +18,112 @@ SCHEMA = (
     Column("node_id", "id", True, ("node", "id")),
     Column("zone_id", "id", aliases=("zone",)),
     Column("node_type", "id"),
-    Column("x_coord", "number", aliases=("x",)),
-    Column("y_coord", "number", aliases=("y",)),
+    Column("is_centroid", "flag"),
+    Column("through", "flag"),
+    Column("x_coord", "number", aliases=("x", "lon", "longitude")),
+    Column("y_coord", "number", aliases=("y", "lat", "latitude")),
+)
+HARMLESS = ("production", "attraction", "is_boundary", "boundary", "bin_index", "activity_location_tab", "modes")
+_ZONE_FILE = (
+    Column("zone_id", "id", True),
+    Column("activity_nodes", "id", aliases=("access_node_vector", "activity_node_vector", "node_ids", "node_id")),
 )
 _NUMBERED = 0.9  # the share of the zones that must hold the node of their own id, for that to be their centroid
 
 
-def as_nodes(table: Table | None, links: Table, demand: Table) -> tuple[Table | None, pd.DataFrame]:
+def as_nodes(
+    table: Table, roads: Table, demand: Table, folder: Folder, conventions: Conventions
+) -> tuple[Table, pd.DataFrame]:
     """The nodes, and the links of no cost that join a zone of several nodes to a centroid of its own."""
-    if table is None:
-        return None, pd.DataFrame()
-    assert table.lines is not None
     table.refuse_repeats("node_id")
     for end in ("from_node", "to_node"):
-        links.refuse(
-            ~links.frame[end].isin(table.ids("node_id")).to_numpy(),
+        roads.refuse(
+            ~roads.frame[end].isin(table.ids("node_id")).to_numpy(),
             f"{end}_id is not in {table.source}. Correct it, or add the node.",
         )
     given = table.frame.reindex(columns=["node_id", "zone_id", "node_type"]).astype(object)
-    node, is_centroid = given["node_id"], given["node_type"].map(lambda kind: "centroid" in str(kind).lower())
-    is_centroid = is_centroid.astype(bool)
-    zone = _zones(table, node, given["zone_id"].where(~given["zone_id"].isin(["0", "-1"])), is_centroid, demand)
-    is_linked = node.isin(pd.concat((links.frame["from_node"], links.frame["to_node"])))
-    fact("assumed", "Traffic may pass through a zone, unless its node_type is centroid.")
-    shared = zone.notna() & zone.duplicated(keep=False)
-    nodes = pd.DataFrame({"node": node, "zone": zone.mask(shared), "through": ~(is_centroid & is_linked)})
+    node = given["node_id"]
+    is_marked = given["node_type"].map(lambda kind: "centroid" in str(kind).lower()).astype(bool)
+    is_marked |= table.numbers("is_centroid") == 1
+    zone = given["zone_id"].where(~given["zone_id"].isin(_no_zone(demand, conventions)))
+    members = _from_zone_file(folder, table, demand, zone.notna().any())
+    if members is None:
+        members = _zones(table, node, zone, is_marked, demand, conventions).dropna()
+
+    is_closed = is_marked.to_numpy() & conventions.marked_centroids_are_closed
+    if conventions.centroids:
+        is_closed = is_closed | conventions.centroids(Zones(table, zone, roads))
+    is_linked = node.isin(pd.concat((roads.frame["from_node"], roads.frame["to_node"]))).to_numpy()
+    through = np.where(is_closed & is_linked, 0.0, np.nan)
+    through = np.where(np.isnan(table.numbers("through")), through, table.numbers("through"))
+    fact("assumed", f"{(through == 0).sum():,} centroids are closed to through traffic. Any other zone may be passed.")
+
+    is_shared = members.duplicated(keep=False).to_numpy() | members.index.duplicated(keep=False)
+    nodes = pd.DataFrame({"node": node, "zone": members[~is_shared], "through": through}, index=node.index)
     nodes = nodes.assign(x=table.numbers("x_coord"), y=table.numbers("y_coord"))
-    if not shared.any():
+    current_reading().zones_are_open = conventions.other_zones_are_open
+    if not is_shared.any():
         return Table(table.source, nodes, table.lines, is_derived=True), pd.DataFrame()
-    warn("%s: zones with several nodes each get a centroid, joined to those nodes at no cost.", table.source)
-    centres = nodes[shared].groupby(zone[shared], sort=False)[["x", "y"]].mean()
-    centres = centres.assign(node="zone-" + centres.index, zone=centres.index, through=False)
-    ends = pd.DataFrame({"from_node": "zone-" + zone[shared], "to_node": node[shared]})[is_linked[shared]]
+    if not conventions.trips_use_every_node_of_a_zone:
+        warn("%s: zones with several nodes each get a centroid, joined to those nodes at no cost.", table.source)
+    shared = members[is_shared]
+    nodes.loc[shared.index, "through"] = table.numbers("through")[shared.index]  # the trips must pass these
+    centres = nodes.loc[shared.index, ["x", "y"]].groupby(shared.to_numpy(), sort=False).mean()
+    centres = centres.assign(node="zone-" + centres.index, zone=centres.index, through=0.0)
+    ends = pd.DataFrame({"from_node": "zone-" + shared.to_numpy(), "to_node": node.to_numpy()[shared.index]})
+    ends = ends[is_linked[shared.index]]
     ends = pd.concat((ends, ends.set_axis(["to_node", "from_node"], axis=1)), ignore_index=True)
-    lines = np.append(table.lines, table.lines[shared & ~zone.duplicated()])
+    lines = table.lines_at(np.append(np.arange(len(table)), shared.drop_duplicates().index))
     nodes = pd.concat((nodes, centres), ignore_index=True)
-    return Table(table.source, nodes, lines, is_derived=True), ends.assign(
-        link=ends["from_node"] + "-" + ends["to_node"]
+    connectors = ends.assign(link=ends["from_node"] + "-" + ends["to_node"])
+    return Table(table.source, nodes, lines, is_derived=True), connectors
+
+
+def _no_zone(demand: Table, conventions: Conventions) -> list[str]:
+    """The ids that stand for no zone. Tools whose zones are sets of nodes may count them from 0."""
+    has_trips = "0" in demand.ids("origin") or "0" in demand.ids("destination")
+    return ["-1"] if has_trips and conventions.trips_use_every_node_of_a_zone else ["0", "-1"]
+
+
+def _from_zone_file(folder: Folder, nodes: Table, demand: Table, nodes_have_zones: bool) -> pd.Series | None:
+    """Each zone under the rows of its nodes. Path4GMNS's synthetic trips come with zones that replace the nodes' own."""
+    is_synthetic = Path(demand.source).stem.lower().startswith("syn_") and folder.find("syn_zone")
+    stem = "syn_zone" if is_synthetic or not folder.find("zone") else "zone"
+    if nodes_have_zones and not is_synthetic:
+        return None
+    if (table := folder.table(stem, _ZONE_FILE, (*HARMLESS, "super_zone"))) is None or not len(table):
+        return None
+    if "activity_nodes" not in table or not len(table.ids("activity_nodes")):
+        warn(
+            "%s does not say which nodes its zones have, so the trips' origins and destinations are taken as node ids. "
+            "If they are zones, fill in zone_id in %s.",
+            table.source,
+            nodes.source,
+        )
+        return None
+    lists = table.frame["activity_nodes"].astype(object).dropna().map(lambda ids: re.findall(r"[^;,\s]+", ids))
+    listed = lists.explode().dropna()
+    rows = pd.Index(nodes.frame["node_id"].astype(object)).drop_duplicates().get_indexer(ids_in(listed).astype(object))
+    table.refuse(
+        np.isin(np.arange(len(table)), listed.index[rows < 0]),
+        f"one of this zone's nodes is not in {nodes.source}. Correct it, or add the node.",
     )
+    fact("assumed", f"The zones and their nodes are those of {table.source}.")
+    pairs = pd.DataFrame({"zone": table.frame["zone_id"].to_numpy(dtype=object)[listed.index], "row": rows})
+    return pairs[rows >= 0].drop_duplicates().set_index("row")["zone"]
 
 
-def _zones(table: Table, node: pd.Series, zone: pd.Series, is_centroid: pd.Series, demand: Table) -> pd.Series:
+def _zones(
+    table: Table, node: pd.Series, zone: pd.Series, is_centroid: pd.Series, demand: Table, conventions: Conventions
+) -> pd.Series:
     """The zone whose trips start at each node. All blank, if the trips name nodes.
 
     A zone_id can also just say where a node lies. Then a centroid is marked as one, or bears its zone's id.
     """
     zone = zone.where(is_centroid | ~zone.isin(zone[is_centroid]))
     is_shared = zone.dropna().duplicated().any()
-    if zone.notna().any() and not (is_shared and (zone == node).sum() >= _NUMBERED * zone.nunique()):
+    is_numbered = is_shared and (zone == node).sum() >= _NUMBERED * zone.nunique()
+    if zone.notna().any() and (conventions.trips_use_every_node_of_a_zone or not is_numbered):
         return zone
     fact("assumed", f"The origins and destinations in {demand.source} are node ids.")
     ends = demand.ids("origin").union(demand.ids("destination"))
