@@ -19,6 +19,7 @@ from wardrop.formats.output import jsonable
 from wardrop.formats.result_folder import REPORT, VERIFICATION, destination, write_results
 from wardrop.judging import EDITED, EQUILIBRIUM, OWN, EditFunction, EditJudge, conditions_of, errors_against
 from wardrop.loading import Case, load
+from wardrop.problem.headers import mapping_columns, refuse_unused_mapping
 from wardrop.problem.reading import current_reading, reading
 from wardrop.registry import FAMILIES
 from wardrop.report.page import banner, chosen_plot, document, facts, figures, grid, warnings
@@ -143,12 +144,13 @@ def verify(
 
     The errors are measured against `reference`: a solution of the same problem, True to solve for one, or False.
     With an `edit`, as `solve` takes it, the flows are judged against the edited problem, at the reference's duals.
-    Further keywords alter the case as in `load`.
+    Further keywords alter the case as in `load`, and `columns` applies to the flows too.
     """
-    with recording() as inputs, reading():
+    with recording() as inputs, reading(), mapping_columns(changes.pop("columns", None)):
         problem, tolerance, tables = load(case, **changes), amount("tolerance", tolerance), tables_of(flows)
         instance = problem._instance
         FAMILIES[instance.family].verifier.check(instance, tables)  # a bad file is refused before the long solve
+        refuse_unused_mapping()
         solution, judge = _reference(problem, reference, edit_for(edit))
         verification = _judged(problem, tolerance, tables, solution, judge)
     return replace(verification, _inputs=frozenset(inputs))

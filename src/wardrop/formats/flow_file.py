@@ -1,6 +1,8 @@
 """Other people's flows: read from a file, a table or an array, and matched to a problem's links."""
 
 import re
+from collections.abc import Sequence
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,19 +12,28 @@ import pandas as pd
 
 from wardrop.basics.errors import InputError, some
 from wardrop.basics.frozen import Floats, Ints
-from wardrop.formats import tntp
-from wardrop.formats.delimited import headed_columns, read_csv
+from wardrop.formats import any_table, tntp
+from wardrop.formats.delimited import headed_columns
+from wardrop.formats.flow_columns import (
+    FLOW,
+    FlowColumn,
+    flow_columns,
+    numbers_under,
+    of_one_assignment,
+    warn_of_misspelt,
+)
 from wardrop.formats.text import read_text
-from wardrop.problem.headers import Column, Schema, match_headers, plain
+from wardrop.problem.cells import ids_in
+from wardrop.problem.directions import REVERSE
+from wardrop.problem.headers import Column, Schema, match_headers, use_mapping
 from wardrop.problem.named import NamedGraph, as_text
 from wardrop.problem.reading import warn
 from wardrop.problem.schema import FROM_NODE, LINK, TO_NODE
 from wardrop.problem.table import Table, conform
 
 LINK_KEYS = (LINK, *(Column(end.name, "id", aliases=end.aliases) for end in (FROM_NODE, TO_NODE)))
-FLOW = Column("flow", "number", True, ("volume", "PCE_tot", "link_flow", "vol"))
+_MODE = Column("mode", "id", True, ("agent_type", "mode_type"))
 _JOIN = "\x1f"
-_BOTH_WAYS = ("pceab", "pceba")
 
 
 class Links(NamedTuple):
@@ -47,7 +58,9 @@ def links_of(network: NamedGraph) -> Links:
 
 def read_table(source: object, schema: Schema, what: str) -> Table:
     """A checked table from a path or a DataFrame."""
-    return conform(raw_table(source, schema, what), schema)
+    table = conform(raw_table(source, schema, what), schema)
+    warn_of_misspelt(table, schema)
+    return table
 
 
 def raw_table(source: object, schema: Schema, what: str) -> Table:
@@ -55,25 +68,39 @@ def raw_table(source: object, schema: Schema, what: str) -> Table:
     if isinstance(source, Table):
         return source
     if isinstance(source, str | PathLike):
-        return read_csv(Path(source), schema)
+        return any_table.read_table(Path(source), schema)
     if not isinstance(source, pd.DataFrame):
         raise InputError(f"The {what} are a {type(source).__name__}. Give a DataFrame or the path of a file.")
-    named = [name for name in source.index.names if name is not None and name not in source.columns]
-    return Table(f"the {what} table", source.reset_index(named) if named else source)
+    return any_table.with_index_as_columns(Table(f"the {what} table", source))
 
 
 def read_flows(source: object, schema: Schema, links: Links) -> Table:
     """A table of flows with the column `link`, however the source named its links."""
+    return _with_ids(read_table(source, schema, "flows"), links)
+
+
+def read_static_flows(source: object, others: Schema, links: Links, modes: Sequence[str]) -> Table:
+    """A row for each link and mode with its `flow` and any of the `others`, however a tool laid out its results."""
+    schema = (*LINK_KEYS, FLOW, *others, *((_MODE,) if modes else ()))
     if isinstance(source, pd.Series):
         source = source.to_frame("flow").rename_axis(source.index.names if any(source.index.names) else "link")
-    if isinstance(source, str | PathLike) and _is_tntp(text := read_text(Path(source)), schema):
-        table = conform(_tntp_table(Path(source), text), schema)
-        return _with_ids(table, links, in_order=_ends(table).equals(links.ends))
-    raw = raw_table(source, schema, "flows")
-    headers = [plain(header) for header in raw.frame.columns]
-    if set(_BOTH_WAYS) <= set(headers):
-        return _split_directions(raw, links)
-    return _with_ids(conform(raw, schema), links)
+    is_text = isinstance(source, str | PathLike) and any_table.is_text(Path(source))
+    is_tntp = is_text and _is_tntp(text := read_text(Path(str(source))), schema)
+    raw = _tntp_table(Path(str(source)), text, modes) if is_tntp else raw_table(source, schema, "flows")
+    headers = list(raw.frame.columns)
+    use_mapping(headers, schema)
+    has_mode = "mode" in match_headers(headers, schema)
+    columns = flow_columns(raw, () if has_mode else modes)
+    raw = of_one_assignment(raw, columns)
+    keys = [column for column in schema if column != FLOW and (has_mode or column != _MODE)]
+    taken = [name for column in columns for name in (column.forward, column.backward)]
+    table = read_table(replace(raw, frame=raw.frame.drop(columns=taken, errors="ignore")), keys, "flows")
+    table = _with_ids(table, links, in_order=is_tntp and _ends(table).equals(links.ends))
+    parts = [_with_flow(table, raw, column, links) for column in columns]
+    frame = pd.concat([part.frame for part in parts], ignore_index=True)
+    frame = frame.assign(**{name: ids_in(frame[name].astype(object)) for name in ("link", "mode") if name in frame})
+    lines = [part.lines for part in parts if part.lines is not None]
+    return Table(raw.source, frame, np.concatenate(lines) if lines else None)
 
 
 def _is_tntp(text: str, schema: Schema) -> bool:
@@ -85,15 +112,37 @@ def _is_tntp(text: str, schema: Schema) -> bool:
     return [("from_node", [0]), ("to_node", [1]), ("flow", [2])] in headed and not any("," in line for line in lines)
 
 
-def _tntp_table(path: Path, text: str) -> Table:
-    rows, lines, found = list[list[str]](), [], tntp.parse(path, text).lines
-    of_tap_b = [(number, line) for number, line in found if line.startswith("(")]  # its other lines are by class
-    for number, line in of_tap_b or found:
-        words = re.sub(r"^\((\w+),(\w+)\)|[:;]", r"\1 \2", line).split()
-        if rows or (len(words) > 2 and words[2][-1].isdigit()):
-            rows.append([*words, "", "", ""][:3])
+def _tntp_table(path: Path, text: str, modes: Sequence[str]) -> Table:
+    """The flow is a line's third value, unless a header puts it elsewhere."""
+    file = tntp.parse(path, text)
+    if any(line.startswith("(") for _, line in file.lines):
+        return _tap_b_table(file, modes)
+    rows, lines, place = list[list[str]](), [], 2
+    for number, line in (*file.comments, *file.lines):
+        words = re.sub(r"[:;~]", " ", line).split()
+        if not line.startswith("~") and (rows or (len(words) > 2 and words[2][-1].isdigit())):
+            rows.append([words[k] if k < len(words) else "" for k in (0, 1, place)])
             lines.append(number)
+        elif (found := match_headers(words, (*LINK_KEYS, FLOW))).get("to_node") == [1] and "flow" in found:
+            place = found["flow"][0]
+            use_mapping(words, [FLOW])
     return Table(str(path), pd.DataFrame(rows, columns=["from_node", "to_node", "flow"], dtype=object), np.array(lines))
+
+
+def _tap_b_table(file: tntp.TntpFile, modes: Sequence[str]) -> Table:
+    """Lines `(tail,head) flow`, each of which may be followed by a line with the flow of each class."""
+    rows, lines, classes = [], [], []
+    for number, line in file.lines:
+        if line.startswith("("):
+            rows.append([*re.sub(r"[(),:;]", " ", line).split(), "", "", ""][:3])
+            lines.append(number)
+        elif rows:
+            classes.append(line.split())
+    frame = pd.DataFrame(rows, columns=["from_node", "to_node", "flow"], dtype=object)
+    if len(modes) > 1 and len(classes) == len(rows) and all(len(flows) == len(modes) for flows in classes):
+        warn("%s: its classes are taken to be the modes in their order, which is %s.", file.path, ", ".join(modes))
+        frame[[f"flow_{mode}" for mode in modes]] = classes
+    return Table(str(file.path), frame, np.array(lines))
 
 
 def _ends(table: Table) -> pd.Index:
@@ -104,6 +153,10 @@ def _with_ids(table: Table, links: Links, in_order: bool = False) -> Table:
     has_ends = "from_node" in table and "to_node" in table
     if "link" in table:
         table.refuse(table.frame["link"].isna().to_numpy(), "link is missing. Fill it in.")
+        table = _with_reverse_ids(table, links)
+        if has_ends and _only_ends_fit(table, links):
+            warn("%s: its link ids are not those of the case, so the links are matched by their nodes.", table.source)
+            return _with_ids(replace(table, frame=table.frame.drop(columns="link")), links)
         link = table.positions("link", links.ids, "is no link of the case. Remove the row, or check the case.")
         if has_ends:
             table.refuse(
@@ -137,22 +190,58 @@ def _with_ids(table: Table, links: Links, in_order: bool = False) -> Table:
     return Table(table.source, table.frame.assign(link=pd.Categorical.from_codes(link, links.ids)), table.lines)
 
 
-def _split_directions(raw: Table, links: Links) -> Table:
-    """AequilibraE gives a two-way link one row, with a column for each direction."""
-    schema = (*LINK_KEYS, Column("flow", "number", aliases=("PCE_AB",)), Column("back", "number", aliases=("PCE_BA",)))
-    table = _with_ids(conform(raw, schema), links)
+def _with_reverse_ids(table: Table, links: Links) -> Table:
+    """Where both directions of a road share an id, the case calls the second `ID-reverse`."""
+    ids = table.frame["link"].to_numpy(dtype=object)
+    reverse = links.ids.get_indexer(ids + REVERSE)
+    if (reverse < 0).all():
+        return table
+    if "from_node" in table and "to_node" in table:
+        is_back = (reverse >= 0) & (_ends(table) == links.ends[reverse]) & ~links.ids[reverse].isin(ids)
+    else:
+        keys = table.frame.select_dtypes("category").join(table.frame.filter(["step", "point"]))
+        is_back = (reverse >= 0) & keys.duplicated().to_numpy() & ~links.ids[reverse].isin(ids)
+        if is_back.any():
+            where = table.where(int(is_back.argmax()))
+            warn("%s: the second row of an id is taken for the way back. To be sure, add from_node and to_node.", where)
+    return replace(table, frame=table.frame.assign(link=ids_in(pd.Series(np.where(is_back, ids + REVERSE, ids)))))
+
+
+def _only_ends_fit(table: Table, links: Links) -> bool:
+    """Whether a tool has numbered the links anew, and their nodes leave no doubt."""
+    link, ends = links.ids.get_indexer(table.frame["link"].astype(object)), _ends(table)
+    if (link >= 0).all() and (ends == links.ends[link]).all():
+        return False
+    return bool(ends.isin(links.ends[~links.ends.duplicated(keep=False)]).all())
+
+
+def _with_flow(table: Table, raw: Table, column: FlowColumn, links: Links) -> Table:
+    """The rows with this column's flows. That of the way back gets a row of its own."""
+    frame = table.frame.assign(flow=numbers_under(raw, column.forward, may_be_blank=column.backward is not None))
+    if column.mode is not None:
+        frame = frame.assign(mode=column.mode)
+    if column.backward is None:
+        return Table(table.source, frame, table.lines)
+    back, opposite = numbers_under(raw, column.backward, may_be_blank=True), _opposites(table, links)
+    table.refuse(
+        (opposite < 0) & (back != 0),
+        f"{column.backward} has flow, and no one link of the case is left to take it. Give it a row.",
+    )
+    rows = np.flatnonzero(opposite >= 0)
+    ways_back = frame.filter(["mode"]).iloc[rows].assign(link=links.ids[opposite[rows]], flow=back[rows])
+    lines = None if table.lines is None else np.append(table.lines, table.lines[rows])
+    return Table(table.source, pd.concat((frame.astype({"link": object}), ways_back), ignore_index=True), lines)
+
+
+def _opposites(table: Table, links: Links) -> Ints:
+    """For each row, the link without a row that runs the other way: its `ID-reverse`, or the only such link, or -1."""
     link = table.positions("link", links.ids, "")
     unlisted = np.setdiff1d(np.arange(len(links.ids)), link)
+    named = np.append(unlisted, -1)[links.ids[unlisted].get_indexer(links.ids[link] + REVERSE)]
+    unlisted = np.setdiff1d(unlisted, named)
     unlisted = unlisted[~links.ends[unlisted].duplicated(keep=False)]
-    reverse = np.append(unlisted, -1)[links.ends[unlisted].get_indexer(links.heads[link] + _JOIN + links.tails[link])]
-    back = table.numbers("back", 0.0)
-    table.refuse(
-        (reverse < 0) & (back != 0), "PCE_BA has flow, and no one link of the case is left to take it. Give it a row."
-    )
-    rows = np.append(np.arange(len(link)), np.flatnonzero(reverse >= 0))
-    ids = pd.Categorical.from_codes(np.append(link, reverse[reverse >= 0]), links.ids)
-    frame = pd.DataFrame({"link": ids, "flow": np.append(table.numbers("flow", 0.0), back[reverse >= 0])})
-    return Table(table.source, frame, None if table.lines is None else table.lines[rows])
+    by_ends = np.append(unlisted, -1)[links.ends[unlisted].get_indexer(links.heads[link] + _JOIN + links.tails[link])]
+    return np.where(named >= 0, named, by_ends)
 
 
 def places(table: Table, links: Links, layers: int, *keys: str) -> Ints:

@@ -10,7 +10,8 @@ import pandas as pd
 
 from wardrop.basics.errors import InputError
 from wardrop.formats.delimited import headed_columns
-from wardrop.formats.flow_file import FLOW, LINK_KEYS, raw_table
+from wardrop.formats.flow_columns import FLOW
+from wardrop.formats.flow_file import LINK_KEYS, raw_table
 from wardrop.formats.text import read_text
 from wardrop.problem.headers import Column, match_headers
 from wardrop.problem.table import Table, conform

@@ -69,11 +69,17 @@ def mapping_columns(names: object) -> Iterator[None]:
         return
     if not isinstance(names, Mapping) or not all(isinstance(value, str | None) for value in names.values()):
         raise InputError('columns is no dictionary of names. Write it as in {"ftime": "free_flow_time"}.')
-    token = _MAPPING.set(mapping := _Mapping({str(key): value or None for key, value in names.items()}))
+    token = _MAPPING.set(_Mapping({str(key): value or None for key, value in names.items()}))
     try:
         yield
+        refuse_unused_mapping()
     finally:
         _MAPPING.reset(token)
+
+
+def refuse_unused_mapping() -> None:
+    """For a block that goes on to long work once all its tables are read."""
+    mapping = _MAPPING.get() or _Mapping({})
     if unused := [key for key in mapping.names if key not in mapping.used]:
         ours = mapping.names[unused[0]]
         what = f"has a column '{unused[0]}'" + (f" and takes one called '{ours}'" if ours else "")
@@ -100,6 +106,12 @@ def match_headers(headers: Sequence[object], schema: Schema) -> Mapping[str, lis
                 used.update(places)
                 break
     return {column.name: taken[column.name] for column in schema if column.name in taken}
+
+
+def is_mapped(header: object) -> bool:
+    """Whether the user has said what this header stands for."""
+    names = mapping.names if (mapping := _MAPPING.get()) else {}
+    return any(_exact(header) in (_exact(key), _exact(value)) for key, value in names.items() if value)
 
 
 def use_mapping(headers: Sequence[object], schema: Schema) -> frozenset[str]:

@@ -9,7 +9,7 @@ import pandas as pd
 from wardrop.basics.errors import InputError, some
 from wardrop.basics.frozen import Floats, Ints
 from wardrop.formats import flow_file
-from wardrop.formats.flow_file import FLOW, LINK_KEYS
+from wardrop.formats.flow_columns import FLOW
 from wardrop.graph.paths import Paths, collect
 from wardrop.graph.shortest_paths import Found
 from wardrop.problem.headers import Column
@@ -34,7 +34,8 @@ def read_links(instance: StaticInstance, source: object) -> tuple[Floats, Floats
         return arcs, None
     links = flow_file.links_of(instance)
     delay = [Column("delay", "amount")] if instance.has_limits else []
-    table = flow_file.read_flows(source, _with_mode(instance, *LINK_KEYS, FLOW, *delay), links)
+    modes = as_text(instance.modes.ids).tolist() if instance.has_modes else []
+    table = flow_file.read_static_flows(source, delay, links, modes)
     mode, link = np.maximum(instance.modes.named_in(table), 0), flow_file.places(table, links, len(arcs), "mode")
     arcs[mode, link], delays = table.numbers("flow"), np.zeros(instance.graph.arcs)
     table.refuse(
