@@ -13,8 +13,10 @@ import pandas as pd
 from wardrop.basics.checks import unknown
 from wardrop.basics.errors import InputError
 from wardrop.basics.frozen import FrozenDict
+from wardrop.formats.arrays import array_demand
 from wardrop.formats.case_folder import read_case, write_case
 from wardrop.formats.inputs import recording
+from wardrop.formats.objects import as_tables
 from wardrop.formats.tables import read_tables
 from wardrop.problem.centroids import with_centroids_closed
 from wardrop.problem.directions import with_own_ids
@@ -26,7 +28,7 @@ from wardrop.problem.schema import ID_KINDS, SCHEMAS
 from wardrop.problem.settings import DYNAMIC, Settings, check_setting
 from wardrop.problem.static import assemble as static
 from wardrop.problem.survey import each
-from wardrop.problem.table import Table, as_table, conform
+from wardrop.problem.table import Table, conform
 from wardrop.problem.unread import warn_of_unread
 
 if TYPE_CHECKING:
@@ -44,8 +46,9 @@ _TIMED = ("step", "horizon", "destinations", "profile", "duration", "collocation
 class Problem:
     """A network, its trips and its settings. Immutable: `replace` makes a changed copy.
 
-    `links` and `demand` are DataFrames. Further keywords give the other tables and the settings, by the names that
-    they have in a case folder. `columns` says what other headers stand for, as in {"ftime": "free_flow_time"}.
+    `links` is a DataFrame, a GeoDataFrame or a networkx graph, and `demand` a DataFrame or a matrix. Further keywords
+    give the other tables and the settings, by the names that they have in a case folder.
+    `columns` says what other headers stand for, as in {"ftime": "free_flow_time"}.
     """
 
     name: str
@@ -70,10 +73,10 @@ class Problem:
         **parts: Any,
     ) -> None:
         parts = {"links": links, "demand": demand, **parts}
-        given = {key: part for key, part in parts.items() if part is not None or key in ("links", "demand")}
-        settings = Settings(**{key: check_setting(key, part) for key, part in parts.items() if key not in SCHEMAS})
         with reading(current_reading()) as noted, mapping_columns(columns):
-            tables = _conform_all({key: given[key] for key in SCHEMAS if key in given})
+            parts = as_tables(parts)
+            settings = Settings(**{key: check_setting(key, part) for key, part in parts.items() if key not in SCHEMAS})
+            tables = _conform_all({key: parts[key] for key in SCHEMAS if parts.get(key) is not None})
         with reading(noted) as doubted:
             for key, table in tables.items():
                 if not table.is_derived:
@@ -194,7 +197,11 @@ def _assemble(tables: Mapping[str, Table], settings: Settings) -> "Instance":
 
 
 def _conform_all(parts: Mapping[str, Any]) -> dict[str, Table]:
-    tables = each(lambda name, part: conform(as_table(name, part), SCHEMAS[name]), parts)
+    ready = {name: part for name, part in parts.items() if isinstance(part, Table)}
+    tables = each(lambda name, table: conform(table, SCHEMAS[name]), ready)
+    if "demand" not in tables:
+        tables["demand"] = conform(array_demand(parts["demand"], tables), SCHEMAS["demand"])
+        tables = {name: tables[name] for name in parts}
     refuse_links_as_demand(tables["demand"])
     if "nodes" in tables:
         tables["nodes"] = with_centroids_closed(tables["nodes"], tables["links"])

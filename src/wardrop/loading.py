@@ -3,7 +3,7 @@
 import difflib
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -15,12 +15,14 @@ from wardrop.case import Problem
 from wardrop.formats import case_folder
 from wardrop.formats import detection as formats
 from wardrop.formats.inputs import recording
+from wardrop.formats.kinds import split_part
+from wardrop.formats.objects import is_network
 from wardrop.formats.tables import read_tables
 from wardrop.problem.headers import mapping_columns
 from wardrop.problem.reading import reading
 
 READING_OPTIONS = ("columns", "dialect")
-Case = Problem | str | PathLike[str]
+Case: TypeAlias = Problem | str | PathLike[str] | pd.DataFrame  # or a networkx graph
 
 
 def bundled() -> dict[str, Path]:
@@ -35,7 +37,7 @@ def cases() -> pd.DataFrame:
 
 @without_collecting()
 def load(case: Case, **changes: Any) -> Problem:
-    """Read a case: a bundled name, `tntp:NAME`, a folder, or a network or case file.
+    """Read a case: a bundled name, `tntp:NAME`, a folder, a network or case file, or a DataFrame or graph of links.
 
     Keywords replace its settings and tables. A table is a DataFrame or the path of a file. `columns` says what other
     headers stand for, as in {"ftime": "free_flow_time"}, and `dialect` names the tool whose folder this is.
@@ -51,8 +53,15 @@ def _read(case: Case, changes: dict[str, Any]) -> Problem:
         if "dialect" in changes:
             raise InputError("A dialect is for reading a folder, and this problem has been read. Give it to load.")
         return case.replace(**read_tables(changes))
+    if is_network(case):
+        if "demand" not in changes:
+            raise InputError(f"The case is a {type(case).__name__} of links, and has no trips. Give them with demand=.")
+        return Problem(**read_tables({"links": case, **changes}))
     if not isinstance(case, str | PathLike):
-        raise InputError(f"The case is a {type(case).__name__}. Give a bundled name, a path or a Problem.")
+        raise InputError(
+            f"The case is a {type(case).__name__}. Give a bundled name, a path or a Problem, or links as a DataFrame or "
+            "a networkx graph."
+        )
     if isinstance(case, str) and case.startswith(collection.PREFIX):
         parts = collection.read_case(case, changes) | changes
     else:
@@ -70,7 +79,7 @@ def _locate(case: str | PathLike[str]) -> Path:
     """The file that stands for the case. A folder that holds a case wins over a bundled case of the same name."""
     path, names = Path(case), bundled()
     try:
-        if path.is_file():
+        if split_part(path)[0].is_file():
             return path
         found = formats.case_files(path) if path.is_dir() else None
     except OSError as error:

@@ -8,7 +8,6 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
 from wardrop.basics.checks import unknown
@@ -18,7 +17,7 @@ from wardrop.certificates.certificate import Certificate
 from wardrop.formats.output import FORMAT, jsonable
 from wardrop.formats.result_folder import REPORT, SOLUTION, check_results, destination, write_results
 from wardrop.registry import FAMILIES
-from wardrop.report.exports import coordinates, exports
+from wardrop.report.exports import exports, has_map
 from wardrop.report.page import TONES, banner, chosen_plot, document, facts, figures, grid, warnings
 from wardrop.report.words import solution_rows, verdict
 
@@ -122,7 +121,7 @@ def check_solution_folder(folder: Path, problem: Problem, is_edited: bool) -> No
     """Refuse, before solving, a folder that cannot take the files that a solution of this problem may have."""
     instance = problem._instance
     names = ["links.csv", "od.csv", REPORT, *FAMILIES[instance.family].result_files(instance)]
-    if np.isfinite(coordinates(problem)).any():
+    if has_map(problem):
         names.append("links.geojson")
     if is_edited:
         names += ["constraints.csv", "variables.csv"]

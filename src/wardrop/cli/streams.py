@@ -15,6 +15,8 @@ _OUTPUT, _ERROR = 1, 2  # file descriptors
 @contextmanager
 def working(as_json: bool) -> Iterator[None]:
     """Around a command's work. It leaves standard output clear for the result."""
+    if as_json and hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(encoding="utf-8", errors="replace")  # as RFC 8259 demands, under any code page
     with _printing_aside() if as_json else nullcontext():
         try:
             yield

@@ -24,7 +24,8 @@ def read_table(path: Path, schema: Schema) -> Table:
         return read_csv(path, schema)
     if suffix_of(path) in EXCEL:
         return excel.read_sheet(path).table(schema)
-    return with_index_as_columns(read_typed(path, schema))
+    table = with_index_as_columns(read_typed(path, schema))
+    return layers.with_coordinates(table, schema) if isinstance(table, layers.Layer) else table
 
 
 def columns_of(path: Path, schema: Schema) -> set[str]:
@@ -35,6 +36,12 @@ def columns_of(path: Path, schema: Schema) -> set[str]:
     if suffix_of(path) in EXCEL:
         return excel.read_sheet(path, head_only=True).header(schema)[1]
     return set(match_headers(list(with_index_as_columns(read_typed(path, schema, True)).frame.columns), schema))
+
+
+def crs_of(path: Path) -> str:
+    """The coordinate system that a layer states, or else nothing."""
+    table = read_typed(one_table(path), (), True) if suffix_of(path) in (*PARQUET, *GIS) else None
+    return table.crs if isinstance(table, layers.Layer) else ""
 
 
 def is_text(path: Path) -> bool:

@@ -1,4 +1,4 @@
-"""Our own format: a folder with `case.toml` and one CSV file per table."""
+"""Our own format: a folder with `case.toml` and one file per table."""
 
 import difflib
 import os
@@ -13,10 +13,13 @@ import pandas as pd
 import tomli_w
 
 from wardrop.basics.errors import InfeasibleError, InputError
+from wardrop.formats.any_table import tables_in
+from wardrop.formats.beside import candidates, warn_of_unread_files, without_results
+from wardrop.formats.kinds import stem_of, suffix_of
 from wardrop.formats.output import csv_text
 from wardrop.formats.ownership import Destination, Earlier, content_of, digest
 from wardrop.formats.result_folder import earlier_results
-from wardrop.formats.text import files_in, read_text
+from wardrop.formats.text import read_text
 from wardrop.problem.reading import warn
 from wardrop.problem.schema import SCHEMAS
 from wardrop.problem.settings import Settings, check_setting
@@ -60,16 +63,17 @@ def read_header(path: Path) -> dict[str, Any]:
 
 def read_case(path: Path, given: Mapping[str, Any]) -> dict[str, Any]:
     """The arguments of `Problem` for a `case.toml` and the tables beside it."""
-    files = files_in(path.parent, ".csv", ".omx")
-    if "demand.omx" in files:
-        files.setdefault("demand.csv", files.pop("demand.omx"))
-    tables = {name: file for name in SCHEMAS if (file := files.pop(f"{name}.csv", None))}
+    files = tables_in(path.parent, ".omx")
+    tables = {name: found[0] for name in SCHEMAS if (found := [file for file in files if stem_of(file) == name])}
     for name in ("links", "demand"):
         if name not in tables and name not in given:
             raise InputError(f"{path.parent}: there is no {name}.csv beside {path.name}. Add it.")
-    for file in files.values():
-        if near := difflib.get_close_matches(file.stem.lower(), set(SCHEMAS) - {*tables, *given}, 1, 0.8):
-            warn("%s is not read. Did you mean %s.csv?", file, near[0])
+    unread = [file for file in without_results(candidates(path.parent)) if file not in tables.values()]
+    for file in [file for file in unread if stem_of(file) not in SCHEMAS and file in files]:
+        if near := difflib.get_close_matches(stem_of(file), set(SCHEMAS) - {*tables, *given}, 1, 0.8):
+            warn("%s is not read. Did you mean %s%s?", file, near[0], suffix_of(file))
+            unread.remove(file)
+    warn_of_unread_files(path.with_name("links.csv"), unread, given.values(), given)
     return {
         "name": path.resolve().parent.name,
         **read_header(path),
@@ -94,9 +98,14 @@ def write_case(
         inputs = ()  # a case is being saved back, which the rest of the rule allows only if it is ours and unchanged
     place = Destination(folder, _KIND, _earlier(folder, read), frozenset(inputs))
     # Any other table there would be read as a part of this case, so it may not stay.
-    present = files_in(folder, ".csv") if folder.is_dir() else {}
-    place.check([*files, *(file.name for name, file in present.items() if name.removesuffix(".csv") in SCHEMAS)])
+    present = tables_in(folder) if folder.is_dir() else []
+    place.check([*files, *(file.name for file in present if _would_be_read(file, files))])
     place.write(files)
+
+
+def _would_be_read(file: Path, written: Collection[str]) -> bool:
+    """A CSV file is read in preference to the same table in another kind of file."""
+    return stem_of(file) in SCHEMAS and (file.suffix.lower() == ".csv" or f"{stem_of(file)}.csv" not in written)
 
 
 def _earlier(folder: Path, read: Callable[[Path], Tables]) -> Earlier:

@@ -1,6 +1,5 @@
 """Which format a case is in. Each reader gives the arguments of `Problem`, in which a table may still be a file."""
 
-import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -8,23 +7,28 @@ from typing import Any
 import pandas as pd
 
 from wardrop.basics.errors import InputError
-from wardrop.formats import case_folder, tntp
+from wardrop.formats import beside, case_folder, tntp
+from wardrop.formats.any_table import columns_of, crs_of, is_text, one_table, parts_of, tables_in
 from wardrop.formats.gmns import folder as gmns
-from wardrop.formats.result_folder import earlier_results
+from wardrop.formats.kinds import EXCEL, GIS, TEXT, split_part, stem_of, suffix_of
+from wardrop.formats.packed import members_of
 from wardrop.formats.text import files_in, read_text
-from wardrop.problem.reading import warn
 from wardrop.problem.schema import SCHEMAS
 from wardrop.problem.survey import raise_all
 from wardrop.problem.table import Table
-
-_WORDS = {"links": "links?|net(work)?|edges?", "demand": "demand|od|trips?|matrix", "nodes": "nodes?"}
 
 
 def case_files(folder: Path) -> list[Path]:
     """The files in a folder that each stand for a case."""
     if (own := folder / case_folder.CASE_FILE).is_file():
         return [own]
-    return [file for file in files_in(folder, ".tntp").values() if tntp.is_network(file)] or _named(folder, "links")
+    if networks := [file for file in files_in(folder, ".tntp").values() if tntp.is_network(file)]:
+        return networks
+    files = tables_in(folder)
+    if found := beside.named(beside.without_results(files), "links") or beside.named(files, "links"):
+        return found
+    others = [file for file in files if not any(beside.named([file], table) for table in ("demand", "nodes"))]
+    return [file for file in others if suffix_of(file) in (*EXCEL, *GIS)]
 
 
 def read_case(file: Path, given: Mapping[str, Any]) -> dict[str, Any]:
@@ -33,47 +37,71 @@ def read_case(file: Path, given: Mapping[str, Any]) -> dict[str, Any]:
         return case_folder.read_case(file, given)
     if file.suffix.lower() == ".omx":
         raise InputError(f"{file} holds trips, and no network. Name a network, and give this file with --demand.")
-    text = read_text(file)
-    is_table = file.suffix.lower() in (".csv", ".tsv") or (file.suffix.lower() != ".tntp" and "~" not in text[:3000])
-    if not is_table or text.lstrip().startswith("<"):
-        return tntp.read_case(file, given)
-    case: dict[str, Any] = {"name": file.resolve().parent.name}
-    if parts := gmns.read_case(file, given, lambda: _trips_beside(file), lambda: _beside(file, "nodes")):
-        return case | parts
-    case |= {"demand": given["demand"] if "demand" in given else _trips_beside(file), "nodes": _beside(file, "nodes")}
-    for name, other in files_in(file.parent, ".csv").items():
-        if name.removesuffix(".csv") in set(SCHEMAS) - {*_WORDS, *given}:
-            warn("%s is not read. Add a case.toml with the line format = 1, to make this a case folder.", other)
-    return case | {"links": file}
+    whole = split_part(file)[0]
+    if whole.suffix.lower() == ".zip" and any(name.endswith(case_folder.CASE_FILE) for name in members_of(whole)):
+        raise InputError(f"{whole}: this is a zip archive of a case folder. Unpack it.")
+    parts = parts_of(whole)
+    links = _links_among(file, parts)
+    if is_text(links) and _is_tntp(links):
+        return tntp.read_case(links, given)
+    parts = [part for part in parts if part != links]
+    is_book = bool(parts) and not beside.named([whole], "links")
+    case: dict[str, Any] = {"name": _as_text(whole.stem if is_book else whole.resolve().parent.name)}
+    if found := gmns.read_case(links, given, lambda: _trips_of(links, parts), lambda: _table_of("nodes", links, parts)):
+        return case | found | {"crs": found["crs"] or crs_of(links)}
+    for name in (name for name in SCHEMAS if name not in ("links", *given)):
+        case[name] = _trips_of(links, parts) if name == "demand" else _table_of(name, links, parts)
+    read = [links, *(table for name, table in {**case, **given}.items() if name in SCHEMAS)]
+    beside.warn_of_unread_files(links, [*parts, *beside.without_results(beside.candidates(whole.parent))], read, given)
+    return case | {"links": links}
 
 
-def _trips_beside(file: Path) -> Path | Table:
-    if demand := _beside(file, "demand"):
+def _trips_of(links: Path, parts: list[Path]) -> Path | Table:
+    if demand := _table_of("demand", links, parts):
         return demand
-    raise_all([f"{file}: no trips are beside it, such as demand.csv. Name their file with --demand."])
-    return Table(str(file), pd.DataFrame(columns=["origin", "destination", "trips"]), is_derived=True)
+    raise_all([f"{links}: no trips are beside it, such as demand.csv. Name their file with --demand."])
+    return Table(str(links), pd.DataFrame(columns=["origin", "destination", "trips"]), is_derived=True)
 
 
-def _named(folder: Path, table: str) -> list[Path]:
-    """The files that may hold the table. Results that were saved beside a case are not taken for a part of it."""
-    suffixes = (".csv", ".omx") if table == "demand" else (".csv",)
-    files = list(files_in(folder, *suffixes).values())
-    is_result = earlier_results(folder).is_intact
-    return _named_among([file for file in files if not is_result.get(file.name)], table) or _named_among(files, table)
+def _is_tntp(file: Path) -> bool:
+    text, suffix = read_text(file), suffix_of(file)
+    return text.lstrip().startswith("<") or suffix == ".tntp" or (suffix not in TEXT and "~" in text[:3000])
 
 
-def _named_among(files: list[Path], table: str) -> list[Path]:
-    """The files that are called after the table, or failing those, whose names end so."""
-    for before in ("", r".*[-_. ]"):
-        if found := [file for file in files if re.fullmatch(f"{before}({_WORDS[table]})", file.stem.lower())]:
-            return found
-    return [file for file in files if file.suffix.lower() == ".omx"]
+def _as_text(name: str) -> str:
+    """Under a locale that cannot spell a file's name, Python keeps its bytes as characters that cannot be written."""
+    return name.encode(errors="surrogateescape").decode(errors="replace")
 
 
-def _beside(links: Path, table: str) -> Path | None:
-    found = _named(links.parent, table)
-    if len(found) > 1 and table == "demand":
-        raise InputError(
-            f"{links}: which of {', '.join(f.name for f in found)} holds its trips? Name it with --demand."
-        )
+def _links_among(file: Path, parts: list[Path]) -> Path:
+    """The sheet or layer of the links, by its name or else by its columns."""
+    if split_part(file)[1] or len(parts) < 2:
+        return one_table(file)
+    found = beside.named(parts, "links") or [part for part in parts if _holds(part, "links")]
+    return found[0] if len(found) == 1 else one_table(file)
+
+
+def _holds(part: Path, table: str) -> bool:
+    """Links and trips both have two ends, and are told apart by their times."""
+    has_times = bool({"free_flow_time", "a0", "capacity"} & columns_of(part, SCHEMAS["links"]))
+    if table == "links":
+        return has_times and not {"from_link", "mode"} & columns_of(part, SCHEMAS["turns"])
+    return not has_times and {"origin", "destination", "trips"} <= columns_of(part, SCHEMAS["demand"])
+
+
+def _table_of(name: str, links: Path, parts: list[Path]) -> Path | None:
+    """Any table may be a part of the links' own file. Only the trips and the nodes are looked for in the folder."""
+    if name not in ("demand", "nodes"):
+        return next((part for part in parts if stem_of(part) == name), None)
+    whole = split_part(links)[0]
+    files = tables_in(whole.parent, ".omx") if name == "demand" else tables_in(whole.parent)
+    found = beside.belonging_to(links, parts, name)
+    for among in (beside.without_results(files), files):
+        found = found or beside.belonging_to(whole, among, name)
+        found = found or [file for file in among if suffix_of(file) == ".omx"]
+    if name == "demand" and not found:
+        found = [part for part in parts if _holds(part, "demand")]
+    if len(found) > 1 and name == "demand":
+        names = ", ".join(file.name for file in found)
+        raise InputError(f"{links}: which of {names} holds its trips? Name it with --demand.")
     return found[0] if len(found) == 1 else None

@@ -6,7 +6,7 @@ import tempfile
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,10 +14,11 @@ import numpy as np
 import pandas as pd
 
 from wardrop.basics.errors import InputError
+from wardrop.formats.inputs import recording
 from wardrop.formats.kinds import library, refuse_other_kind, split_part, suffix_of
 from wardrop.formats.packed import check_size, first_bytes, member_bytes, members_of
 from wardrop.formats.text import files_in, read_text
-from wardrop.problem.headers import Schema, match_headers
+from wardrop.problem.headers import Schema, is_mapped, match_headers, plain
 from wardrop.problem.survey import fact
 from wardrop.problem.table import Table
 
@@ -42,6 +43,37 @@ def layer_of(source: str, frame: pd.DataFrame, shapes: Any, crs: object, is_file
     texts = pd.Series(shapely.to_wkt(shapes, rounding_precision=-1), frame.index, dtype=object)
     lines = np.arange(1, len(frame) + 1) if is_file else None
     return Layer(source, frame.assign(**{GEOMETRY: texts}), lines, crs=crs_name(source, crs))
+
+
+def shapes_in(texts: pd.Series) -> Any:
+    """Shapely's objects for a column of WKT, and None where a cell holds none."""
+    import shapely
+
+    cells = np.array([text if isinstance(text, str) else None for text in texts], dtype=object)
+    return shapely.from_wkt(cells, on_invalid="ignore")
+
+
+def reprojected(shapes: Any, crs: str, target: str) -> Any:
+    import pyproj
+    import shapely
+
+    transformer = pyproj.Transformer.from_crs(crs, target, always_xy=True)
+    return shapely.transform(shapes, lambda points: np.column_stack(transformer.transform(*points.T.tolist())))
+
+
+def with_coordinates(layer: Layer, schema: Schema, crs: str = "") -> Layer:
+    """A layer of nodes, with its points in place of any columns x and y. `crs` is the system that they are wanted in."""
+    import shapely
+
+    axes = [column.name for column in schema if {column.name, *column.aliases} & {"x", "y", "x_coord", "y_coord"}]
+    if len(axes) != 2 or GEOMETRY not in layer or not (shapes := shapes_in(layer.frame[GEOMETRY])).any():
+        return layer
+    if crs and layer.crs and crs != layer.crs:
+        shapes = reprojected(shapes, layer.crs, crs)
+    points = shapely.centroid(np.where(shapely.is_empty(shapes), None, shapes))
+    coordinates = dict(zip(axes, (shapely.get_x(points), shapely.get_y(points)), strict=True))
+    twins = [header for header in layer.frame if plain(header) in map(plain, axes)]
+    return replace(layer, frame=layer.frame.drop(columns=twins).assign(**coordinates))
 
 
 def crs_name(source: str, crs: object) -> str:
@@ -87,7 +119,7 @@ def read_geojson(path: Path) -> Layer:
 
 def are_degrees(points: Any) -> bool:
     """Whether all these [point, x or y] can be longitude and latitude."""
-    return not (np.abs(points) > (180, 90)).any()
+    return bool((np.abs(points) <= (180, 90)).all())
 
 
 def with_lists_as_text(frame: pd.DataFrame) -> pd.DataFrame:
@@ -145,13 +177,14 @@ def _with_whole_names(path: Path, frame: pd.DataFrame, schema: Schema) -> pd.Dat
         taken = match_headers(list(frame.columns), schema).get(name)
         if taken and frame.columns[taken[0]] != header:
             continue
-        if twins := [other for other in frame.columns if re.fullmatch(rf"{re.escape(header[:8])}_\d", other)]:
+        twins = [other for other in frame.columns if re.fullmatch(rf"{re.escape(header[:8])}_\d", other)]
+        if twins and not is_mapped(header):
             raise InputError(
                 f"{path}: a shapefile cuts names short, so either of {header} and {twins[0]} may be {name}. Rename "
                 "them, or save the layer as a GeoPackage."
             )
         fact(str(path), f"The column {header} is taken for {name}, cut to ten characters.")
-        if not taken:
+        if not taken and not is_mapped(header):
             names[header] = name
     return frame.rename(columns=names)
 
@@ -191,4 +224,5 @@ def _on_disk(path: Path) -> Iterator[Path]:
         for name in map(Path, members_of(file)):
             if name.with_suffix("") == Path(member).with_suffix("") and name.suffix.lower() in _SHAPEFILE:
                 Path(folder, f"layer{name.suffix.lower()}").write_bytes(member_bytes(file, name.as_posix()))
-        yield Path(folder, "layer.shp")
+        with recording(apart=True):
+            yield Path(folder, "layer.shp")

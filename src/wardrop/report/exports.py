@@ -2,16 +2,21 @@
 
 import json
 import re
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from wardrop.basics.frozen import Floats
+from wardrop.basics.run import log
 from wardrop.case import Problem
+from wardrop.formats.layers import LONGITUDE_LATITUDE, are_degrees, reprojected, shapes_in
+from wardrop.problem.headers import plain
 from wardrop.problem.named import as_text
 from wardrop.problem.static.instance import StaticInstance
 
 _KEYS = ["link", "from_node", "to_node"]
+_GEOMETRY = ("geometry", "wkt", "geom")
 
 
 def exports(problem: Problem, links: pd.DataFrame) -> dict[str, str]:
@@ -38,14 +43,68 @@ def _tntp(links: pd.DataFrame) -> str:
     return table.to_csv(sep="\t", index=False, lineterminator="\n")
 
 
+def has_map(problem: Problem) -> bool:
+    """Whether the case may have a `links.geojson`."""
+    return _geometry(problem) is not None or bool(np.isfinite(coordinates(problem)).any())
+
+
+def _geometry(problem: Problem) -> pd.Series | None:
+    own = problem._tables["links"].own
+    return next((cells for name, cells in own.items() if plain(name) in _GEOMETRY), None) if own is not None else None
+
+
+def _lines(problem: Problem) -> list[dict[str, Any] | None]:
+    """Each link's own geometry, or else the straight line between its nodes, and None where there is neither."""
+    points = coordinates(problem)
+    ends = np.stack([points[nodes] for nodes in problem._instance.link_ends], axis=1)
+    is_placed = np.isfinite(ends).all(axis=(1, 2))
+    texts, crs = _geometry(problem), problem.settings["crs"]
+    if texts is None and not crs:
+        if not are_degrees(ends[is_placed]):
+            _warn_of_place("the case names no coordinate system")
+        straight = zip(ends.tolist(), is_placed.tolist(), strict=True)
+        return [{"type": "LineString", "coordinates": line} if placed else None for line, placed in straight]
+    import shapely
+
+    shapes = np.full(len(ends), None) if texts is None else shapes_in(texts)
+    is_drawn = (shapely.get_dimensions(shapes) == 1) & np.isfinite(shapely.bounds(shapes)).all(axis=1)
+    shapes[~is_drawn] = None
+    shapes[is_placed & ~is_drawn] = shapely.linestrings(ends[is_placed & ~is_drawn])
+    shapes = _in_degrees(shapely.force_2d(shapes), crs)
+    return [text and json.loads(text) for text in shapely.to_geojson(shapes)]
+
+
+def _in_degrees(shapes: Any, crs: str) -> Any:
+    """In WGS 84 longitude and latitude, as RFC 7946 demands. Where that cannot be, as they are, with a warning."""
+    import pyproj
+    import shapely
+
+    try:
+        moved = reprojected(shapes, crs, LONGITUDE_LATITUDE) if crs else shapes
+    except pyproj.exceptions.ProjError:
+        moved, trouble = shapes, f"the coordinate system '{crs[:60]}' is unknown"
+    else:
+        trouble = f"they do not fit the system '{crs[:60]}'" if crs else "the case names no coordinate system"
+    if are_degrees(shapely.get_coordinates(moved)):
+        return moved
+    _warn_of_place(trouble)
+    return shapes
+
+
+def _warn_of_place(trouble: str) -> None:
+    log.warning(
+        "links.geojson: the coordinates are no longitudes and latitudes, and %s. They are written as they stand, so a "
+        "map will misplace them. Name their system with --crs, such as EPSG:32619.",
+        trouble,
+    )
+
+
 def _geojson(problem: Problem, links: pd.DataFrame) -> str:
     """A feature for each link. Steps make each value a list, and modes each give it a property of their own."""
-    instance, points = problem._instance, coordinates(problem)
-    lines = np.stack([points[ends] for ends in instance.link_ends], axis=1)
-    if not (is_placed := np.isfinite(lines).all(axis=(1, 2))).any():
+    if not has_map(problem) or not any(lines := _lines(problem)):
         return ""
-    layers = len(links) // len(lines)
-    columns = {name: links[name].iloc[::layers].astype(str).tolist() for name in _KEYS}
+    instance, layers = problem._instance, len(links) // len(lines)
+    columns = {name: links[name].iloc[::layers].tolist() for name in _KEYS}
     for name, cells in links.drop(columns=[*_KEYS, "mode", "step"], errors="ignore").items():
         values = cells.to_numpy(dtype=object, copy=True).reshape(len(lines), layers)
         values[~np.isfinite(cells.to_numpy()).reshape(values.shape)] = None
@@ -54,15 +113,7 @@ def _geojson(problem: Problem, links: pd.DataFrame) -> str:
         else:
             columns[name] = (values if "step" in links else values[:, 0]).tolist()
     features = [
-        {
-            "type": "Feature",
-            "properties": dict(zip(columns, row, strict=True)),
-            "geometry": {"type": "LineString", "coordinates": line} if placed else None,
-        }
-        for placed, line, *row in zip(is_placed.tolist(), lines.tolist(), *columns.values(), strict=True)
+        {"type": "Feature", "properties": dict(zip(columns, row, strict=True)), "geometry": line}
+        for line, *row in zip(lines, *columns.values(), strict=True)
     ]
-    collection: dict[str, object] = {"type": "FeatureCollection"}
-    if crs := problem.settings["crs"]:
-        collection["crs"] = {"type": "name", "properties": {"name": f"EPSG:{crs}" if crs.isdecimal() else crs}}
-    collection["features"] = features
-    return json.dumps(collection, ensure_ascii=False) + "\n"
+    return json.dumps({"type": "FeatureCollection", "features": features}, ensure_ascii=False) + "\n"

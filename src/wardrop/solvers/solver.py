@@ -1,11 +1,10 @@
 """Who solves a model: Ipopt through the bridge, or any solver that Pyomo knows."""
 
+import io
 import logging
 import math
-import tempfile
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 from wardrop.basics.errors import InputError
@@ -114,8 +113,10 @@ def global_bound(model: Any, seconds: float) -> float | None:
 
 def nl_texts(model: Any) -> dict[str, str]:
     """A model as the text of an .nl file, and its names as those of the .row and .col files, by their suffixes."""
-    import pyomo.environ  # noqa: F401  (registers the writers)
+    from pyomo.repn.plugins.nl_writer import NLWriter
 
-    with tempfile.TemporaryDirectory() as folder:
-        model.write(str(Path(folder) / "model.nl"), format="nl", io_options={"symbolic_solver_labels": True})
-        return {file.suffix: file.read_text("utf-8") for file in Path(folder).iterdir()}
+    # The writer is given streams, since it would open files in the locale's encoding, which may lack a name's letters.
+    streams = {suffix: io.StringIO() for suffix in (".nl", ".row", ".col")}
+    as_built = {"scale_model": False, "linear_presolve": False, "skip_trivial_constraints": False}
+    NLWriter().write(model, *streams.values(), symbolic_solver_labels=True, **as_built)
+    return {suffix: stream.getvalue() for suffix, stream in streams.items()}

@@ -13,6 +13,7 @@ from wardrop.basics.errors import InputError
 from wardrop.basics.run import log
 from wardrop.case import Problem
 from wardrop.formats.inputs import recording
+from wardrop.formats.objects import is_network
 from wardrop.loading import Case
 from wardrop.sweeping import points, runners
 from wardrop.sweeping.store import Store
@@ -36,7 +37,7 @@ def sweep(
     """
     if workers is not None and scheduler:
         raise InputError("A scheduler has its own workers. Leave out one of the two.")
-    listed = [cases] if isinstance(cases, Problem | str | PathLike) else list(cases)
+    listed = [cases] if isinstance(cases, Problem | str | PathLike) or is_network(cases) else list(cases)
     with recording() as inputs:
         grid = points.grid(listed, vary or {}, {name: value for name, value in fixed.items() if value is not None})
     inputs.update(*(case._inputs for case in listed if isinstance(case, Problem)))

@@ -15,6 +15,7 @@ import pandas as pd
 from wardrop.basics.checks import unknown
 from wardrop.basics.errors import InfeasibleError, InputError
 from wardrop.case import Problem
+from wardrop.formats.objects import is_network
 from wardrop.graph.paths import Paths
 from wardrop.loading import READING_OPTIONS, Case, load
 from wardrop.problem.schema import SCHEMAS
@@ -84,7 +85,7 @@ def _values(name: str, given: Iterable[Any]) -> list[Any]:
 
 def _of_case(case: Case, combinations: list[tuple[Row, Row]], fixed: Mapping[str, Any]) -> Iterable[Point]:
     """The case is read here, once, so the workers need no files. Each combination comes with its labels."""
-    base, name = None, case.name if isinstance(case, Problem) else str(case)
+    base, name = None, case.name if isinstance(case, Problem) else "" if is_network(case) else str(case)
     changes = {key: value for key, value in fixed.items() if key in _SETTINGS or key in _OF_LOADING}
     own = {key: value.name for key, value in fixed.items() if isinstance(value, code.Code)}
     for number, (chosen, shown) in enumerate(combinations):

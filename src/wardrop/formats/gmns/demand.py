@@ -11,14 +11,16 @@ import numpy as np
 import pandas as pd
 
 from wardrop.basics.errors import InputError
+from wardrop.formats.arrays import array_demand, is_array
 from wardrop.formats.gmns.conventions import Conventions, DemandFile, Period, Vehicle
 from wardrop.formats.gmns.files import Folder
+from wardrop.formats.objects import table_of
 from wardrop.formats.tables import read_tables
 from wardrop.problem.headers import Column
 from wardrop.problem.reading import warn
 from wardrop.problem.schema import SCHEMAS
 from wardrop.problem.survey import fact
-from wardrop.problem.table import Table, as_table, conform
+from wardrop.problem.table import Table, conform
 from wardrop.problem.unread import warn_of_unread
 
 VEHICLE = (Column("name", "id"), Column("vot", "amount"), Column("pce", "amount"))
@@ -139,7 +141,8 @@ def _listed(folder: Folder, files: tuple[DemandFile, ...], source: object) -> li
 def _read(folder: Folder, source: object) -> Table:
     if isinstance(source, str | PathLike):
         folder.use(Path(source))
-    table = conform(as_table("demand", read_tables({"demand": source})["demand"]), SCHEMAS["demand"])
+    source = array_demand(source, {}) if is_array(source) else read_tables({"demand": source})["demand"]
+    table = conform(table_of("demand", source), SCHEMAS["demand"])
     if not table.is_derived:
         warn_of_unread(table, SCHEMAS["demand"], ("accessibility",))
     return replace(table, is_derived=True)
