@@ -60,4 +60,4 @@ def test_results_as_tntp_and_geojson(tmp_path):
     )
     first = json.loads((tmp_path / "links.geojson").read_text())["features"][0]
     assert first["geometry"]["coordinates"][0] == pytest.approx([-117.8801417, 33.8711555])
-    assert (first["properties"]["to_node"], first["properties"]["flow"]) == ("117", pytest.approx(7074.9))
+    assert (first["properties"]["to_node"], first["properties"]["flow"]) == (117, pytest.approx(7074.9))
