@@ -9,10 +9,9 @@ import numpy as np
 import pandas as pd
 
 from wardrop.basics.errors import InputError
-from wardrop.formats.delimited import headed_columns
+from wardrop.formats.any_table import columns_of
 from wardrop.formats.flow_columns import FLOW
 from wardrop.formats.flow_file import LINK_KEYS, raw_table
-from wardrop.formats.text import read_text
 from wardrop.problem.headers import Column, match_headers
 from wardrop.problem.table import Table, conform
 
@@ -33,7 +32,7 @@ def holds_iterates(source: object) -> bool:
     if isinstance(source, pd.DataFrame):
         return len(match_headers([*source.columns, *source.index.names], _TIMING)) == len(_TIMING)
     if isinstance(source, str | PathLike) and Path(source).is_file():
-        return len(headed_columns(read_text(Path(source)), _TIMING)) == len(_TIMING)
+        return len(columns_of(Path(source), _TIMING)) == len(_TIMING)
     return False
 
 

@@ -12,7 +12,7 @@ from wardrop.formats.matrix_corner import names_an_end, rows_are_destinations
 from wardrop.problem.reading import warn
 from wardrop.problem.schema import SCHEMAS
 from wardrop.problem.survey import fact
-from wardrop.problem.table import Table
+from wardrop.problem.table import Table, location
 
 _ZEROS = {"0", "0.0", "0.00", "0,0"}
 _ADVICE = "Give the zones' ids in the first row and column, or list the trips under origin,destination,trips."
@@ -50,12 +50,12 @@ def read_matrix(path: Path, text: str) -> Table | None:
     for line, origin, length, filled in rows:
         if length < len(header) or any(cell.strip() for k, cell in filled.items() if k >= len(header)):
             raise InputError(
-                f"{path}, line {line}: {length - 1} values stand under {len(header) - 1} zones. Give one each."
+                f"{location(path, line)}: {length - 1} values stand under {len(header) - 1} zones. Give one each."
             )
         cells += [(line, origin, header[k], cell) for k, cell in filled.items() if cell.strip()]
         blanks += [line for k, cell in filled.items() if k < len(header) and not cell.strip()]
     if blanks:
-        warn("%s, line %d: an empty cell counts as no trips, as do %d more.", path, blanks[0], len(blanks) - 1)
+        warn("%s: an empty cell counts as no trips, as do %d more.", location(path, blanks[0]), len(blanks) - 1)
     down, across = ("destination", "origin") if is_transposed else ("origin", "destination")
     fact(str(path), f"A matrix of {len(rows):,} {down}s in its rows and {len(header) - 1:,} {across}s in its columns.")
     frame = pd.DataFrame(cells, columns=["line", down, across, "trips"], dtype=object)
@@ -80,7 +80,7 @@ def _header(path: Path, head: list[list[str]], labels: list[str]) -> int | None:
         if len(row) > 2 or (len(row) == 2 and row[1].strip()[:1].isdigit()):  # too much for a title
             break
     if head and all(cell.strip()[:1].isdigit() for cell in head[0]):
-        raise InputError(f"{path}, line 1: nothing says which zones these numbers belong to. {_ADVICE}")
+        raise InputError(f"{location(path, 1)}: nothing says which zones these numbers belong to. {_ADVICE}")
     return None
 
 
