@@ -86,3 +86,11 @@ def test_flows_in_a_workbook_or_parquet(tmp_path, name, library):
     table = pd.DataFrame({"from": [2, 1], "to": [1, 2], "volume": [5.5, 3.25]})
     (table.to_excel if library == "openpyxl" else table.to_parquet)(tmp_path / name, index=False)
     assert wardrop.verify(wardrop.Problem(ROAD, DEMAND), tmp_path / name).links.flow.tolist() == [3.25, 5.5]
+
+
+def test_a_link_that_aequilibrae_draws_against_its_traffic():
+    problem = wardrop.Problem(ROAD.assign(link=[1, 2]), DEMAND)
+    table = pd.DataFrame({"link_id": [1, 2], "PCE_AB": [3.25, None], "PCE_BA": [None, 5.5]})
+    assert wardrop.verify(problem, table).links.flow.tolist() == [3.25, 5.5]
+    with pytest.raises(wardrop.InputError, match="row 2: PCE_BA has flow"):
+        wardrop.verify(problem, table.assign(PCE_AB=3.25))

@@ -223,8 +223,16 @@ def _with_flow(table: Table, raw: Table, column: FlowColumn, links: Links) -> Ta
     if column.backward is None:
         return Table(table.source, frame, table.lines)
     back, opposite = numbers_under(raw, column.backward, may_be_blank=True), _opposites(table, links)
+    is_left_over = (opposite < 0) & (back != 0)
+    runs_backwards = is_left_over & (frame["flow"].to_numpy() == 0)  # AequilibraE's direction -1
+    if runs_backwards.any():
+        where = table.where(int(runs_backwards.argmax()))
+        warn(
+            "%s: a one-way link with flow only in %s is taken to be drawn against its traffic.", where, column.backward
+        )
+        frame = frame.assign(flow=np.where(runs_backwards, back, frame["flow"]))
     table.refuse(
-        (opposite < 0) & (back != 0),
+        is_left_over & ~runs_backwards,
         f"{column.backward} has flow, and no one link of the case is left to take it. Give it a row.",
     )
     rows = np.flatnonzero(opposite >= 0)
