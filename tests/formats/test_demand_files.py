@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import wardrop
@@ -116,3 +117,8 @@ def test_a_missing_value_of_omx_is_no_trips(tmp_path, caplog, mark, kind):
         file["data/am"].attrs["NA"] = mark
     assert flows(tmp_path, demand=path) == [5, 0]
     assert "a missing value counts as no trips, in 1 cell" in caplog.text
+
+
+def test_the_corner_of_a_frame(tmp_path):
+    frame = pd.DataFrame([[0, 7], [5.5, 0]], pd.Index([1, 2], name="D-O"), [1, 2])
+    assert flows(tmp_path, demand=frame) == [5.5, 7]

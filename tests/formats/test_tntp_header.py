@@ -71,6 +71,7 @@ def test_what_is_not_understood_is_named(tmp_path, caplog, network, words):
             "names 11 columns .* has 10 values",
         ),
         (f"~ from to capacity length fft b power speed toll type\n7\t{STANDARD}", "names 10 columns .* has 11 values"),
+        (f"~ from to cap fft length b power as we got them in the mail last year\n{TIME_FIRST}", "names 16 columns"),
         (f"<FIRST THRU NODE> 2\n{STANDARD}", "another value on line 1"),
         (TRIPS, r"a_net\.tntp holds trips"),
     ],

@@ -9,6 +9,7 @@ import pandas as pd
 
 from wardrop.basics.errors import InputError, some
 from wardrop.basics.frozen import Floats, Ints
+from wardrop.formats.matrix_corner import rows_are_destinations
 from wardrop.problem.cells import ids_in, numbers_in
 from wardrop.problem.headers import match_headers
 from wardrop.problem.reading import warn
@@ -93,6 +94,8 @@ def unpivoted(table: Table) -> Table:
     if rows and rows == columns:
         raise InputError(f"{table.source}: both the rows and the columns are named as the {rows}s. Rename one side.")
     is_transposed = rows == "destination" or columns == "origin"
+    if not (rows or columns):  # the rows' name may be a whole corner, such as D-O
+        is_transposed = rows_are_destinations(table.source, str(frame.index.name or ""))
     fact(table.source, f"A matrix with the {'destinations' if is_transposed else 'origins'} in its rows.")
     values = _values(table.source, frame)
     row, column = np.nonzero(values)

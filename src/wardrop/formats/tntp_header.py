@@ -28,6 +28,7 @@ _UNIT = r"\([^)]*\)|\[[^\]]*\]"
 _WORD = re.compile(rf"[^\s(\[]+(?:\s*(?:{_UNIT}))*")
 _SEPARATOR = re.compile(r"[\t,;|](?![^(\[]*[)\]])")
 _PER_LANE = re.compile(r"(per|/)[\s_-]*(lane|ln)|[vc]phpl|lane[\s_-]*cap", re.IGNORECASE)
+_MANY = 5  # known names, which no mere comment has
 _LONGEST_NAME = 4  # words, as in "free flow travel time"
 
 
@@ -61,6 +62,10 @@ class Header(NamedTuple):
         known = [name.meaning for name in self.names if name.meaning]
         if self.is_separated and len(self.names) >= len(NEEDED):
             return len(known) >= 2
+        if len(set(known)) >= _MANY or (
+            len(known) >= 3 and tuple(name.meaning for name in self.names[:2]) == STANDARD[:2]
+        ):
+            return True
         names_the_links = len(self.names) >= len(NEEDED) or {"from_node", "to_node"} <= set(known)
         return names_the_links and len(known) >= max(3, len(self.names) / 2)
 
