@@ -65,12 +65,15 @@ class Conventions:
     blanks: Mapping[str, float] = field(default_factory=dict)  # what the tool takes for a link's empty cell
     prepare: Callable[[Table, Period], Table] | None = None  # restates the links in the specification's terms
     prepare_one_way: Callable[[Table], Table] | None = None  # the same, once each direction has its row
+    ids_are_labels: bool = False  # the tool goes by a link's row, so that ids may repeat
     capacity_is_per_lane: bool = True
     vehicles: tuple[Vehicle, ...] = ()
     value_of_time: float | None = None  # where no vehicle has its own
     demand_files: tuple[DemandFile, ...] = ()
     period: Period = field(default_factory=Period)  # of trips from any other file
     centroids: Callable[[Zones], Flags] | None = None  # beside those that are marked as such
+    zones_come_first: bool = False  # in the numbering of the nodes, which tells the centroids without a node file
+    zones_are_node_ids: bool = False  # whatever zone_id says
     marked_centroids_are_closed: bool = True
     other_zones_are_open: bool = False  # by the tool's rule, and not just by our assumption
     trips_use_every_node_of_a_zone: bool = False

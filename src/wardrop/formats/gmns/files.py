@@ -89,4 +89,4 @@ class Folder:
             if len(files) == 1:
                 warn("%s is not read, and %s.", files[0], words)
             elif files:
-                warn("%s: %s are not read, and %s.", self.path, some((f.name for f in files), len(files)), words)
+                warn("%s, %s are not read, and %s.", files[0], some((f.name for f in files[1:]), len(files) - 1), words)

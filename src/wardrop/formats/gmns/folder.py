@@ -49,17 +49,21 @@ def read_case(
 
     schema = links.schema_of(conventions, demand.period, [vehicle.mode for vehicle in users.vehicles])
     table = links.with_geometry(links.checked(_link_cells(folder, schema), schema, conventions), folder)
-    roads = links.one_way(conventions.prepare(table, demand.period) if conventions.prepare else table)
+    roads = links.one_way(
+        conventions.prepare(table, demand.period) if conventions.prepare else table, conventions.ids_are_labels
+    )
     roads = users.with_single_toll(conventions.prepare_one_way(roads) if conventions.prepare_one_way else roads)
     allowed = users.allowed(roads)
     if (lane_table := folder.table("lane", lanes.SCHEMA, lanes.HARMLESS)) is not None:
         roads, allowed = lanes.by_lane(lane_table, roads, users, allowed)
     ours = links.as_links(roads, conventions, units, demand.period, ~np.logical_or.reduce(allowed))
 
-    nodes, connectors, closed_nodes = None, pd.DataFrame(), []
+    nodes, connectors = None, pd.DataFrame()
     if (node_table := _node_table(folder, given, find_nodes)) is not None:
         nodes, connectors = zones.as_nodes(node_table, roads, demand.table, folder, conventions)
-        closed_nodes = list(nodes.frame["node"][nodes.frame["through"] == 0])
+    elif conventions.zones_come_first and "nodes" not in given:
+        nodes = zones.by_numbering(roads, demand.table)
+    closed_nodes = [] if nodes is None else list(nodes.frame["node"][nodes.frame["through"] == 0])
     moves = folder.table("movement", movements.SCHEMA, movements.HARMLESS)
     turns = movements.as_turns(moves, roads, closed_nodes, users, allowed, conventions.banning_penalty)
     for name, part in given.items():

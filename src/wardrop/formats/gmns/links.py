@@ -22,7 +22,7 @@ from wardrop.problem.table import Table, conform
 from wardrop.problem.unread import warn_of_unread
 
 _GEOMETRY = (Column("geometry_id", "id", True), Column("geometry", "id"))
-_OVERRULING = {"capacity": "vdf_cap", "length": "vdf_length_mi", "free_speed": "vdf_free_speed_mph"}
+_OVERRULING = {"b": "vdf_alpha", "capacity": "vdf_cap", "length": "vdf_length_mi", "free_speed": "vdf_free_speed_mph"}
 # Descriptions, counts, the parameters of queue models and simulations, and the columns of other periods.
 _HARMLESS = (
     r"dirflag|grade|parking|(bike|ped)facility|jurisdiction|frombiway|islink|freespeedraw|ft|at|vdfcode|cutoffspeed"
@@ -45,7 +45,8 @@ def schema_of(conventions: Conventions, period: Period, modes: Sequence[str]) ->
         Column("capacity", "bound"),
         Column("vdf_cap", "bound", aliases=(f"vdf_cap{number}",)),
         Column("vdf_fftt", "bound", aliases=(f"vdf_fftt{number}", "free_flow_time", "fftt")),
-        Column("vdf_alpha", "amount", aliases=(f"vdf_alpha{number}", "alpha", "b")),
+        Column("vdf_alpha", "amount", aliases=(f"vdf_alpha{number}", "alpha")),
+        Column("b", "amount"),
         Column("vdf_beta", "amount", aliases=(f"vdf_beta{number}", "beta", "power")),
         *(Column(f"toll_{mode}", "number", aliases=(f"vdf_toll_{mode}", f"vdf_toll{mode}{number}")) for mode in modes),
         Column("toll", "number", aliases=("vdf_toll", *(("vdf_toll_auto", "toll_auto") if len(modes) < 2 else ()))),
@@ -93,7 +94,7 @@ def with_geometry(table: Table, folder: Folder) -> Table:
     return replace(table, own=own if len(own.columns) else None)
 
 
-def one_way(table: Table) -> Table:
+def one_way(table: Table, ids_are_labels: bool) -> Table:
     """A link that is not directed gets a second row, after all the others, with `-reverse` after its id.
 
     `road` is the id in the file, and `is_back` marks the rows that run from its to_node to its from_node. A dialect
@@ -101,7 +102,7 @@ def one_way(table: Table) -> Table:
     """
     numbers = pd.Series([str(row + 1) for row in range(len(table))], dtype=object)
     road = table.frame["link"].astype(object) if "link" in table else numbers
-    table = with_own_ids(table, {})
+    table = _numbered(table, numbers) if ids_are_labels and _has_stray_ids(table) else with_own_ids(table, {})
     frame = table.frame.astype({name: object for name in ("link", "from_node", "to_node") if name in table})
     frame = frame.assign(link=frame.get("link", road), road=road)
     direction = _first(table.numbers("direction"), table.numbers("directed"))
@@ -122,6 +123,26 @@ def one_way(table: Table) -> Table:
     return replace(table, frame=frame, lines=table.lines_at(rows), own=own)
 
 
+def _has_stray_ids(table: Table) -> bool:
+    """Whether an id is blank, or stands again on another link than its road's way back."""
+    if "link" not in table:
+        return False
+    rows = table.frame[["link", "from_node", "to_node"]].astype(object)
+    again = rows[rows["link"].duplicated()]
+    firsts = rows.drop_duplicates("link").set_axis(["link", "to_node", "from_node"], axis=1)
+    return bool(rows["link"].isna().any() or again["link"].duplicated().any() or len(again.merge(firsts)) < len(again))
+
+
+def _numbered(table: Table, numbers: pd.Series) -> Table:
+    warn(
+        "%s: the link ids do not tell the links apart, so the links are numbered by their rows, as the tool does. The "
+        "ids are kept as given_link_id.",
+        table.source,
+    )
+    own = _own(table).assign(given_link_id=table.frame["link"].astype(object))
+    return replace(table, frame=table.frame.assign(link=numbers), own=own)
+
+
 def _warn_of_dir_flag(table: Table, is_assumed: Flags) -> None:
     if (flags := own_column(table, "dir_flag")) is not None and (both := is_assumed & flags.isin((0, 2))).any():
         warn(
@@ -140,6 +161,7 @@ def _reversed(line: object) -> object:
 def as_links(roads: Table, conventions: Conventions, units: Units | None, period: Period, closed: Flags) -> Table:
     """A dialect's own time, capacity and parameters come first, wherever they are filled in."""
     roads = _with_blanks_filled(roads, conventions, closed)
+    roads = replace(roads, frame=roads.frame.assign(vdf_alpha=_first(roads.numbers("vdf_alpha"), roads.numbers("b"))))
     time = _minutes(roads, units)
     roads.refuse(np.isnan(time) & ~closed, "there is no time. Give a length and a free_speed, or vdf_fftt in minutes.")
     for default, name in (("b = 0.15", "vdf_alpha"), ("power = 4", "vdf_beta")):

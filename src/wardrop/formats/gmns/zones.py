@@ -12,7 +12,7 @@ from wardrop.problem.cells import ids_in
 from wardrop.problem.headers import Column
 from wardrop.problem.reading import current_reading, warn
 from wardrop.problem.survey import fact
-from wardrop.problem.table import Table
+from wardrop.problem.table import Table, typed
 
 SCHEMA = (
     Column("node_id", "id", True, ("node", "id")),
@@ -46,6 +46,7 @@ def as_nodes(
     is_marked = given["node_type"].map(lambda kind: "centroid" in str(kind).lower()).astype(bool)
     is_marked |= table.numbers("is_centroid") == 1
     zone = given["zone_id"].where(~given["zone_id"].isin(_no_zone(demand, conventions)))
+    zone = zone.mask(np.full(len(zone), conventions.zones_are_node_ids))
     members = _from_zone_file(folder, table, demand, zone.notna().any())
     if members is None:
         members = _zones(table, node, zone, is_marked, demand, conventions).dropna()
@@ -77,6 +78,23 @@ def as_nodes(
     nodes = pd.concat((nodes, centres), ignore_index=True)
     connectors = ends.assign(link=ends["from_node"] + "-" + ends["to_node"])
     return Table(table.source, nodes, lines, is_derived=True), connectors
+
+
+def by_numbering(roads: Table, demand: Table) -> Table | None:
+    """The nodes up to the highest that has trips, as centroids. None unless they are the lesser part of the nodes."""
+    nodes = pd.Index(pd.concat((roads.frame["from_node"], roads.frame["to_node"])).dropna().unique(), dtype=object)
+    numbers, ends = typed(nodes), typed(demand.ids("origin").union(demand.ids("destination")))
+    if numbers.dtype.kind != "i" or ends.dtype.kind != "i" or not len(ends):
+        return None
+    if 2 * (is_zone := numbers <= ends.max()).sum() >= len(nodes):
+        return None
+    warn(
+        "%s: there is no node.csv beside it, so the nodes up to %d, the highest with trips, are taken as centroids that "
+        "no route may pass. If that is wrong, give the nodes with --nodes.",
+        roads.source,
+        ends.max(),
+    )
+    return Table(roads.source, pd.DataFrame({"node": nodes[is_zone], "through": 0.0}), is_derived=True)
 
 
 def _no_zone(demand: Table, conventions: Conventions) -> list[str]:
@@ -120,10 +138,19 @@ def _zones(
 
     A zone_id can also just say where a node lies. Then a centroid is marked as one, or bears its zone's id.
     """
-    zone = zone.where(is_centroid | ~zone.isin(zone[is_centroid]))
+    central = zone.where(is_centroid | ~zone.isin(zone[is_centroid]))
+    if conventions.trips_use_every_node_of_a_zone and zone.notna().any():
+        if central.count() < zone.count():
+            warn(
+                "%s: node_type marks centroids, but in this dialect a zone's trips start at any node with its zone_id. "
+                "To start them at the centroids, give --dialect gmns.",
+                table.source,
+            )
+        return zone
+    zone = central
     is_shared = zone.dropna().duplicated().any()
     is_numbered = is_shared and (zone == node).sum() >= _NUMBERED * zone.nunique()
-    if zone.notna().any() and (conventions.trips_use_every_node_of_a_zone or not is_numbered):
+    if zone.notna().any() and not is_numbered:
         return zone
     fact("assumed", f"The origins and destinations in {demand.source} are node ids.")
     ends = demand.ids("origin").union(demand.ids("destination"))

@@ -61,7 +61,9 @@ def _from(sections: Sections, folder: Folder, modes: str, periods: str, files: s
     link_types = sections.table(types, columns, None)
     if "agent_type_blocklist" in link_types and len(link_types.ids("agent_type_blocklist")):
         warn("%s: agent_type_blocklist is not read. Give the links their allowed_uses instead.", sections.file)
-    listed = demand.files_listed(sections.table(files, demand.FILE), folder, vehicles, times)
+    listed = demand.files_listed(
+        sections.table(files, demand.FILE, ("departure_time_profile_no",)), folder, vehicles, times
+    )
     for section, key in _SWITCHES:
         if sections.table(section, (Column(key, "flag"),), None).numbers(key, 0.0).any():
             warn("%s: %s in %s is not followed. All the trips are assigned as they stand.", sections.file, key, section)
@@ -71,6 +73,7 @@ def _from(sections: Sections, folder: Folder, modes: str, periods: str, files: s
         link_columns=(PEAK_FACTOR, Column("dir_flag", "number")),
         harmless=r"celltype|vdfphf\d",
         prepare=partial(_prepare, link_types),
+        ids_are_labels=True,
         vehicles=vehicles,
         value_of_time=_VALUE_OF_TIME,
         demand_files=listed,
@@ -83,6 +86,12 @@ def _from(sections: Sections, folder: Folder, modes: str, periods: str, files: s
 
 def _prepare(types: Table, links: Table, period: Period) -> Table:
     """dir_flag gives the direction of travel, and a link's type its uses and whether it is a connector."""
+    if links.numbers("toll", 0.0).any():
+        warn(
+            "%s: its tolls are charged to every mode without a toll of its own, although DTALite reads only toll_MODE. To "
+            "leave them out, give --toll-factor 0.",
+            links.source,
+        )
     flag, peak = links.numbers("dir_flag"), links.numbers("vdf_plf", 1.0)
     frame = links.frame.assign(
         direction=np.select([(flag == 0) | (flag == 2), flag == -1], [0.0, -1.0], np.nan),

@@ -24,7 +24,9 @@ def _conventions(folder: Folder) -> Conventions:
     return Conventions(
         usual_units=taplite.usual_units(folder),
         link_columns=(PEAK_FACTOR,),
+        ids_are_labels=True,
         centroids=_centroids,
+        zones_come_first=True,
         banning_penalty=taplite.BANNING_PENALTY,
     )
 

@@ -58,7 +58,7 @@ def _conventions(folder: Folder) -> Conventions:
         demand_files=listed,
         period=periods[0] if periods else Period(),
         other_zones_are_open=file is not None,
-        trips_use_every_node_of_a_zone=True,
+        trips_use_every_node_of_a_zone=bool(file or folder.find("syn_zone")),
     )
 
 

@@ -46,6 +46,7 @@ def _conventions(folder: Folder) -> Conventions:
         harmless=r".*nocar",
         prepare=partial(_with_curves, folder.use(types)) if types and types.is_file() else None,
         value_of_time=100 * dollars if dollars > 0 else None,
+        zones_are_node_ids=True,
         marked_centroids_are_closed=flows == 0,
         other_zones_are_open=flows == 1,
     )

@@ -54,7 +54,8 @@ def conventions(folder: Folder) -> Conventions:
     return Conventions(
         usual_units=usual_units(folder),
         link_columns=(PEAK_FACTOR,),
-        prepare=lambda links, _: _with_doubts(links, folder),
+        prepare=lambda links, _: _with_doubts(links, folder, len(vehicles)),
+        ids_are_labels=True,
         vehicles=vehicles,
         value_of_time=_VALUE_OF_TIME,
         demand_files=tuple(DemandFile(folder.named(n), v, period) for n, v in zip(names, vehicles, strict=False) if n),
@@ -78,12 +79,18 @@ def _period(settings: Table | None) -> Period:
     return Period(hours=hours)
 
 
-def _with_doubts(links: Table, folder: Folder) -> Table:
+def _with_doubts(links: Table, folder: Folder, modes: int) -> Table:
     is_untimed = np.isnan(links.numbers("vdf_fftt")) & (links.numbers("length") > 0)
     if usual_units(folder) is None and is_untimed.any() and not folder.find("config"):
         warn(
             "%s: the lengths are too short for TAPLite's metres, and are taken as miles, with speeds in mph. To state "
             "the units, give long_length and speed in config.csv.",
+            links.source,
+        )
+    if links.numbers("toll", 0.0).any() and (modes > 1 or not folder.column_among("toll")):
+        warn(
+            "%s: its tolls are charged to every mode without a toll of its own, although TAPLite 0.8 reads only toll for "
+            "a single mode, and toll_MODE for several. To leave them out, give --toll-factor 0.",
             links.source,
         )
     numbers = [str(row + 1) for row in range(len(links))]
