@@ -19,7 +19,7 @@ _DEMAND = re.compile(r"demand|trips?|(^|[\W_])od($|[\W_])|matrix")
 # Other networks, and files that only describe the network or hold counts or a tool's results.
 _HARMLESS = re.compile(
     r"^(sample|internal|output|model|final)_|performance|summary|accessib|result|assignment|trajector|distance|geometry"
-    r"|(^|[\W_])(logs?|flows?|paths?|routes?|counts?|notes?|readme|poi|location|measurement|sensor|skims?|report)($|[\W_])"
+    r"|(^|[\W_])(logs?|(link)?flows?|paths?|routes?|counts?|notes?|readme|poi|location|measurement|sensor|skims?|report)($|[\W_])"
     r"|(^|[\W_])(links?|nodes?|net|network|edges?)$|^(zone|syn_zone|curb_seg|time_set_definitions|agent)$"
     r"|^signal_(controller|coordination|detector|phase_mvmt|timing_phase)$"  # the timing plan stands for these
 )
