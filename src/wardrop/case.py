@@ -204,7 +204,7 @@ def _conform_all(parts: Mapping[str, Any]) -> dict[str, Table]:
         tables = {name: tables[name] for name in parts}
     refuse_links_as_demand(tables["demand"])
     if "nodes" in tables:
-        tables["nodes"] = with_centroids_closed(tables["nodes"], tables["links"])
+        tables["nodes"] = with_centroids_closed(tables["nodes"], tables["links"], tables["demand"])
     others = {name: table for name, table in tables.items() if name != "links"}
     return tables | {"links": with_own_ids(with_free_flow_time(tables["links"]), others)}
 

@@ -14,6 +14,7 @@ from wardrop.basics.run import without_collecting
 from wardrop.case import Problem
 from wardrop.formats import case_folder
 from wardrop.formats import detection as formats
+from wardrop.formats.gmns import folder as gmns
 from wardrop.formats.inputs import recording
 from wardrop.formats.kinds import split_part
 from wardrop.formats.objects import is_network
@@ -56,23 +57,27 @@ def _read(case: Case, changes: dict[str, Any]) -> Problem:
     if is_network(case):
         if "demand" not in changes:
             raise InputError(f"The case is a {type(case).__name__} of links, and has no trips. Give them with demand=.")
-        return Problem(**read_tables({"links": case, **changes}))
-    if not isinstance(case, str | PathLike):
+        found = gmns.read_frame(case, changes) if isinstance(case, pd.DataFrame) else None
+        parts = _with_changes(found or {"links": case}, changes)
+    elif not isinstance(case, str | PathLike):
         raise InputError(
             f"The case is a {type(case).__name__}. Give a bundled name, a path or a Problem, or links as a DataFrame or "
             "a networkx graph."
         )
-    if isinstance(case, str) and case.startswith(collection.PREFIX):
+    elif isinstance(case, str) and case.startswith(collection.PREFIX):
         parts = collection.read_case(case, changes) | changes
     else:
-        parts = formats.read_case(file := _locate(case), changes)
-        taken = parts.pop("taken", ())  # the changes that the reader has already made
-        changes = {key: value for key, value in changes.items() if key not in taken}
-        parts |= {key: value for key, value in changes.items() if key != "demand" or parts.get(key) is None}
+        parts = _with_changes(formats.read_case(file := _locate(case), changes), changes)
         collection.hint(file, parts)
     if "dialect" in parts:
-        raise InputError(f"{case} is no table of links from another tool, so it has no dialect. Leave that out.")
+        raise InputError("This case is no table of links from another tool, so it has no dialect. Leave that out.")
     return Problem(**read_tables(parts))
+
+
+def _with_changes(parts: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    """A reader that gives trips has used those of the changes, and names any others that it has used under `taken`."""
+    taken = {*parts.pop("taken", ()), *(() if parts.get("demand") is None else ("demand",))}
+    return parts | {key: value for key, value in changes.items() if key not in taken}
 
 
 def _locate(case: str | PathLike[str]) -> Path:

@@ -1,5 +1,8 @@
 """Each tool's conventions, on networks small enough to work out by hand."""
 
+import io
+import shutil
+
 import pandas as pd
 import pytest
 
@@ -340,3 +343,35 @@ def test_what_is_not_used_is_warned_of(load, caplog, files, words):
 def test_bad_settings_are_refused(load, files, words):
     with pytest.raises(wardrop.InputError, match=words):
         load(ONE_LINK, **files)
+
+
+def test_centroids_that_trips_have_to_pass_are_only_zones(load, caplog):
+    files = {
+        "links_csv": "a_node,b_node,direction,free_flow_time,b\n1,3,0,1,0\n3,2,0,1,0\n",
+        "nodes_csv": "node_id,is_centroid\n1,1\n2,1\n3,1\n",
+        "od_csv": "o,d,demand\n2,1,100\n",
+    }
+    assert costs(load(files)) == [2]
+    assert "marks every node as a centroid" in caplog.text
+    assert costs(load(files, links_csv=files["links_csv"] + "1,2,0,10,0\n")) == [10]
+
+
+def test_links_from_python_have_their_dialect_too():
+    links = pd.DataFrame({"a_node": [1], "b_node": [2], "capacity_ab": 9, "capacity_ba": 5, "time_ab": 1, "time_ba": 2})
+    assert costs(wardrop.load(links, demand=pd.DataFrame({"o": [2], "d": [1], "trips": [5]}))) == [2.3]
+
+
+def test_an_archive_is_a_folder_with_its_own_settings(tmp_path, caplog):
+    settings = "demand_files:\n- {file_name: demand.csv, scale_factor: 0.5}\n"
+    write(tmp_path / "city", **TWO_ROUTES, settings_yml=settings)
+    write(tmp_path, lane_csv="link_id,allowed_uses\n1,bus\n")
+    assert costs(wardrop.load(shutil.make_archive(tmp_path / "city", "zip", tmp_path, "city"))) == [14.5]
+    assert not caplog.text
+
+
+def test_a_workbook_is_a_folder(tmp_path):
+    pytest.importorskip("openpyxl")
+    with pd.ExcelWriter(tmp_path / "city.xlsx") as book:
+        for name, text in (TWO_ROUTES | {"settings_csv": hours(7, 9)}).items():
+            pd.read_csv(io.StringIO(text)).to_excel(book, sheet_name=name.removesuffix("_csv"), index=False)
+    assert costs(wardrop.load(tmp_path / "city.xlsx")) == [14.5]

@@ -10,6 +10,7 @@ import pandas as pd
 from wardrop.basics.frozen import Flags
 from wardrop.formats.gmns.files import Folder
 from wardrop.formats.gmns.units import Units
+from wardrop.formats.kinds import split_part
 from wardrop.problem.headers import Schema
 from wardrop.problem.table import Table
 
@@ -40,6 +41,10 @@ class DemandFile:
     vehicle: Vehicle
     period: Period = Period()
     scale: float = 1.0
+
+    @property
+    def is_present(self) -> bool:
+        return split_part(self.file)[0].is_file()
 
 
 @dataclass(frozen=True)

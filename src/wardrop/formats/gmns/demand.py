@@ -123,9 +123,9 @@ def _listed(folder: Folder, files: tuple[DemandFile, ...], source: object) -> li
         chosen = Path(source).resolve() if isinstance(source, str | PathLike) else None
         files = tuple(entry for entry in files if entry.file.resolve() == chosen)
     for entry in files:
-        if not entry.file.is_file():
+        if not entry.is_present:
             warn("%s is listed in the settings, but is not there. Its trips are left out.", entry.file)
-    present = [entry for entry in files if entry.file.is_file()]
+    present = [entry for entry in files if entry.is_present]
     for entry in present:
         if entry.period != present[0].period:
             warn(

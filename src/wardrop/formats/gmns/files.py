@@ -6,7 +6,8 @@ from pathlib import Path
 
 from wardrop.basics.errors import some
 from wardrop.formats.any_table import parts_of, read_table, tables_in
-from wardrop.formats.kinds import split_part, stem_of
+from wardrop.formats.kinds import TABLES, split_part, stem_of, suffix_of
+from wardrop.formats.packed import members_of
 from wardrop.formats.result_folder import earlier_results
 from wardrop.formats.text import files_in
 from wardrop.problem.headers import Schema, plain
@@ -14,15 +15,21 @@ from wardrop.problem.reading import warn
 from wardrop.problem.table import Table, conform
 from wardrop.problem.unread import warn_of_unread
 
-_SETTINGS = (".yml", ".yaml")
+_NO_TABLES = (".yml", ".yaml", ".omx")
 _DEMAND = re.compile(r"demand|trips?|(^|[\W_])od($|[\W_])|matrix")
 # Other networks, and files that only describe the network or hold counts or a tool's results.
 _HARMLESS = re.compile(
-    r"^(sample|internal|output|model|final)_|performance|summary|accessib|result|assignment|trajector|distance|geometry"
+    r"^(output|final)_|summary|accessib|result|assignment|trajector|distance|geometry"
     r"|(^|[\W_])(logs?|(link)?flows?|paths?|routes?|counts?|notes?|readme|poi|location|measurement|sensor|skims?|report)($|[\W_])"
     r"|(^|[\W_])(links?|nodes?|net|network|edges?)$|^(zone|syn_zone|curb_seg|time_set_definitions|agent)$"
     r"|^signal_(controller|coordination|detector|phase_mvmt|timing_phase)$"  # the timing plan stands for these
 )
+_CERTAINLY_HARMLESS = re.compile(r"^(sample|internal)_|performance")
+_TELLING = re.compile(r"toll|clos(ed|ure)|banned|restrict|capacit|penalt|truck|demand|trips|(^|[\W_])od[\W_]flow")
+
+
+def _is_harmless(stem: str) -> bool:
+    return bool(_CERTAINLY_HARMLESS.search(stem) or (_HARMLESS.search(stem) and not _TELLING.search(stem)))
 
 
 def read_cells(file: Path, schema: Schema) -> Table:
@@ -30,19 +37,28 @@ def read_cells(file: Path, schema: Schema) -> Table:
     return read_table(file, schema)
 
 
-class Folder:
-    """`links` holds the cells of the link file, which are not yet checked."""
+def _files_with(link_file: Path) -> list[Path]:
+    """The other files of the folder, and the other parts of the links' own file. An archive is a folder by itself."""
+    whole, part = split_part(link_file)
+    if whole.suffix.lower() == ".zip" and len(members := members_of(whole)) > 1:
+        return [Path(f"{whole}:{name}") for name in members if Path(name).suffix.lower() in (*TABLES, *_NO_TABLES)]
+    files = [*tables_in(whole.parent), *files_in(whole.parent, *_NO_TABLES).values()]
+    return [*(parts_of(whole) if part else ()), *(file for file in files if file != whole)]
 
-    def __init__(self, link_file: Path, links: Table) -> None:
-        self.path, self.link_file, self.links = split_part(link_file)[0].parent, link_file, links
+
+def _name_of(file: Path) -> str:
+    return Path(split_part(file)[1] or file).name.lower()
+
+
+class Folder:
+    """`links` holds the cells of the links, not yet checked. Without a `link_file`, there is nothing beside them."""
+
+    def __init__(self, link_file: Path | None, links: Table) -> None:
+        self.links, self.link_file = links, link_file or Path(links.source)
+        self.path = split_part(link_file)[0].parent if link_file else None
         self.headers = {plain(header): str(header) for header in links.frame.columns}
-        whole, part = split_part(link_file)
-        self._tables = [
-            *(parts_of(whole) if part else ()),
-            *(file for file in tables_in(whole.parent) if file != whole),
-        ]
-        self._files = {file.name.lower(): file for file in self._tables} | files_in(whole.parent, ".omx", *_SETTINGS)
-        self._used = {link_file.resolve()}
+        self._files = _files_with(link_file) if link_file else []
+        self._used = {self.link_file.resolve()}
 
     def column_among(self, *names: str) -> str | None:
         """Words for the first of these columns that the links have."""
@@ -50,14 +66,15 @@ class Folder:
         return f"{self.link_file.name} has the column {found[0]}" if found else None
 
     def find(self, stem: str) -> Path | None:
-        return next((file for file in self._tables if stem_of(file) == stem), None)
+        return next((file for file in self._files if stem_of(file) == stem and suffix_of(file) not in _NO_TABLES), None)
 
     def find_settings(self) -> Path | None:
-        return next((self._files[name] for name in ("settings.yml", "settings.yaml") if name in self._files), None)
+        return next((file for file in self._files if _name_of(file) in ("settings.yml", "settings.yaml")), None)
 
     def named(self, name: str) -> Path:
         """A file that the settings name, in any letter case, since most such folders are made on Windows."""
-        return self._files.get(name.lower(), self.path / name.replace("\\", "/"))
+        found = (file for file in self._files if _name_of(file) == name.lower())
+        return next(found, (self.path or Path()) / name.replace("\\", "/"))
 
     def use(self, file: Path) -> Path:
         self._used.add(file.resolve())
@@ -73,11 +90,11 @@ class Folder:
 
     def warn_of_unused(self, given: Collection[str]) -> None:
         """Files of the tables that the user has `given` in their place are not missed."""
-        is_result = earlier_results(self.path).is_intact
+        is_result = earlier_results(self.path).is_intact if self.path else {}
         trips, others = list[Path](), list[Path]()
-        for file in self._files.values():
+        for file in self._files:
             stem = stem_of(file)
-            if file.resolve() in self._used or is_result.get(file.name) or stem in given or _HARMLESS.search(stem):
+            if file.resolve() in self._used or is_result.get(file.name) or stem in given or _is_harmless(stem):
                 continue
             (trips if _DEMAND.search(stem) else others).append(file)
         if "demand" in given:

@@ -15,10 +15,12 @@ from wardrop.formats.gmns.conventions import Conventions, Period
 from wardrop.formats.gmns.demand import read_demand
 from wardrop.formats.gmns.files import Folder, read_cells
 from wardrop.formats.gmns.units import setting, stated_units
+from wardrop.formats.layers import Layer, with_coordinates
+from wardrop.formats.objects import table_of
 from wardrop.problem.headers import Column, Schema, match_headers, plain
 from wardrop.problem.reading import current_reading
 from wardrop.problem.schema import SCHEMAS
-from wardrop.problem.table import Table, as_table, conform
+from wardrop.problem.table import Table, conform
 from wardrop.problem.unread import warn_of_unread
 
 _CONFIG = tuple(Column(name, "id") for name in ("dataset_name", "long_length", "speed", "crs"))
@@ -36,7 +38,19 @@ def read_case(
     """
     if "dialect" not in given and not columns_of(file, dialects.SIGNS):
         return None
-    folder = Folder(file, read_cells(file, _ANY_LINKS))
+    return _read(Folder(file, read_cells(file, _ANY_LINKS)), given, find_trips, find_nodes)
+
+
+def read_frame(frame: pd.DataFrame, given: Mapping[str, Any]) -> dict[str, Any] | None:
+    """The same for links that come from Python, with their trips among the `given` tables."""
+    if "dialect" not in given and not match_headers(list(frame.columns), dialects.SIGNS):
+        return None
+    return _read(Folder(None, table_of("links", frame)), given, lambda: None, lambda: None)
+
+
+def _read(
+    folder: Folder, given: Mapping[str, Any], find_trips: Callable[[], object], find_nodes: Callable[[], object]
+) -> dict[str, Any] | None:
     if (found := dialects.recognise(folder, given.get("dialect"))) is None:
         return None
     dialect, evidence = found
@@ -75,17 +89,21 @@ def read_case(
         "demand": demand.table,
         "nodes": nodes,
         "turns": turns,
-        "crs": setting(config, "crs"),
+        "crs": setting(config, "crs") or _crs(folder.links),
         "taken": ("dialect",) if nodes is None else ("dialect", "nodes"),
         **users.parts(roads, allowed, charges_tolls="toll_factor" not in given),
     }
+
+
+def _crs(table: Table) -> str:
+    return table.crs if isinstance(table, Layer) else ""
 
 
 def _link_cells(folder: Folder, schema: Schema) -> Table:
     """The file is read again only for columns that the first reading did not know, and so left with decimal commas."""
     headers = list(folder.links.frame.columns)
     known, wanted = ({at[0] for at in match_headers(headers, s).values()} for s in (_ANY_LINKS, schema))
-    return folder.links if wanted <= known else read_cells(folder.link_file, schema)
+    return folder.links if wanted <= known or folder.path is None else read_cells(folder.link_file, schema)
 
 
 def _node_table(folder: Folder, given: Mapping[str, Any], find_nodes: Callable[[], object]) -> Table | None:
@@ -95,9 +113,11 @@ def _node_table(folder: Folder, given: Mapping[str, Any], find_nodes: Callable[[
     if isinstance(source, str | PathLike):
         cells = read_cells(folder.use(Path(source)), zones.SCHEMA)
     else:
-        cells = as_table("nodes", source)
+        cells = table_of("nodes", source)
     if "nodes" in given and not {"zoneid", "nodetype"} & {plain(header) for header in cells.frame.columns}:
         return None
+    if isinstance(cells, Layer):
+        cells = with_coordinates(cells, SCHEMAS["nodes"], _crs(folder.links) or cells.crs)
     table = conform(cells, zones.SCHEMA)
     warn_of_unread(table, zones.SCHEMA, zones.HARMLESS)
     return table

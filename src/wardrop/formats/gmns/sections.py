@@ -9,6 +9,7 @@ import yaml
 
 from wardrop.basics.errors import InputError
 from wardrop.formats.delimited import rows_of
+from wardrop.formats.kinds import suffix_of
 from wardrop.formats.text import read_text
 from wardrop.problem.headers import Schema
 from wardrop.problem.reading import warn
@@ -80,7 +81,7 @@ def read_yaml(file: Path) -> Sections:
 
 
 def has_sections(file: Path | None) -> bool:
-    return file is not None and file.suffix.lower() == ".csv" and read_text(file).lstrip('\n ,"').startswith("[")
+    return file is not None and suffix_of(file) == ".csv" and read_text(file).lstrip('\n ,"').startswith("[")
 
 
 def read_sectioned_csv(file: Path) -> Sections:

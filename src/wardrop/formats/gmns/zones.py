@@ -6,9 +6,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from wardrop.formats.any_table import columns_of
 from wardrop.formats.gmns.conventions import Conventions, Zones
 from wardrop.formats.gmns.files import Folder
 from wardrop.problem.cells import ids_in
+from wardrop.problem.centroids import closed_centroids
 from wardrop.problem.headers import Column
 from wardrop.problem.reading import current_reading, warn
 from wardrop.problem.survey import fact
@@ -44,7 +46,7 @@ def as_nodes(
     given = table.frame.reindex(columns=["node_id", "zone_id", "node_type"]).astype(object)
     node = given["node_id"]
     is_marked = given["node_type"].map(lambda kind: "centroid" in str(kind).lower()).astype(bool)
-    is_marked |= table.numbers("is_centroid") == 1
+    is_marked |= closed_centroids(table, "is_centroid", table.numbers("is_centroid") == 1, roads, demand)
     zone = given["zone_id"].where(~given["zone_id"].isin(_no_zone(demand, conventions)))
     zone = zone.mask(np.full(len(zone), conventions.zones_are_node_ids))
     members = _from_zone_file(folder, table, demand, zone.notna().any())
@@ -108,6 +110,8 @@ def _from_zone_file(folder: Folder, nodes: Table, demand: Table, nodes_have_zone
     is_synthetic = Path(demand.source).stem.lower().startswith("syn_") and folder.find("syn_zone")
     stem = "syn_zone" if is_synthetic or not folder.find("zone") else "zone"
     if nodes_have_zones and not is_synthetic:
+        if (file := folder.find("zone")) and "activity_nodes" in columns_of(file, _ZONE_FILE):
+            warn("%s: its lists of nodes are not read, since %s gives each node its zone_id.", file, nodes.source)
         return None
     if (table := folder.table(stem, _ZONE_FILE, (*HARMLESS, "super_zone"))) is None or not len(table):
         return None

@@ -49,7 +49,7 @@ def _conventions(folder: Folder) -> Conventions:
         return replace(found, usual_units=taplite.usual_units(folder))
     if taplite.evidence(folder):
         return taplite.conventions(folder)
-    return _from(Sections(folder.path, {}), folder, "", "", "", "")
+    return _from(Sections(folder.link_file, {}), folder, "", "", "", "")
 
 
 def _from(sections: Sections, folder: Folder, modes: str, periods: str, files: str, types: str) -> Conventions:

@@ -36,7 +36,7 @@ def _by_names(folder: Folder) -> str | None:
 
 def _conventions(folder: Folder) -> Conventions:
     file = folder.find_settings()
-    sections = read_yaml(folder.use(file)) if file else Sections(folder.path, {})
+    sections = read_yaml(folder.use(file)) if file else Sections(folder.link_file, {})
     if (other := folder.find("settings")) and file and has_sections(other):
         folder.use(other)  # only for the DTALite that Path4GMNS can start
     agents = sections.table("agents", _AGENTS, _OF_ACCESSIBILITY)
@@ -46,7 +46,7 @@ def _conventions(folder: Folder) -> Conventions:
     listed = demand.files_listed(sections.table("demand_files", demand.FILE), folder, vehicles, periods)
     if heavy := [entry.vehicle for entry in listed if entry.vehicle.pce != 1]:
         warn("%s: the pce of %s is applied, although Path4GMNS counts every vehicle as 1.", file, heavy[0].mode)
-    if folder.find("syn_demand") and not any(entry.file.is_file() for entry in listed):
+    if folder.find("syn_demand") and not any(entry.is_present for entry in listed):
         listed = ()  # the tool then turns to its synthetic trips
     sections.warn_of_unused(("simulation",))
     osm2gmns.warn_if_capacity_is_whole(folder)

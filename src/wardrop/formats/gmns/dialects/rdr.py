@@ -31,6 +31,8 @@ def _evidence(folder: Folder) -> str | None:
 
 def _conventions(folder: Folder) -> Conventions:
     """A scenario keeps its networks in Data/inputs/Networks, and its configuration beside Data."""
+    if folder.path is None:
+        return Conventions(link_columns=(TRAVEL_TIME,), zones_are_node_ids=True, marked_centroids_are_closed=False)
     place = folder.path.resolve()
     is_in_scenario = [part.lower() for part in place.parts[-2:]] == ["inputs", "networks"] and len(place.parents) > 2
     settings = _settings(place.parents[2] if is_in_scenario else folder.path)
