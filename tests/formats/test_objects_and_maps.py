@@ -85,6 +85,25 @@ def test_shapefiles_that_are_ambiguous_or_incomplete(tmp_path):
         wardrop.load(file, demand=DEMAND)
 
 
+@pytest.mark.filterwarnings("ignore:Column names longer", "ignore:Normalized/laundered")
+@pytest.mark.parametrize("kind", ["shp", "gpkg"])
+def test_gmns_in_layers(tmp_path, kind):
+    links = ROADS.drop(columns="free_flow_time").rename(columns={"from_node": "from_node_id", "to_node": "to_node_id"})
+    links.assign(length=5, free_speed=60, lanes=2, directed=True).to_file(tmp_path / f"link.{kind}")
+    NODES.rename(columns={"node": "node_id"}).assign(zone_id=[1, 0, 3]).to_file(tmp_path / f"node.{kind}")
+    problem = wardrop.load(tmp_path, demand=DEMAND)
+    assert problem.links[["free_flow_time", "capacity"]].to_numpy().tolist() == [[5, 2000]] * 3
+    assert (problem.settings["crs"], problem.table("nodes")["x"][0]) == ("EPSG:32619", A[0])
+
+
+def test_own_columns_of_any_type_are_written(tmp_path):
+    roads = ROADS.assign(note=[["a", "b"], "=1", None], date=pd.Timestamp("2020-01-02"), width=[np.inf, 1, np.nan])
+    wardrop.Problem(roads, DEMAND).save(tmp_path / "case")
+    assert wardrop.load(tmp_path / "case").links["note"].tolist() == ["['a', 'b']", "=1", ""]
+    found = [feature["properties"] for feature in features(wardrop.solve(roads, demand=DEMAND), tmp_path / "out")]
+    assert [(row["note"], row["width"]) for row in found] == [(["a", "b"], None), ("=1", 1), (None, None)]
+
+
 def test_a_network_in_geojson_is_not_written_over(tmp_path):
     ROADS.to_file(file := tmp_path / "links.geojson")
     before = file.read_bytes()
@@ -95,7 +114,7 @@ def test_a_network_in_geojson_is_not_written_over(tmp_path):
 
 def test_geojson_is_in_degrees_and_follows_the_links(tmp_path):
     first = features(wardrop.solve(ROADS, demand=DEMAND), tmp_path)[0]
-    assert first["properties"] | {"link": 1, "from_node": 1, "to_node": 2} == first["properties"]
+    assert first["properties"] | {"link": 1, "from_node": 1, "to_node": 2, "street": "Rue d'Été"} == first["properties"]
     start, _, end = first["geometry"]["coordinates"]
     assert start == pytest.approx([-69, 0], abs=1e-9)
     assert end == pytest.approx([-69 + 1000 / 111_275, 0], abs=1e-7)

@@ -121,8 +121,9 @@ def test_a_matrix_in_parquet(tmp_path, matrix):
     assert wardrop.load(LINKS, demand=tmp_path / "m.parquet")._hash() == SAME
 
 
-def test_a_matrix_in_a_sheet(tmp_path):
-    MATRIX.to_excel(tmp_path / "m.xlsx", startrow=2, startcol=1)
+@pytest.mark.parametrize("matrix", [MATRIX, DEMAND.pivot(index="origin", columns="destination", values="trips")])
+def test_a_matrix_in_a_sheet(tmp_path, matrix):
+    matrix.to_excel(tmp_path / "m.xlsx", startrow=2, startcol=1)
     assert wardrop.load(LINKS, demand=tmp_path / "m.xlsx")._hash() == SAME
 
 
@@ -173,6 +174,17 @@ def test_a_file_is_named_for_what_it_is(tmp_path, name, content, kind):
             wardrop.load(case, demand=demand)
 
 
+@pytest.mark.parametrize("is_case_folder", [False, True])
+@pytest.mark.parametrize(("old", "other"), [("links", "demand"), ("demand", "links")])
+def test_an_old_workbook_in_a_folder_is_named(tmp_path, old, other, is_case_folder):
+    (tmp_path / f"{old}.xls").write_bytes(b"\xd0\xcf\x11\xe0")
+    write({"links": LINKS, "demand": DEMAND}[other], tmp_path / f"{other}.csv")
+    if is_case_folder:
+        (tmp_path / "case.toml").write_text("format = 1")
+    with pytest.raises(InputError, match=f"{old}.xls: this is an Excel 97-2003"):
+        wardrop.load(tmp_path)
+
+
 @pytest.mark.parametrize("suffix", ["csv.gz", "csv.bz2", "csv.xz", "csv.zip", "xlsx", "parquet"])
 @pytest.mark.parametrize(("rows", "note"), [(3000, "x" * 9), (20, "x" * 9000)], ids=["long", "wide"])
 def test_the_size_limit_is_on_the_unpacked_size(tmp_path, monkeypatch, suffix, rows, note):
@@ -181,6 +193,15 @@ def test_the_size_limit_is_on_the_unpacked_size(tmp_path, monkeypatch, suffix, r
     assert file.stat().st_size < 55_000
     with pytest.raises(InputError, match="unpacked, it is over the limit"):
         wardrop.load(LINKS, demand=file)
+
+
+def test_a_compressed_tntp_network_finds_its_trips(tmp_path):
+    network = (
+        b"<END OF METADATA>\n~ init_node term_node capacity length free_flow_time b power ;\n1 2 1000 1 1 0.15 4 ;"
+    )
+    (tmp_path / "a_net.tntp.gz").write_bytes(gzip.compress(network))
+    (tmp_path / "a_trips.tntp.gz").write_bytes(gzip.compress(b"Origin 1\n2 : 1000;\n"))
+    assert wardrop.load(tmp_path / "a_net.tntp.gz").demand.to_numpy().tolist() == [[1, 2, 1000]]
 
 
 @pytest.mark.parametrize("compress", [gzip.compress, bz2.compress, lzma.compress])

@@ -9,6 +9,7 @@ from wardrop.formats.any_table import columns_of, tables_in
 from wardrop.formats.delimited import headed_columns
 from wardrop.formats.kinds import TEXT, UNREADABLE, split_part, stem_of, suffix_of
 from wardrop.formats.result_folder import earlier_results
+from wardrop.formats.text import files_in
 from wardrop.problem.headers import Column, Schema
 from wardrop.problem.reading import warn
 from wardrop.problem.schema import LINK, SCHEMAS
@@ -47,6 +48,11 @@ def named(files: Iterable[Path], table: str) -> list[Path]:
     """The files that are called after the table, or failing those, whose names end so."""
     keys = {file: key for file in files if (key := _key(file, table)) and not key[1]}
     return _of_first_kind([file for file, key in keys.items() if not key[0]] or list(keys))
+
+
+def unreadable(folder: Path, table: str) -> list[Path]:
+    """The files of the table's name in a kind that we cannot read. Opening one gives a message that says what it is."""
+    return named(files_in(folder, *UNREADABLE).values(), table)
 
 
 def belonging_to(links: Path, files: list[Path], table: str) -> list[Path]:

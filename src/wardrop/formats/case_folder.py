@@ -14,7 +14,7 @@ import tomli_w
 
 from wardrop.basics.errors import InfeasibleError, InputError
 from wardrop.formats.any_table import tables_in
-from wardrop.formats.beside import candidates, warn_of_unread_files, without_results
+from wardrop.formats.beside import candidates, unreadable, warn_of_unread_files, without_results
 from wardrop.formats.kinds import stem_of, suffix_of
 from wardrop.formats.output import csv_text
 from wardrop.formats.ownership import Destination, Earlier, content_of, digest
@@ -67,6 +67,8 @@ def read_case(path: Path, given: Mapping[str, Any]) -> dict[str, Any]:
     tables = {name: found[0] for name in SCHEMAS if (found := [file for file in files if stem_of(file) == name])}
     for name in ("links", "demand"):
         if name not in tables and name not in given:
+            for file in unreadable(path.parent, name):
+                read_text(file)  # which says what kind of file it is
             raise InputError(f"{path.parent}: there is no {name}.csv beside {path.name}. Add it.")
     unread = [file for file in without_results(candidates(path.parent)) if file not in tables.values()]
     for file in [file for file in unread if stem_of(file) not in SCHEMAS and file in files]:

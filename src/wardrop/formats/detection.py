@@ -28,7 +28,7 @@ def case_files(folder: Path) -> list[Path]:
     if found := beside.named(beside.without_results(files), "links") or beside.named(files, "links"):
         return found
     others = [file for file in files if not any(beside.named([file], table) for table in ("demand", "nodes"))]
-    return [file for file in others if suffix_of(file) in (*EXCEL, *GIS)]
+    return [file for file in others if suffix_of(file) in (*EXCEL, *GIS)] or beside.unreadable(folder, "links")
 
 
 def read_case(file: Path, given: Mapping[str, Any]) -> dict[str, Any]:
@@ -59,6 +59,8 @@ def read_case(file: Path, given: Mapping[str, Any]) -> dict[str, Any]:
 def _trips_of(links: Path, parts: list[Path]) -> Path | Table:
     if demand := _table_of("demand", links, parts):
         return demand
+    if found := beside.unreadable(split_part(links)[0].parent, "demand"):
+        return found[0]
     raise_all([f"{links}: no trips are beside it, such as demand.csv. Name their file with --demand."])
     return Table(str(links), pd.DataFrame(columns=["origin", "destination", "trips"]), is_derived=True)
 

@@ -72,7 +72,8 @@ def _unpacked_name(path: Path) -> Path:
 
 def suffix_of(path: Path) -> str:
     """In lower case: `.csv` for `links.csv.gz`, and `.xlsx` for `book.xlsx:links`."""
-    return _unpacked_name(path).suffix.lower()
+    suffix = _unpacked_name(path).suffix.lower()
+    return ".geojson" if suffix == ".json" else suffix
 
 
 def stem_of(path: Path) -> str:

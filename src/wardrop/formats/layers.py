@@ -168,24 +168,23 @@ def read_layer(path: Path, schema: Schema, head_only: bool = False) -> Table:
 
 def _with_whole_names(path: Path, frame: pd.DataFrame, schema: Schema) -> pd.DataFrame:
     """A shapefile cuts names to ten characters, and numbers those that then are alike, as in `free_flo_1`."""
-    names = {}
-    for header in (header for header in frame.columns if len(header) == _NAME_LENGTH):
-        whole = {c.name for c in schema for name in (c.name, *c.aliases) if name.startswith(header.lower())}
-        if len(whole) != 1 or header.lower() in whole:
+    names, taken = {}, match_headers(list(frame.columns), schema)
+    for place, header in enumerate(frame.columns):
+        if len(header) != _NAME_LENGTH or is_mapped(header):
             continue
-        name = whole.pop()
-        taken = match_headers(list(frame.columns), schema).get(name)
-        if taken and frame.columns[taken[0]] != header:
+        fitting = [(c.name, name) for c in schema for name in (c.name, *c.aliases) if name.startswith(header.lower())]
+        if len({column for column, _ in fitting}) != 1 or any(name == header.lower() for _, name in fitting):
             continue
-        twins = [other for other in frame.columns if re.fullmatch(rf"{re.escape(header[:8])}_\d", other)]
-        if twins and not is_mapped(header):
+        column, name = fitting[0]
+        if place not in taken.get(column, [place]):
+            continue
+        if twins := [other for other in frame.columns if re.fullmatch(rf"{re.escape(header[:8])}_\d", other)]:
             raise InputError(
-                f"{path}: a shapefile cuts names short, so either of {header} and {twins[0]} may be {name}. Rename "
-                "them, or save the layer as a GeoPackage."
+                f"{path}: a shapefile cuts names short, so either of {header} and {twins[0]} may be {name}. Say which "
+                f"with --column NAME={name}."
             )
         fact(str(path), f"The column {header} is taken for {name}, cut to ten characters.")
-        if not taken and not is_mapped(header):
-            names[header] = name
+        names[header] = name
     return frame.rename(columns=names)
 
 

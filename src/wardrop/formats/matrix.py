@@ -75,6 +75,7 @@ def _header(path: Path, head: list[list[str]], labels: list[str]) -> int | None:
         zones, below = [_id(cell) for cell in row[1:]], set(map(_id, labels[top + 1 :]))
         is_distinct = len(set(zones)) == len(zones) > 0 and len(below) == len(labels) - top - 1
         is_labelled = not row[0].strip() or 2 * sum(zone in below for zone in zones) > len(zones)
+        is_labelled = is_labelled or (names_an_end(row[0]) and all(zone.isdigit() for zone in zones))
         if is_distinct and is_labelled and len(row) >= len(head[-1]) - 1:
             return top
         if len(row) > 2 or (len(row) == 2 and row[1].strip()[:1].isdigit()):  # too much for a title

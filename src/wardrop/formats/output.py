@@ -20,6 +20,8 @@ FORMAT = 1
 
 def csv_text(table: pd.DataFrame) -> str:
     for name in table.select_dtypes(exclude=["number", "bool"]):
+        if table[name].dtype == object and pd.api.types.infer_dtype(table[name]).startswith("mixed"):
+            table = table.assign(**{name: table[name].map(str, na_action="ignore")})  # an own column may hold lists
         texts = [cell for cell in table[name].unique() if isinstance(cell, str)]
         if risky := {cell: guarded(cell) for cell in texts if cell[:1] in "'=@#+-" and guarded(cell) != cell}:
             table = table.assign(**{name: table[name].replace(risky)})

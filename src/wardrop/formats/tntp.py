@@ -14,6 +14,7 @@ import pandas as pd
 
 from wardrop.basics.errors import InputError
 from wardrop.formats.coordinates import coordinates_beside
+from wardrop.formats.kinds import PACKED, stem_of
 from wardrop.formats.text import files_in, read_text
 from wardrop.formats.tntp_header import Header, Name, column_names, header_of
 from wardrop.problem.headers import Column, plain
@@ -178,7 +179,8 @@ def _prefix(network: Path) -> str:
 
 def _trips_beside(network: Path) -> Path:
     found = [path for name, path in files_in(network.parent, ".tntp", ".txt").items() if "trip" in name]
-    twins = [p for p in found if p.stem.lower() == _NETWORK_NAME.sub(r"\1trips", network.stem).lower()]
+    found = found or [path for name, path in files_in(network.parent, *PACKED).items() if "trip" in name]
+    twins = [p for p in found if stem_of(p) == _NETWORK_NAME.sub(r"\1trips", stem_of(network))]
     kin = [p for p in found if p.stem.lower().startswith((_prefix(network).lower() + "_trip", "trip"))]
     if len(chosen := twins or kin) == 1:
         return chosen[0]

@@ -15,7 +15,10 @@ _NO_VALUE = ("", "nan", "na", "n/a", "null")  # in any letter case
 
 def ids_in(cells: pd.Series) -> pd.Categorical:
     """Trimmed text, in which 1.0 is 1: spreadsheets and pandas write whole numbers either way."""
-    codes, distinct = pd.factorize(cells)
+    try:
+        codes, distinct = pd.factorize(cells)
+    except TypeError:  # a cell holds a list
+        codes, distinct = pd.factorize(cells.map(str, na_action="ignore"))
     texts = [str(value).strip() for value in distinct.tolist()]
     clean = [None if text in _NO_ID else whole[1] if (whole := _WHOLE.fullmatch(text)) else text for text in texts]
     merged, categories = pd.factorize(np.array(clean, dtype=object))

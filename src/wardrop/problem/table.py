@@ -16,7 +16,7 @@ from wardrop.problem.reading import warn
 from wardrop.problem.survey import fact, raise_all
 
 _SHOWN = 10
-_HAS_ROWS = re.compile(r"\.(xls[xm]|(geo)?parquet|pq|gpkg|shp|geojson)(:|$)", re.IGNORECASE)
+_HAS_ROWS = re.compile(r"\.(xls[xm]|(geo)?parquet|pq|gpkg|shp|(geo)?json)(:|$)", re.IGNORECASE)
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
 
 

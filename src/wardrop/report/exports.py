@@ -11,6 +11,7 @@ from wardrop.basics.frozen import Floats
 from wardrop.basics.run import log
 from wardrop.case import Problem
 from wardrop.formats.layers import LONGITUDE_LATITUDE, are_degrees, reprojected, shapes_in
+from wardrop.formats.output import jsonable
 from wardrop.problem.headers import plain
 from wardrop.problem.named import as_text
 from wardrop.problem.static.instance import StaticInstance
@@ -112,8 +113,12 @@ def _geojson(problem: Problem, links: pd.DataFrame) -> str:
             columns |= {f"{name}_{mode}": values[:, k].tolist() for k, mode in enumerate(instance.modes.ids)}
         else:
             columns[name] = (values if "step" in links else values[:, 0]).tolist()
+    if (own := problem._tables["links"].own) is not None:
+        for name, cells in own.items():
+            if name and name not in columns and plain(name) not in _GEOMETRY:
+                columns[name] = jsonable(cells.astype(object).where(cells.notna(), None).tolist())
     features = [
         {"type": "Feature", "properties": dict(zip(columns, row, strict=True)), "geometry": line}
         for line, *row in zip(lines, *columns.values(), strict=True)
     ]
-    return json.dumps({"type": "FeatureCollection", "features": features}, ensure_ascii=False) + "\n"
+    return json.dumps({"type": "FeatureCollection", "features": features}, ensure_ascii=False, default=str) + "\n"
