@@ -212,8 +212,9 @@ def _capacity(roads: Table, conventions: Conventions, period: Period, closed: Fl
         fact("assumed", f"lanes = 1 on the {count:,} links that give none.")
     peak = roads.numbers("vdf_plf", 1.0)
     roads.refuse(peak == 0, "the peak load factor is 0. Give one above 0, or leave it blank.")
-    scope = "per lane" if conventions.capacity_is_per_lane else "of the whole link"
-    fact("units", f"capacity is {scope}, and the trips cover {period.hours:g} times its period.")
+    scope = "of one lane" if conventions.capacity_is_per_lane else "of the whole link"
+    lasting = "" if period.hours == 1 else f" It is hourly, and the trips cover {period.hours:g} hours."
+    fact("units", f"The column capacity is that {scope}.{lasting}")
     ratio = roads.frame["road"].map(period.capacity_ratios).to_numpy(dtype=float, na_value=1.0)
     with np.errstate(invalid="ignore"):
         hourly = roads.numbers("capacity") * lanes

@@ -23,8 +23,8 @@ _VALUE_OF_TIME = 10.0
 _FEWEST_METRES = 20.0  # a median length below this is in miles, as the first releases took it
 _START, _END, _FIRST = "demand_period_starting_hours", "demand_period_ending_hours", "first_through_node_id"
 _SETTINGS = (
-    *(Column(name, "amount") for name in ("number_of_iterations", _START, _END, "odme_mode", "base_demand_mode")),
-    Column(_FIRST, "id"),
+    *(Column(name, "amount") for name in (_START, _END, "odme_mode", "base_demand_mode")),
+    *(Column(name, "id") for name in (_FIRST, "number_of_iterations")),
 )
 _OF_THE_RUN = ("number_of_processors", "route_output", "vehicle_output", "simulation_output", "log_file", "odme_vmt")
 _MODES = (Column("mode_type", "id", True), *VEHICLE, Column("demand_file", "id"))
