@@ -8,28 +8,35 @@ adds sweeps over the pairs, and limits an augmented Lagrangian whose multipliers
 from collections.abc import Generator
 from itertools import count
 
-from wardrop.network import Heuristic, Network, PathFlows
+from wardrop.network import Heuristic, Network, PathFlows, check_option
 
 EXCESS_LEFT = 0.01  # the share of the excess cost that a round's sweeps may leave, since new paths then gain more
 MARGIN = 0.1  # the sweeps aim at this share of the gap, to leave room for the paths that are still unknown
 PATIENCE = 30  # rounds without a smaller error, after which only round-off is left to move
 LIMITS_CHECKED_EVERY = 4  # rounds; a check takes a search of its own
 HANDOVER_GAP = 1e-9  # by then nearly all the used paths are known, and Ipopt finishes faster than more sweeps
+STALL_GAP = 1e-5  # from here on, Newton's method does better than sweeps that have slowed down
+SLOW_ROUNDS = 5  # in which the error has not even been halved
 
 
-def solve(network: Network, start: PathFlows, gap: float) -> Generator[PathFlows, None, str]:
+def solve(network: Network, start: PathFlows, gap: float, *, stall_gap: float = 0.0) -> Generator[PathFlows, None, str]:
+    """Below `stall_gap` it also stops once it slows down, as it does where flat links lie beside very steep ones."""
+    check_option("stall_gap", stall_gap, "nonnegative")
     paths = start
-    least_error, best_round = paths.error, 0
+    del start  # on a regional network, each set of paths takes much memory
+    least_errors = [paths.error]  # after each round
     for rounds in count(1):
         yield paths
-        if rounds - best_round > PATIENCE:
+        least = least_errors[-1]
+        if rounds > PATIENCE + 1 and least >= least_errors[-PATIENCE - 2]:
+            break
+        if rounds > SLOW_ROUNDS and least_errors[-SLOW_ROUNDS - 1] / 2 < least < stall_gap:
             break
         if rounds % LIMITS_CHECKED_EVERY == 0:
             paths.check_limits()
         paths = paths.with_shortest_paths()
         paths = paths.equilibrated(EXCESS_LEFT, MARGIN * gap)
-        if paths.error < least_error:
-            least_error, best_round = paths.error, rounds
+        least_errors.append(min(least, paths.error))
     return "no further progress"
 
 
@@ -38,5 +45,5 @@ GRADIENT_PROJECTION = Heuristic(
     solve,
     takes={"modes", "no-potential", "turns", "limits", "elastic-demand", "system-optimum"},
     gap=1e-12,
-    warm_start=lambda network, gap: {"gap": max(gap, HANDOVER_GAP)},
+    warm_start=lambda network, gap: {"gap": max(gap, HANDOVER_GAP), "stall_gap": STALL_GAP},
 )

@@ -13,7 +13,7 @@ from wardrop.basics.frozen import Floats, Ints
 from wardrop.basics.run import Outcome, Run
 from wardrop.certificates.dynamic.conservation import choice_gap
 from wardrop.graph.graph import Graph
-from wardrop.graph.shortest_paths import grow_tree
+from wardrop.graph.trees import grow_tree
 from wardrop.network.heuristic import Heuristic
 from wardrop.problem.costs import time_and_slope
 from wardrop.problem.dynamic.commodities import CommodityGraph
@@ -81,7 +81,9 @@ def _control(
             filling = interval / (1 + interval * speed)
             length[edge], passing[edge] = cost + waiting[edge] / speed, speed * filling
             rise[edge] = (slope + 2 * waiting[edge] * (1 + x) / service[edge]) * filling
-        grow_tree(backwards, length, np.int32(len(order)), distance, parent)  # step 2
+        grow_tree(
+            backwards, length, np.int32(len(order)), distance, parent, np.empty(len(parent) + 1, np.int32)
+        )  # step 2
         excess = total = 0.0
         for edge in range(len(head)):  # step 3
             costates[edge] = length[edge] + distance[head[edge]]

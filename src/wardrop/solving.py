@@ -29,6 +29,7 @@ from wardrop.choosing import (
 )
 from wardrop.families import Built
 from wardrop.formats.inputs import recording
+from wardrop.graph.trees import keeping_orders
 from wardrop.loading import Case, load
 from wardrop.network.running import run_heuristic
 from wardrop.problem.doubts import traffic_through_zones
@@ -103,7 +104,7 @@ def solve(
     run = Run(math.inf if time_limit is None else positive("time_limit", time_limit), whole("seed", seed, 0))
     options, is_edited = dict(options or {}), bool(edit or held)
     is_exact = isinstance(method, str) and method == EXACT
-    with run.catching_interrupts(), recording() as inputs:
+    with run.catching_interrupts(), recording() as inputs, keeping_orders():
         if is_exact:
             chosen = held.formulation if held else formulation_for(problem, formulation)
             name, gap = EXACT, gap or _default_gap(problem, chosen, is_edited)

@@ -24,10 +24,10 @@ def test_shortest_paths_match_scipy(seed):
 @pytest.mark.parametrize("seed", range(10))
 def test_bundling_and_spreading_keep_the_link_flows(seed):
     flows = wardrop.solve(random_problem(seed, nodes=30), method="gradient-projection", gap=1e-2)._flows
-    instance, arcs = flows.instance, flows.instance.graph.arcs
+    instance = flows.instance
     paths = flows.paths.merged(flows.paths.flow > 0, shortest_paths(instance.graph, instance.pairs, flows.prices**2))
-    bundles = bundles_in(paths, instance.pairs.mode, arcs)
-    shared = instance.load(bundles.common(arcs).with_flow(instance.trips))
+    bundles = bundles_in(instance.graph, instance.pairs.mode, paths)
+    shared = instance.load(bundles.common().with_flow(instance.trips))
     assert len(bundles.mode) < (paths.per_pair > 1).sum()
     assert shared + bundles.options.arc_flows(bundles.mode, instance.shape) == pytest.approx(flows.arcs)
     assert instance.load(bundles.spread(bundles.options.flow, instance.trips)) == pytest.approx(flows.arcs)

@@ -25,7 +25,7 @@ def test_spoiled_flows_are_rejected_and_the_bound_holds(seed):
     exact = wardrop.solve(random_problem(seed))
     flows, instance = exact._flows, exact.problem._instance
     assert certify(flows).meets(1e-13)
-    mixed = certify(StaticFlows(instance, 0.999 * flows.arcs + 0.001 * instance.load(instance.free_flow_paths)))
+    mixed = certify(StaticFlows(instance, 0.999 * flows.arcs + 0.001 * instance.load(instance.free_flow_paths())))
     assert mixed.feasible
     assert not mixed.meets(1e-13)
     assert mixed.lower_bound <= exact.objective <= mixed.objective

@@ -1,14 +1,18 @@
 """Sets of paths with their flows. Arrays are mostly made outside the compiled loops, which halves the time to compile."""
 
 from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from wardrop.basics.compiled import compiled
+from wardrop.basics.compiled import compiled, in_chunks
 from wardrop.basics.frozen import Flags, Floats, Ints
 from wardrop.graph.graph import Graph, Pairs, offsets, owners
-from wardrop.graph.shortest_paths import Found, shortest_paths
+from wardrop.graph.shortest_paths import Found, nothing_found, shortest_paths
+
+# Beyond so many arcs, paths are loaded in parts. Their number is fixed, so that no sum depends on the threads.
+_MANY_ARCS, _PARTS = 3_000_000, 16
 
 
 class Paths(NamedTuple):
@@ -42,20 +46,32 @@ class Paths(NamedTuple):
 
     def arc_flows(self, mode: Ints, shape: tuple[int, ...]) -> Floats:
         """The flow of each mode on each arc."""
-        flows = np.zeros(shape)
-        _add_arc_flows(self, mode, flows)
-        return flows
+        parts = _PARTS if len(self.arcs) > _MANY_ARCS else 1
+        flows, ends = np.zeros((parts, *shape)), np.arange(parts + 1) * len(mode) // parts
+
+        def add(start: int, stop: int) -> None:
+            for part in range(start, stop):
+                _add_arc_flows(self, mode, flows[part], ends[part], ends[part + 1])
+
+        in_chunks(add, parts, len(self.arcs) // parts)
+        return flows.sum(axis=0)
+
+    @property
+    def _work_per_pair(self) -> int:
+        """In the units of `in_chunks`. Running along a path costs a tenth of what a search does."""
+        return len(self.arcs) // (10 * len(self.first))
 
     def costs(self, mode: Ints, prices: Floats) -> Floats:
-        return _costs(self, mode, np.array(prices, dtype=float, order="C"))
+        prices, costs = np.array(prices, dtype=float, order="C"), np.empty(len(self.flow))
+        in_chunks(partial(_add_up_costs, self, mode, prices, costs), len(mode), self._work_per_pair)
+        return costs
 
     def least(self, values: Floats) -> Floats:
         """Each pair's least value over its paths."""
         return _least(self.first, values)
 
     def keeping(self, keep: Flags) -> "Paths":
-        nothing = Found(np.empty(0), np.zeros(len(self.first), np.int64), np.empty(0, np.int32))
-        return self.merged(keep, nothing)
+        return self if keep.all() else self.merged(keep, nothing_found(len(self.first) - 1))
 
     def merged(self, keep: Flags, found: Found, amounts: Floats | None = None) -> "Paths":
         """The paths to keep, with each pair's amount added on the path found for it. A new path comes last."""
@@ -124,26 +140,24 @@ def _scaled(first: Ints, flow: Floats, trips: Floats) -> Floats:
 
 
 @compiled
-def _add_arc_flows(paths: Paths, mode: Ints, flows: Floats) -> None:
+def _add_arc_flows(paths: Paths, mode: Ints, flows: Floats, low: int, high: int) -> None:
     first, start, arcs, flow = paths
-    for w in range(len(mode)):
+    for w in range(low, high):
         for p in range(first[w], first[w + 1]):
-            row, amount = mode[w], flow[p]
+            row, amount = np.uint32(mode[w]), flow[p]
             for k in range(start[p], start[p + 1]):
-                flows[row, np.uint32(arcs[k])] += amount
+                flows[row, np.uint32(arcs[np.uint64(k)])] += amount
 
 
 @compiled
-def _costs(paths: Paths, mode: Ints, prices: Floats) -> Floats:
-    first, start, arcs, flow = paths
-    costs = np.empty(len(flow))
-    for w in range(len(mode)):
+def _add_up_costs(paths: Paths, mode: Ints, prices: Floats, costs: Floats, low: int, high: int) -> None:
+    first, start, arcs, _ = paths
+    for w in range(low, high):
         for p in range(first[w], first[w + 1]):
-            cost = 0.0
+            cost, row = 0.0, np.uint32(mode[w])
             for k in range(start[p], start[p + 1]):
-                cost += prices[mode[w], np.uint32(arcs[k])]
+                cost += prices[row, np.uint32(arcs[np.uint64(k)])]
             costs[p] = cost
-    return costs
 
 
 @compiled

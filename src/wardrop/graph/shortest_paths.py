@@ -7,6 +7,7 @@ import numpy as np
 from wardrop.basics.compiled import compiled, in_chunks
 from wardrop.basics.frozen import Floats, Ints
 from wardrop.graph.graph import Graph, Pairs, offsets
+from wardrop.graph.trees import grow_tree, regrow_tree
 
 
 class Found(NamedTuple):
@@ -17,65 +18,31 @@ class Found(NamedTuple):
     arcs: Ints
 
 
-@compiled
-def grow_tree(graph: Graph, price: Floats, origin: np.int32, distance: Floats, parent: Ints) -> None:
-    """Dijkstra's algorithm. A node may come back into the heap, so prices may be negative as long as no cycle is."""
-    _, head, first, out, through = graph
-    heap = np.empty(len(through), np.int32)
-    keys = np.empty(len(through))
-    place = np.empty(len(through), np.int32)
-    for i in range(len(through)):
-        distance[i], parent[i], place[i] = np.inf, -1, -1
-    distance[origin] = 0.0
-    node, size = origin, 0
-    while True:
-        reached = distance[node]
-        for k in range(first[node], first[node + 1]):
-            arc = np.uint32(out[np.uint32(k)])  # an unsigned index needs no test for counting from the end
-            to = np.uint32(head[arc])
-            key = reached + price[arc]
-            if key < distance[to] and to != origin:
-                distance[to] = key
-                parent[to] = arc
-                if through[to]:
-                    i = int(place[to])
-                    if i < 0:
-                        i = size
-                        size += 1
-                    while i > 0 and keys[(i - 1) >> 1] > key:
-                        up = (i - 1) >> 1
-                        heap[i], keys[i] = heap[up], keys[up]
-                        place[heap[i]] = i
-                        i = up
-                    heap[i], keys[i], place[to] = to, key, i
-        if size == 0:
-            return
-        node = heap[0]
-        place[node] = -1
-        size -= 1
-        if size > 0:
-            last, key, i = heap[size], keys[size], 0
-            while 2 * i + 1 < size:
-                down = 2 * i + 1
-                down += keys[down + 1] < keys[down]
-                if keys[down] >= key:
-                    break
-                heap[i], keys[i] = heap[down], keys[down]
-                place[heap[i]] = i
-                i = down
-            heap[i], keys[i], place[last] = last, key, i
+def nothing_found(pairs: int) -> Found:
+    return Found(np.empty(0), np.zeros(pairs + 1, np.int64), np.empty(0, np.int32))
 
 
 @compiled
 def _search(
-    graph: Graph, pairs: Pairs, prices: Floats, below: Floats, cost: Floats, length: Ints, start: int, stop: int
+    graph: Graph,
+    pairs: Pairs,
+    prices: Floats,
+    below: Floats,
+    cost: Floats,
+    length: Ints,
+    orders: Ints,
+    start: int,
+    stop: int,
 ) -> Ints:
     tail = graph.tail
     distance, parent = np.empty(len(graph.through)), np.empty(len(graph.through), np.int32)
+    unkept = np.empty(len(parent) + 1, np.int32)
     arcs, used = np.empty(4 * len(parent), np.int32), 0
     for tree in range(start, stop):
         origin = pairs.origin[pairs.trees[tree]]
-        grow_tree(graph, prices[pairs.mode[pairs.trees[tree]]], origin, distance, parent)
+        price, order = prices[pairs.mode[pairs.trees[tree]]], orders[tree] if len(orders) else unkept
+        if not len(orders) or not regrow_tree(graph, price, origin, distance, parent, order):
+            grow_tree(graph, price, origin, distance, parent, order)
         for w in range(pairs.trees[tree], pairs.trees[tree + 1]):
             node = pairs.destination[w]
             cost[w] = distance[node]
@@ -95,17 +62,30 @@ def _search(
     return arcs[:used]
 
 
-def shortest_paths(graph: Graph, pairs: Pairs, prices: Floats, below: Floats | float = np.inf) -> Found:
-    """Every pair's least cost at `prices[mode, arc]`, with the path wherever that cost is under `below`."""
+def shortest_paths(
+    graph: Graph, pairs: Pairs, prices: Floats, below: Floats | float = np.inf, orders: Ints | None = None
+) -> Found:
+    """Every pair's least cost at `prices[mode, arc]`, with the path wherever that cost is under `below`.
+
+    `orders` from `kept_orders` make the search faster if the prices are much as they were last time.
+    """
+    kept = np.empty((0, 0), np.int32) if orders is None else orders
     count = len(pairs.mode)
     cost, length, bar = np.empty(count), np.zeros(count, np.int64), np.full(count, below, dtype=float)
     prices = np.array(prices, dtype=float, order="C")
     parts = in_chunks(
-        lambda start, stop: _search(graph, pairs, prices, bar, cost, length, start, stop),
+        lambda start, stop: _search(graph, pairs, prices, bar, cost, length, kept, start, stop),
         len(pairs.trees) - 1,
         graph.arcs,
     )
-    return Found(cost, offsets(length), np.concatenate(parts))
+    start = offsets(length)
+    if len(parts) == 1:
+        return Found(cost, start, parts[0])
+    arcs, end = np.empty(start[-1], np.int32), start[-1]
+    while parts:  # each part is freed as it is copied, so that the paths are never held twice
+        part = parts.pop()
+        arcs[end - len(part) : end], end = part, end - len(part)
+    return Found(cost, start, arcs)
 
 
 def least_costs(graph: Graph, pairs: Pairs, prices: Floats) -> Floats:
@@ -115,7 +95,9 @@ def least_costs(graph: Graph, pairs: Pairs, prices: Floats) -> Floats:
 def tree_from(graph: Graph, price: Floats, origin: int) -> tuple[Floats, Ints]:
     """The distance to every node, and the arc by which it is reached."""
     distance, parent = np.empty(graph.nodes), np.empty(graph.nodes, np.int32)
-    grow_tree(graph, np.array(price, dtype=float), np.int32(origin), distance, parent)
+    grow_tree(
+        graph, np.array(price, dtype=float), np.int32(origin), distance, parent, np.empty(graph.nodes + 1, np.int32)
+    )
     return distance, parent
 
 

@@ -89,8 +89,7 @@ def add_path_costs(model: Any, case: StaticCase, routing: Routing) -> None:
         model.above_least[path] = cost_over(bundle_mode[bundle], options.arcs_of(path)) - model.least[bundle]
     pairs = variable_pairs(model, instance)
     keys = case._pair_keys(pairs)
-    model.least_cost = Expression(keys)
+    model.least_cost, common = Expression(keys), routes.bundles.common()
     for key, pair in zip(keys, pairs.tolist(), strict=True):
-        shared = cost_over(int(instance.pairs.mode[pair]), routes.common.arcs_of(pair))
-        bundle = int(routes.bundles.bundle_of_pair[pair])
-        model.least_cost[key] = shared + model.least[bundle] if bundle >= 0 else shared
+        shared = cost_over(int(instance.pairs.mode[pair]), common.arcs_of(pair))
+        model.least_cost[key] = shared + sum(model.least[bundle] for bundle in routes.bundles.of_pair(pair).tolist())

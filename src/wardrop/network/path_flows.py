@@ -12,6 +12,7 @@ from wardrop.basics.frozen import Floats, Ints
 from wardrop.certificates.static.certificate import Optimality, optimality
 from wardrop.certificates.static.impossible import refuse_impossible_limits
 from wardrop.graph.paths import Paths
+from wardrop.graph.shortest_paths import Found
 from wardrop.network.network import Network, ShortestPaths, checked_delays
 from wardrop.network.sweeps import equilibrate
 from wardrop.network.vectors import per_pair
@@ -27,23 +28,29 @@ class PathFlows:
 
     _network: Network
     _flows: StaticFlows
-    _paths: Paths  # those of `_flows`, and perhaps others that carry nothing yet
+    _further: Found | None = None  # shortest paths that carry nothing yet
 
     def __init__(self, network: Network, costs: ArrayLike, trips: ArrayLike | None = None) -> None:
         instance = network._instance
         self._network = network
-        self._paths = network.shortest_paths(costs)._carrying(instance.trips if trips is None else trips)
-        self._flows = StaticFlows.on_paths(instance, self._paths, np.zeros(instance.graph.arcs))
+        paths = network.shortest_paths(costs)._carrying(instance.trips if trips is None else trips)
+        self._flows = StaticFlows.on_paths(instance, paths, np.zeros(instance.graph.arcs))
 
     @classmethod
-    def _of(cls, network: Network, paths: Paths, flows: StaticFlows) -> "PathFlows":
+    def _of(cls, network: Network, flows: StaticFlows, further: Found | None = None) -> "PathFlows":
         new = cls.__new__(cls)
-        new._network, new._paths, new._flows = network, paths, flows
+        new._network, new._flows, new._further = network, flows, further
         return new
 
     @classmethod
     def _loaded(cls, network: Network, paths: Paths, delays: Floats) -> "PathFlows":
-        return cls._of(network, paths, StaticFlows.on_paths(network._instance, paths, delays))
+        return cls._of(network, StaticFlows.on_paths(network._instance, paths, delays))
+
+    @property
+    def _paths(self) -> Paths:
+        paths = self._flows.paths
+        assert paths is not None
+        return paths if self._further is None else paths.merged(np.ones(len(paths.flow), dtype=bool), self._further)
 
     @property
     def flows(self) -> Floats:
@@ -87,7 +94,7 @@ class PathFlows:
     def with_delays(self, delays: ArrayLike) -> "PathFlows":
         """The same flows with these delays, one for each link."""
         flows = replace(self._flows, delays=checked_delays(self._flows.instance, delays))
-        return self._of(self._network, self._paths, flows)
+        return self._of(self._network, flows, self._further)
 
     def shifted(self, shares: ArrayLike, trips: ArrayLike | None = None) -> "PathFlows":
         """Take each pair's share off all its paths, and put that share of `trips` on its shortest path.
@@ -106,21 +113,25 @@ class PathFlows:
 
     def with_shortest_paths(self) -> "PathFlows":
         """The same flows, with each pair's unused paths dropped and its shortest path added."""
-        paths = self._paths
-        kept = (paths.flow > 0) | (self._flows.trips == 0)[paths.pair]
-        return self._of(self._network, paths.merged(kept, self._flows.cheaper), self._flows)
+        flows, paths = self._flows, self._flows.paths
+        assert paths is not None
+        if not paths.flow.all() and not (kept := (paths.flow > 0) | (flows.trips == 0)[paths.pair]).all():
+            flows = replace(flows, paths=paths.keeping(kept))
+        return self._of(self._network, flows, flows.cheaper)
 
     def equilibrated(self, share: float, gap: float = 0.0) -> "PathFlows":
-        """Move flow to each pair's cheapest path by Newton steps, in compiled sweeps that add no path.
+        """Move flow to each pair's cheapest path by Newton steps, in compiled sweeps that make no search.
 
-        They end when the excess cost on these paths is down to `share` of the present excess or to the relative `gap`,
+        Where a pair's paths cross, their parts may be joined in new ways. Paths that end up empty are dropped.
+
+        The sweeps end when the excess cost on these paths is down to `share` of the present excess or to the relative `gap`,
         or after about the work of a few searches. Elastic trips move towards their demand functions, and the delays of
         limits as the multipliers of an augmented Lagrangian.
         """
         total, excess, _ = self._optimality
         least_total = total[total > 0].min() if total.any() else 0.0
         enough = max(amount("share", share) * excess.sum(), amount("gap", gap) * least_total)
-        return self._loaded(self._network, *equilibrate(self._flows, self._paths, enough))
+        return self._loaded(self._network, *equilibrate(self._flows, self._further, enough))
 
     def check_limits(self) -> None:
         """Raise `InfeasibleError` if the delays prove that the trips cannot fit within the limits. It takes a search."""

@@ -54,7 +54,7 @@ class Loadings:
 
     def paths(self, weights: Floats) -> Paths:
         instance = self._instance
-        paths = instance.free_flow_paths.with_flow(np.zeros(len(instance.trips)))
+        paths = instance.free_flow_paths().with_flow(np.zeros(len(instance.trips)))
         for costs, by_mode in zip(self._met.values(), weights.T, strict=True):
             if by_mode.any():
                 found = shortest_paths(instance.graph, instance.pairs, instance.barred(costs))
@@ -71,7 +71,7 @@ def routing_within(flows: StaticFlows) -> "Fit":
         flows.arcs,
         served=flows.served,
         delays=flows.delays,
-        first_paths=flows.instance.free_flow_paths,
+        first_paths=flows.instance.free_flow_paths(),
         lacks_turns=False,
         lacks_trips=False,
         lacks_delays=False,

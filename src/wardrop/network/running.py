@@ -116,14 +116,13 @@ def _run(
     options, iterations = _split_options(heuristic, options)
     arguments = {"gap": gap, "rng": np.random.default_rng(run.seed), "run": run, "stopped": lambda: bool(run.stopped)}
     asked = [parameter.name for parameter in heuristic._positional[1:]]
-    if isinstance(case, Network):
-        instance = case._instance
-        instance.check_routes()
-        if "start" in asked:
-            first = instance.free_flow_paths if paths is None else paths.scaled_to(instance.trips)
-            arguments["start"] = PathFlows._loaded(case, first, np.zeros(instance.graph.arcs))
+    if isinstance(case, Network) and "start" in asked:
+        arguments["start"] = _start(case, paths)
+    elif isinstance(case, Network):
+        case._instance.check_routes()
     with blaming(heuristic.solve, f"The heuristic {heuristic.name}"):
         made = heuristic.solve(case, *map(arguments.get, asked), **options)
+    arguments.clear()  # the start is large, and the heuristic may let go of it
     if isinstance(made, Outcome) and not isinstance(case, Network):
         return made
     with closing(_steps(heuristic, made)) as steps:
@@ -131,6 +130,12 @@ def _run(
     if isinstance(case, Network) and outcome.flows.paths is None:
         return replace(outcome, details={"shortest_path_rounds": case._searches, **outcome.details})
     return outcome
+
+
+def _start(network: Network, paths: Paths | None) -> PathFlows:
+    instance = network._instance
+    first = instance.free_flow_paths() if paths is None else paths.scaled_to(instance.trips)
+    return PathFlows._loaded(network, first, np.zeros(instance.graph.arcs))
 
 
 def _split_options(heuristic: Heuristic, options: Mapping[str, Any]) -> tuple[dict[str, Any], int | None]:

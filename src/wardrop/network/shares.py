@@ -96,7 +96,7 @@ class _RouteShares:
 
     def flows(self, genes: Floats) -> PathFlows:
         paths = self.paths.with_flow(genes).scaled_to(self.instance.trips)
-        return PathFlows._of(self.network, paths, StaticFlows.on_paths(self.instance, paths))
+        return PathFlows._of(self.network, StaticFlows.on_paths(self.instance, paths))
 
 
 @compiled

@@ -6,10 +6,10 @@ import numpy as np
 
 from wardrop.basics.compiled import compiled
 from wardrop.basics.frozen import Floats, Ints
-from wardrop.graph.bundles import bundles_in
+from wardrop.graph.bundles import Stages, bundles_in
 from wardrop.graph.paths import Paths
+from wardrop.graph.shortest_paths import Found
 from wardrop.network.arc_state import CROSS, DELAY, FLOW, MULTIPLIER, PRICE, SLOPE, STIFFNESS, add_flow, arc_state
-from wardrop.problem.costs import FREE_FLOW
 from wardrop.problem.static.demand import TINY, Demand
 from wardrop.problem.static.flows import StaticFlows
 from wardrop.problem.static.instance import StaticInstance
@@ -20,33 +20,37 @@ _SEARCH_WORK = 20  # what an arc costs a search from one origin, in visits to an
 _FEWEST_SWEEPS, _MOST_SWEEPS = 8, 400  # between these, the sweeps of a round get as much work as the rest of it
 
 
-def equilibrate(flows: StaticFlows, paths: Paths, enough: float) -> tuple[Paths, Floats]:
-    """Sweep over `paths`, which carry `flows`, until their excess cost is `enough`. Returns them, and the delays."""
+def equilibrate(flows: StaticFlows, further: Found | None, enough: float) -> tuple[Paths, Floats]:
+    """Sweep over the flows' paths and the `further` ones, until their excess cost is `enough`.
+
+    Returns the paths that are then in use, and the delays.
+    """
+    paths = flows.paths
+    assert paths is not None
     instance, trips = flows.instance, flows.trips.copy()
     state = arc_state(instance)
     state[..., FLOW], state[0, :, DELAY] = flows.arcs, flows.queues
     if instance.has_limits:
         state[0, :, STIFFNESS] = _STIFFNESS * _mean_trip_cost(instance) / instance.limit
-    bundles = bundles_in(paths, instance.pairs.mode, instance.graph.arcs)
+    bundles = bundles_in(instance.graph, instance.pairs.mode, paths, further)
     work = len(paths.arcs) + _SEARCH_WORK * (len(instance.pairs.trees) - 1) * instance.graph.arcs
     sweeps = int(np.clip(work / (1 + 3 * len(bundles.options.arcs)), _FEWEST_SWEEPS, _MOST_SWEEPS))
     passes = _PASSES if instance.is_elastic or instance.has_limits else 1
-    common = bundles.common(instance.graph.arcs)._replace(flow=trips) if instance.is_elastic else None
+    common = bundles.common()._replace(flow=trips) if instance.is_elastic else None
     for _ in range(passes):
         state[0, :, MULTIPLIER] = state[0, :, DELAY]
         refresh(state, 0)
         for _ in range(2 if common else 1):
             if common:
                 modes = instance.pairs.mode
-                shift_demand(common, bundles.options, bundles.bundle_of_pair, modes, instance.demand, state)
+                shift_demand(common, bundles.options, bundles.stages, modes, instance.demand, state)
             shift_routes(bundles.options, bundles.mode, state, max(sweeps // passes, 4), enough)
-    return bundles.spread(bundles.options.flow, trips), state[0, :, DELAY].copy()
+    return bundles.spread(bundles.options.flow, trips, keep_unused=False), state[0, :, DELAY].copy()
 
 
 def _mean_trip_cost(instance: StaticInstance) -> float:
     """At free flow, or 1 if that is nothing."""
-    costs = instance.free_flow_paths.costs(instance.pairs.mode, instance.vdf[..., FREE_FLOW])
-    return float(np.average(costs, weights=instance.trips)) or 1.0
+    return float(np.average(instance.free_flow_costs, weights=instance.trips)) or 1.0
 
 
 @compiled
@@ -120,7 +124,7 @@ def shift_routes(options: Paths, modes: Ints, state: Floats, sweeps: int, enough
 
 
 @compiled
-def shift_demand(common: Paths, options: Paths, bundles: Ints, modes: Ints, demand: Demand, state: Floats) -> None:
+def shift_demand(common: Paths, options: Paths, stages: Stages, modes: Ints, demand: Demand, state: Floats) -> None:
     """A Newton step towards each pair's demand curve. `common.flow` holds the trips served.
 
     New trips take the cheapest option, and trips are taken off the busiest. An exponential curve is stepped along in the
@@ -129,6 +133,10 @@ def shift_demand(common: Paths, options: Paths, bundles: Ints, modes: Ints, dema
     _, start, arcs, served = common
     first, option_start, option_arcs, flow = options
     most, elasticity, slopes, free_flow = demand
+    cheapest, busiest = (
+        np.empty(state.shape[1], np.int64),
+        np.empty(state.shape[1], np.int64),
+    )  # of each stage of a pair
     for w in range(len(modes)):
         if elasticity[w] == 0 and slopes[w] == 0:
             continue
@@ -139,28 +147,34 @@ def shift_demand(common: Paths, options: Paths, bundles: Ints, modes: Ints, dema
             shared += state[mode, arcs[k], PRICE]
             shared_slope += state[mode, arcs[k], SLOPE]
         worth = free_flow[w] * (1 - np.log(q / most[w]) / elasticity[w]) if elasticity[w] else (most[w] - q) / slopes[w]
-        chosen, cost, slope = -1, shared, shared_slope
-        if bundles[w] >= 0:
-            cheapest = busiest = first[bundles[w]]
-            least = least_slope = np.inf
-            for p in range(first[bundles[w]], first[bundles[w] + 1]):
-                this, this_slope = shared, shared_slope
+        count = stages.first[w + 1] - stages.first[w]
+        least, least_slope, cost, slope = shared, shared_slope, shared, shared_slope
+        for i in range(count):
+            bundle = stages.bundle[stages.first[w] + i]
+            busiest[i] = first[bundle]
+            low = low_slope = busy = busy_slope = np.inf
+            for p in range(first[bundle], first[bundle + 1]):
+                this = this_slope = 0.0
                 for k in range(option_start[p], option_start[p + 1]):
                     this += state[mode, option_arcs[k], PRICE]
                     this_slope += state[mode, option_arcs[k], SLOPE]
-                if this < least:
-                    cheapest, least, least_slope = p, this, this_slope
-                if flow[p] >= flow[busiest]:
-                    busiest, cost, slope = p, this, this_slope
-            chosen, cost, slope = (cheapest, least, least_slope) if least < worth else (busiest, cost, slope)
+                if this < low or p == first[bundle]:
+                    cheapest[i], low, low_slope = p, this, this_slope
+                if flow[p] >= flow[busiest[i]]:
+                    busiest[i], busy, busy_slope = p, this, this_slope
+            least, least_slope, cost, slope = least + low, least_slope + low_slope, cost + busy, slope + busy_slope
+        if least < worth:
+            cost, slope = least, least_slope
+        chosen = cheapest if least < worth else busiest
         if elasticity[w]:
             new = max(q * np.exp((worth - cost) / (slope * q + free_flow[w] / elasticity[w])), TINY)
         else:
             new = max(q + (worth - cost) / (slope + 1 / slopes[w]), 0.0)
-        if chosen >= 0:
-            new = max(new, q - flow[chosen])
-            flow[chosen] = max(flow[chosen] + (new - q), 0.0)
-            for k in range(option_start[chosen], option_start[chosen + 1]):
+        for i in range(count):
+            new = max(new, q - flow[chosen[i]])
+        for i in range(count):
+            flow[chosen[i]] = max(flow[chosen[i]] + (new - q), 0.0)
+            for k in range(option_start[chosen[i]], option_start[chosen[i] + 1]):
                 add_flow(state, mode, option_arcs[k], new - q)
         for k in range(start[w], start[w + 1]):
             add_flow(state, mode, arcs[k], new - q)

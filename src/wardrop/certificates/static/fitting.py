@@ -50,7 +50,7 @@ def fit_routes(
     unit = trips.max() / 1e3  # HiGHS' tolerances are absolute
     overflow = sparse.csr_array(room[:, None] / room.max()) if stretch else sparse.eye_array(len(room))
     while (left := deadline - time.perf_counter()) > 0:
-        bundles = bundles_in(paths, pairs.mode, graph.arcs)
+        bundles = bundles_in(graph, pairs.mode, paths)
         options, count = bundles.options, len(bundles.options.flow)
         option = owners(options.start)
         places = bundles.mode[options.pair[option]].astype(int) * graph.arcs + options.arcs
@@ -59,7 +59,7 @@ def fit_routes(
         result = linprog(
             np.arange(width) >= count,
             sparse.hstack((usage @ loads, -overflow)),
-            (room * (not stretch) - usage @ instance.load(bundles.common(graph.arcs).with_flow(trips)).ravel()) / unit,
+            (room * (not stretch) - usage @ instance.load(bundles.common().with_flow(trips)).ravel()) / unit,
             sparse.csr_array((np.ones(count), (options.pair, np.arange(count))), (len(bundles.mode), width)),
             bundles.by_bundle(trips) / unit,
             options={"time_limit": left, "primal_feasibility_tolerance": 1e-9},

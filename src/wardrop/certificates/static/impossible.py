@@ -43,7 +43,7 @@ def refuse_impossible_limits(flows: StaticFlows) -> None:
 
     usage = sparse.kron(instance.modes.pce[None], sparse.eye_array(len(instance.limit), format="csr")[limited], "csr")
     for fit in fit_routes(
-        instance, trips, flows.paths or instance.free_flow_paths, usage, room, True, flows.prices, _SECONDS
+        instance, trips, flows.paths or instance.free_flow_paths(), usage, room, True, flows.prices, _SECONDS
     ):
         most = float((fit.use / room).max())
         if (bound := fit.least_paid / (fit.prices @ room)) >= least * (1 - _ROUND_OFF):

@@ -10,6 +10,7 @@ import pandas as pd
 from wardrop.basics.frozen import Floats, Ints
 from wardrop.graph.paths import Paths
 from wardrop.graph.shortest_paths import Found, negative_cycle, shortest_paths
+from wardrop.graph.trees import kept_orders
 from wardrop.problem.edit import Edit
 from wardrop.problem.static.instance import StaticInstance
 
@@ -91,7 +92,10 @@ class StaticFlows:
         if paths is not None:
             best = paths.least(paths.costs(pairs.mode, self.search_prices))
             bar = best * (1 - _ROUND_OFF * np.sign(best))
-        return shortest_paths(self.instance.graph, pairs, self.search_prices, bar)
+        graph = self.instance.graph
+        return shortest_paths(
+            graph, pairs, self.search_prices, bar, None if paths is None else kept_orders(graph, pairs)
+        )
 
     @property
     def least_prices(self) -> Floats:

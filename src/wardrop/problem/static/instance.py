@@ -184,7 +184,7 @@ class StaticInstance(NamedGraph):
 
     @cached_property
     def demand(self) -> Demand:
-        free_flow = self.free_flow_paths.costs(self.pairs.mode, self.vdf[..., costs.FREE_FLOW])
+        free_flow = self.free_flow_costs
         if len(free := np.flatnonzero((free_flow == 0) & (self.elasticity > 0))):
             names = some(map(self.name_pair, free), len(free), 3)
             warn("Exponential demand needs a free-flow cost above 0, so the trips of %s stay fixed.", names)
@@ -198,11 +198,19 @@ class StaticInstance(NamedGraph):
         return paths.arc_flows(self.pairs.mode, self.shape)
 
     def check_routes(self) -> None:
-        _ = self.free_flow_paths
+        _ = self.free_flow_costs
 
     @cached_property
+    def free_flow_costs(self) -> Floats:
+        """Each pair's least cost in the empty network."""
+        self.free_flow_paths()
+        return np.asarray(vars(self)["free_flow_costs"])
+
     def free_flow_paths(self) -> Paths:
-        """All trips on their shortest path in the empty network. Refuses trips that have no route."""
+        """All trips on their shortest path in the empty network. Refuses trips that have no route.
+
+        On a regional network they take much memory, so only their costs are kept.
+        """
         found = shortest_paths(self.graph, self.pairs, self.barred(self.vdf[..., costs.FREE_FLOW]))
         if len(cut_off := np.flatnonzero(np.isinf(found.cost))):
             raise InfeasibleError(
@@ -219,4 +227,5 @@ class StaticInstance(NamedGraph):
                 f"The cost of link {some(map(self.name_arc, overflowing), len(overflowing))} overflows under these "
                 "trips. Check its capacity and power, and the units of the trips."
             )
+        vars(self)["free_flow_costs"] = found.cost
         return paths

@@ -10,6 +10,7 @@ from wardrop.certificates.certificate import Certificate
 from wardrop.certificates.static.certificate import certify
 from wardrop.certificates.static.impossible import refuse_impossible_edit, refuse_impossible_limits
 from wardrop.certificates.static.pair_gaps import pair_gaps
+from wardrop.modelling.routing.generated import Nearness
 from wardrop.problem.static.flows import StaticFlows
 from wardrop.solvers.request import Request
 from wardrop.solvers.static.aim import Aim, focus_of
@@ -21,6 +22,7 @@ _MOST_ROUNDS = 500
 _FIRST_PENALTY, _LAST_PENALTY = 10.0, 1e7  # for a vehicle too many, in costs of an average trip
 _COSTLIER = 100.0  # a rise in the cost of an average trip that would leave the penalty needlessly high
 _SETTLED = 1e-6  # a gap at which few paths are still missing
+_NEAR = 1e-5  # a gap from which the flows move little
 _EMPTY = 1e-6  # of the largest flow
 _SPARE = (
     0.05  # a side constraint's dual need not be unique, and it is the empty paths about this costly that confine it
@@ -43,7 +45,7 @@ def generate(kind: type[Restricted], flows: StaticFlows, request: Request) -> Ou
                 break
             penalty, best_round = 10 * penalty, rounds
         with without_collecting():
-            restricted = kept or kind(request.formulation, extended)
+            restricted = kept or kind(request.formulation, extended, _nearness(distance, rounds))
             kept = restricted if restricted.is_complete else kept
             restricted.aim = Aim(added, stalls, focus_of(flows, certificate, gap, added))
             flows = restricted.solve(request, distance, penalty)
@@ -63,6 +65,12 @@ def generate(kind: type[Restricted], flows: StaticFlows, request: Request) -> Ou
     if not solved and not run.stopped:
         _refuse_negative_cycle(flows)
     return Outcome(best, rounds, solved)
+
+
+def _nearness(distance: float, rounds: int) -> Nearness:
+    if distance >= _NEAR:
+        return Nearness.FAR
+    return Nearness.BLOCKED if rounds else Nearness.NEAR
 
 
 def _penalty_above_delays(flows: StaticFlows, certificate: Certificate) -> float:

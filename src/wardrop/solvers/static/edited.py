@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from wardrop.modelling import Formulation
+from wardrop.modelling.routing.generated import Nearness
 from wardrop.modelling.variables import demand_variables, elastic_pairs
-from wardrop.problem.costs import FREE_FLOW
 from wardrop.problem.edit import Edit
 from wardrop.problem.static.flows import StaticFlows
 from wardrop.solvers.editing.changes import Original
@@ -24,8 +24,8 @@ _WIDEST_RANGE = 1e12  # of slopes that Ipopt can take. A start that is steeper t
 class Edited(Restricted):
     """It can be solved again and again if it is a model that the user holds, and changes directly."""
 
-    def __init__(self, formulation: Formulation, start: StaticFlows) -> None:
-        super().__init__(formulation, start)
+    def __init__(self, formulation: Formulation, start: StaticFlows, nearness: Nearness = Nearness.FAR) -> None:
+        super().__init__(formulation, start, nearness)
         handles = {"flow": self.stated.flows, "demand": demand_variables(self.model)}
         self._original = Original(self.model, handles, not self.instance.has_cross_marginals)
         self._latest, self._has_been_edited = start, False
@@ -81,7 +81,7 @@ class Edited(Restricted):
 def small_part_of(flows: StaticFlows, price: float) -> tuple[float, float]:
     """The trips and the free-flow cost of a small pair. If no trip costs anything, each counts at `price`."""
     instance = flows.instance
-    costs = instance.trips * instance.free_flow_paths.costs(instance.pairs.mode, instance.vdf[..., FREE_FLOW])
+    costs = instance.trips * instance.free_flow_costs
     flow = float(np.quantile(instance.trips, _SMALL, method="lower"))
     return flow, float(np.quantile(costs[costs > 0], _SMALL, method="lower")) if costs.any() else flow * price
 
@@ -89,7 +89,7 @@ def small_part_of(flows: StaticFlows, price: float) -> tuple[float, float]:
 def with_edit_stated(formulation: Formulation, reference: StaticFlows, edit: Callable[[Any], object]) -> Edited:
     """A model that serves only to evaluate the edit at any flows. Its own routing plays no part in that."""
     instance = reference.instance
-    start = StaticFlows.on_paths(instance, instance.free_flow_paths.scaled_to(reference.trips))
+    start = StaticFlows.on_paths(instance, instance.free_flow_paths().scaled_to(reference.trips))
     edited = Edited(formulation, replace(start, edit=reference.edit))
     edited._latest = reference
     edited.state(edit)

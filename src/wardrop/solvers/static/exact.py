@@ -76,13 +76,13 @@ def build(instance: StaticInstance, formulation: Formulation) -> Edited | OwnMod
     if _routing(formulation) == "paths" and formulation.form == "program":
         formulation = replace(formulation, routing="origins")
     _check(instance, formulation, is_edited=True)
-    start = StaticFlows.on_paths(instance, instance.free_flow_paths)
+    start = StaticFlows.on_paths(instance, instance.free_flow_paths())
     return OwnModel(formulation, start) if _has_own_conditions(formulation, True) else Edited(formulation, start)
 
 
 def solve(instance: StaticInstance, start: StaticFlows | None, request: Request) -> Outcome[StaticFlows]:
     formulation = request.built.formulation if request.built else request.formulation
-    start = start or StaticFlows.on_paths(instance, instance.free_flow_paths)
+    start = start or StaticFlows.on_paths(instance, instance.free_flow_paths())
     if _has_own_conditions(formulation, request.is_edited):
         own = request.built.solve(request) if request.built else own_conditions.solve(formulation, start, request)
         return Outcome(own.flows, own.iterations, own.converged, {**own.details, "conditions": "own", "notes": []})

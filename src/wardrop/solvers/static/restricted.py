@@ -10,7 +10,7 @@ from pyomo.core import Suffix
 from wardrop.basics.frozen import Floats
 from wardrop.bridge import ipopt
 from wardrop.modelling import Formulation
-from wardrop.modelling.routing.generated import GeneratedPaths
+from wardrop.modelling.routing.generated import GeneratedPaths, Nearness
 from wardrop.problem.static.demand import TINY
 from wardrop.problem.static.flows import StaticFlows
 from wardrop.solvers.editing.changes import duals_of
@@ -39,9 +39,9 @@ class Restricted:
 
     options: Mapping[str, Any] = {}  # Ipopt's, where there are no limits
 
-    def __init__(self, formulation: Formulation, start: StaticFlows) -> None:
+    def __init__(self, formulation: Formulation, start: StaticFlows, nearness: Nearness = Nearness.FAR) -> None:
         self.formulation, self.instance = formulation, start.instance
-        self.stated = stated(formulation, start)
+        self.stated = stated(formulation, start, nearness)
         self.model, self.aim = self.stated.model, Aim()
         self._take_units_from(start)
         self._start()
@@ -82,11 +82,11 @@ class Restricted:
         if not isinstance(routes, GeneratedPaths) or self.stated.has_other_constraints:
             return False
         prices, links = np.asarray(self.instance.scale)[:, None] * start.prices, len(model.links)
-        options = routes.bundles.options
+        options = routes.options
         duals = [
             (model.link_flow.values(), prices[:, :links]),
             (model.turn_load.values(), prices[:, links:]),
-            (model.conservation.values(), options.least(options.costs(routes.bundles.mode, prices))),
+            (model.conservation.values(), options.least(options.costs(routes.mode, prices))),
             (self.stated.limits, -start.queues[self.instance.limited] * self.stated.case._pce_of_flow),
         ]
         model.del_component("dual")

@@ -12,7 +12,7 @@ from wardrop.basics.frozen import Floats
 from wardrop.modelling import Formulation, Routing, StaticCase
 from wardrop.modelling.routing.base import Routes
 from wardrop.modelling.routing.by_origin import ByOrigin
-from wardrop.modelling.routing.generated import GeneratedPaths
+from wardrop.modelling.routing.generated import GeneratedPaths, Nearness
 from wardrop.modelling.routing.given import GivenPaths
 from wardrop.modelling.variables import demand_variables, flow_variables, variable_pairs
 from wardrop.problem import costs
@@ -75,9 +75,9 @@ class Stated:
         )
 
 
-def stated(formulation: Formulation, start: StaticFlows) -> Stated:
+def stated(formulation: Formulation, start: StaticFlows, nearness: Nearness = Nearness.FAR) -> Stated:
     case = StaticCase(start.instance)
-    routes = _routes(formulation, case, start)
+    routes = _routes(formulation, case, start, nearness if formulation.form == "program" else Nearness.FAR)
     with blaming(formulation.build, f"The formulation {formulation.name}"):
         model = formulation.build(case, Routing(routes))
     if fault := _fault(formulation, model, start):
@@ -94,12 +94,12 @@ def stated(formulation: Formulation, start: StaticFlows) -> Stated:
     return result
 
 
-def _routes(formulation: Formulation, case: StaticCase, start: StaticFlows) -> Routes | None:
+def _routes(formulation: Formulation, case: StaticCase, start: StaticFlows, nearness: Nearness) -> Routes | None:
     routing = formulation.routing
     if routing is None:
         return None
     if isinstance(routing, str):
-        return ByOrigin(case, start) if routing == "origins" else GeneratedPaths(case, start)
+        return ByOrigin(case, start) if routing == "origins" else GeneratedPaths(case, start, nearness)
     if callable(routing):
         with blaming(routing, f"The routing of {formulation.name}"):
             return GivenPaths(case, start, routing(case))

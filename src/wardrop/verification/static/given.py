@@ -72,7 +72,7 @@ class Given(StaticFlows):
         room[:, links:] += self.rounding.max() * np.where(instance.turns.is_movement, 1, 1 + arms)
         if instance.is_elastic and self.may_be_rounded and not self.lacks_trips:
             rounding = rounding_of(self.trips) * instance.demand.is_elastic
-            room += instance.load(instance.free_flow_paths.with_flow(rounding))
+            room += instance.load(instance.free_flow_paths().with_flow(rounding))
         return room
 
     @property
@@ -134,7 +134,7 @@ def as_given(
         instance,
         arcs,
         delays=reference.delays if delays is None and reference else delays,
-        first_paths=(reference and reference.paths) or instance.free_flow_paths,
+        first_paths=(reference and reference.paths) or instance.free_flow_paths(),
         lacks_turns=has_turns and "turns" not in tables,
         lacks_trips=instance.is_elastic and "od" not in tables,
         lacks_delays=instance.has_limits and delays is None,

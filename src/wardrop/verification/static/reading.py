@@ -103,7 +103,7 @@ def read_paths(instance: StaticInstance, source: object, trips: Floats) -> Paths
 def usable(instance: StaticInstance, paths: Paths, trips: Floats) -> Paths:
     """Without the paths that are broken or closed, and with a free-flow path for each pair that this leaves none."""
     is_open = np.isfinite(paths.costs(instance.pairs.mode, instance.barred(np.zeros(instance.shape))))
-    free = instance.free_flow_paths
+    free = instance.free_flow_paths()
     kept = is_open & ~paths.broken(instance.graph, instance.pairs)
     paths = paths.merged(kept, Found(free.flow, free.start, free.arcs)).scaled_to(instance.trips)
     return paths.keeping(paths.flow > 0).scaled_to(trips)
