@@ -1,6 +1,6 @@
 """The result of every model and method."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cache, cached_property
 from importlib import metadata
@@ -16,6 +16,8 @@ from wardrop.case import Flows, Problem
 from wardrop.certificates.certificate import Certificate
 from wardrop.formats.output import FORMAT, jsonable
 from wardrop.formats.result_folder import REPORT, SOLUTION, check_results, destination, write_results
+from wardrop.problem.static.flows import StaticFlows, path_blocks
+from wardrop.problem.static.instance import StaticInstance
 from wardrop.registry import FAMILIES
 from wardrop.report.exports import exports, has_map
 from wardrop.report.page import TONES, banner, chosen_plot, document, facts, figures, grid, warnings
@@ -93,12 +95,21 @@ class Solution:
         head = {name: getattr(self, name) for name in ("status", "model", "method", "seconds")}
         return jsonable(provenance(self.problem, {**head, **self.certificate.summary(), **self.details}, self._options))
 
-    def save(self, folder: str | PathLike[str]) -> None:
-        """Write `summary.json`, a CSV file per table, and `report.html`. On failure, earlier results there stay whole."""
-        tables = {name: self.table(name) for name in self.tables}
+    def save(self, folder: str | PathLike[str], *, paths: bool = True) -> None:
+        """Write `summary.json`, a CSV file per table, and `report.html`. On failure, earlier results there stay whole.
+
+        `paths=False` leaves out a static model's `paths.csv`, which is by far the largest file.
+        """
+        links = self.links
+        tables: dict[str, pd.DataFrame | Iterator[pd.DataFrame]] = {}
+        for name in self.tables:
+            if name != "paths" or not isinstance(self._flows, StaticFlows):
+                tables[name] = self.table(name)
+            elif paths:
+                tables[name] = path_blocks(self._flows)
         page = document(self.problem.name or "Solution", self._repr_html_(), figures(self._plots()))
         place = destination(Path(folder), SOLUTION, self.problem._inputs | self._inputs)
-        write_results(place, self.summary(), tables, {**exports(self.problem, tables["links"]), REPORT: page})
+        write_results(place, self.summary(), tables, {**exports(self.problem, links), REPORT: page})
 
     def plot(self, kind: str | None = None) -> "Figure":
         """A Matplotlib figure: the network by `load` or `delay`, the `gap` against time, or dynamic flows over `time`."""
@@ -117,10 +128,12 @@ class Solution:
         return head + grid("Added constraints", added) + grid("The busiest links", busiest)
 
 
-def check_solution_folder(folder: Path, problem: Problem, is_edited: bool) -> None:
+def check_solution_folder(folder: Path, problem: Problem, is_edited: bool, paths: bool = True) -> None:
     """Refuse, before solving, a folder that cannot take the files that a solution of this problem may have."""
     instance = problem._instance
     names = ["links.csv", "od.csv", REPORT, *FAMILIES[instance.family].result_files(instance)]
+    if isinstance(instance, StaticInstance) and not paths:
+        names.remove("paths.csv")
     if has_map(problem):
         names.append("links.geojson")
     if is_edited:

@@ -1,5 +1,6 @@
 """The `wardrop` command. Results go to standard output, and progress, warnings and errors to standard error."""
 
+import atexit
 import gc
 import os
 import sys
@@ -15,8 +16,9 @@ def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
-    # The libraries make a million objects as they load, and the collector would walk them all.
+    # The libraries make a million objects as they load, and the collector would walk them all, and again at the exit.
     gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     try:
         with reporting(), recording():
             app(arguments, prog_name="wardrop")

@@ -76,6 +76,7 @@ def check(case: CaseName, as_json: Json = False, *, changes: dict[str, Any]) -> 
 def solve(
     case: CaseName,
     out: Out = None,
+    paths: Annotated[bool, Option(help="Write a static model's paths.csv, the largest of the results.")] = True,
     method: Annotated[
         str, Option(metavar=NAME_OR_FILE, help="exact, or a heuristic: one of ours, or your own.")
     ] = "exact",
@@ -108,12 +109,12 @@ def solve(
         if names_files(problem, warm_start):
             _input_tables(Path(warm_start))
         if out:
-            check_solution_folder(out, problem, is_edited=bool(edit))
+            check_solution_folder(out, problem, is_edited=bool(edit), paths=paths)
         solution = wardrop.solve(
             problem, method=method, formulation=formulation, warm_start=warm_start, gap=gap, time_limit=time_limit,
             edit=function, solver=solver, seed=seed, options=options,
         )  # fmt: skip
-    _finish(solution, solution_text, out, as_json, solution.status != "not_converged")
+    _finish(solution, solution_text, out, as_json, solution.status != "not_converged", paths=paths)
 
 
 @app.command()
@@ -253,10 +254,12 @@ def _input_tables(flows: Path, **others: Path | None) -> dict[str, Path]:
     return tables
 
 
-def _finish(result: Any, text: Callable[[Any], str], out: Path | None, as_json: bool, succeeded: bool) -> None:
+def _finish(
+    result: Any, text: Callable[[Any], str], out: Path | None, as_json: bool, succeeded: bool, **saving: bool
+) -> None:
     from wardrop.formats.output import json_text
 
     if out:
-        result.save(out)
+        result.save(out, **saving)
     print(json_text(result.summary()).rstrip() if as_json else text(result))
     raise Exit(int(not succeeded))

@@ -64,6 +64,9 @@ def with_case_options(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
+        from wardrop.bridge.startup import spare_unused_imports
+
+        spare_unused_imports()
         changes = {name: value for name in names if (value := arguments.pop(name)) not in (None, [])}
         if headers := changes.pop("column", None):
             changes["columns"] = assignments(headers, "--column", are_keywords=False)

@@ -15,8 +15,8 @@ import tomli_w
 from wardrop.basics.errors import InfeasibleError, InputError
 from wardrop.formats.any_table import tables_in
 from wardrop.formats.beside import candidates, unreadable, warn_of_unread_files, without_results
+from wardrop.formats.csv_output import csv_text
 from wardrop.formats.kinds import stem_of, suffix_of
-from wardrop.formats.output import csv_text
 from wardrop.formats.ownership import Destination, Earlier, content_of, digest
 from wardrop.formats.result_folder import earlier_results
 from wardrop.formats.text import read_text

@@ -1,7 +1,6 @@
 """CSV files, as spreadsheets and people write them."""
 
 import csv
-import io
 import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -17,6 +16,7 @@ from wardrop.problem.table import Table
 
 _DELIMITERS = ",;\t|"
 TITLE_LINES = 30
+_LINE = re.compile(r".*\n|.+")
 _COMMA_NUMBER = re.compile(r"\s*[-+]?\d*,\d+([eE][-+]?\d+)?\s*")
 _THOUSANDS = re.compile(r"\s*[1-9]\d{0,2},\d{3}\s*")
 csv.field_size_limit(max(csv.field_size_limit(), 2**24))  # a geometry column can be long
@@ -47,7 +47,8 @@ def read_csv(path: Path, schema: Schema, text: str | None = None) -> Table:
 
 def rows_of(path: Path, text: str, skipped: int, delimiter: str) -> Iterator[tuple[int, list[str]]]:
     """Each row that is neither empty nor a comment, with the line on which it starts."""
-    reader = csv.reader(io.StringIO(text.split("\n", skipped)[-1]), delimiter=delimiter, skipinitialspace=True)
+    lines = (found[0] for found in _LINE.finditer(text.split("\n", skipped)[-1]))  # StringIO would hold it four times
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     line = skipped + 1
     try:
         for row in reader:

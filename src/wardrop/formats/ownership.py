@@ -6,19 +6,38 @@ this run did not read it. Each kind of output has one file that holds the digest
 
 import hashlib
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from wardrop.basics.errors import InputError
 from wardrop.formats.inputs import recorded
-from wardrop.formats.output import replace_files
+from wardrop.formats.output import Text, replace_files
 
 _DIGITS = 16  # of a digest: enough to notice any change, and short enough for a comment
 
 
 def digest(content: str | bytes) -> str:
     return hashlib.sha256(content.encode() if isinstance(content, str) else content).hexdigest()[:_DIGITS]
+
+
+def digesting(text: Text, name: str, digests: dict[str, str]) -> Iterator[str]:
+    """Passes the text on, and at its end enters its digest under this name."""
+    state = hashlib.sha256()
+    for piece in [text] if isinstance(text, str) else text:
+        state.update(piece.encode())
+        yield piece
+    digests[name] = state.hexdigest()[:_DIGITS]
+
+
+def digest_of(file: Path) -> str:
+    """That of `content_of(file)`, without holding it all."""
+    with suppress(OSError):
+        if file.is_file():
+            with open(file, "rb") as stream:
+                return hashlib.file_digest(stream, "sha256").hexdigest()[:_DIGITS]
+    return digest(b"")
 
 
 def content_of(file: Path) -> bytes:
@@ -60,7 +79,7 @@ class Destination:
                 f"{them} away."
             )
 
-    def write(self, files: Mapping[str, str]) -> None:
+    def write(self, files: Mapping[str, Text]) -> None:
         """Put these files in place of the earlier output."""
         self.check(files)
         replace_files(self.folder, files, stale=self._replaced())

@@ -1,15 +1,16 @@
 """A folder of results. Its `summary.json` says what kind they are, and holds the digest of each file."""
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from wardrop.basics.errors import InputError
-from wardrop.formats.output import FORMAT, csv_text, json_text
-from wardrop.formats.ownership import Destination, Earlier, content_of, digest
+from wardrop.formats.csv_output import csv_pieces
+from wardrop.formats.output import FORMAT, Text, json_text
+from wardrop.formats.ownership import Destination, Earlier, content_of, digest, digest_of, digesting
 from wardrop.formats.text import read_text
 
 SUMMARY, REPORT = "summary.json", "report.html"
@@ -27,13 +28,29 @@ def check_results(folder: Path, kind: str, names: Iterable[str], inputs: Iterabl
 
 
 def write_results(
-    place: Destination, summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame], others: Mapping[str, str]
+    place: Destination,
+    summary: Mapping[str, Any],
+    tables: Mapping[str, pd.DataFrame | Iterator[pd.DataFrame]],
+    others: Mapping[str, str],
 ) -> None:
-    """Replace the folder's results, removing the files that an earlier run wrote and this one does not."""
-    files = {**{f"{name}.csv": csv_text(table) for name, table in tables.items()}, **others}
+    """Replace the folder's results, removing the files that an earlier run wrote and this one does not.
+
+    A large table may come in blocks of rows.
+    """
+    files: dict[str, Text] = {
+        f"{name}.csv": csv_pieces([table] if isinstance(table, pd.DataFrame) else table)
+        for name, table in tables.items()
+    }
+    files |= others
     unmarked = {**summary, "files": list(files)}
-    digests = {name: digest(text) for name, text in {**files, SUMMARY: json_text(unmarked)}.items()}
-    place.write({**files, SUMMARY: json_text({**unmarked, _MARK: {"kind": place.kind, "digests": digests}})})
+    digests: dict[str, str] = {}
+
+    def marked_summary() -> Iterator[str]:
+        """Made last, when the other files have been written and their digests are known."""
+        digests[SUMMARY] = digest(json_text(unmarked))
+        yield json_text({**unmarked, _MARK: {"kind": place.kind, "digests": digests}})
+
+    place.write({**{name: digesting(text, name, digests) for name, text in files.items()}, SUMMARY: marked_summary()})
 
 
 def result_files(folder: Path) -> dict[str, Any]:
@@ -62,7 +79,7 @@ def earlier_results(folder: Path) -> Earlier:
 def _marked(folder: Path, summary: dict[str, Any]) -> Earlier:
     mark = summary.pop(_MARK)
     is_intact = {
-        name: digest(json_text(summary) if name == SUMMARY else content_of(folder / name)) == written
+        name: (digest(json_text(summary)) if name == SUMMARY else digest_of(folder / name)) == written
         for name, written in mark["digests"].items()
         if name in (SUMMARY, *summary["files"]) and name == Path(name).name
     }

@@ -11,12 +11,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from wardrop.basics.errors import InputError
+from wardrop.basics.frozen import Ints
 from wardrop.formats.coordinates import coordinates_beside
 from wardrop.formats.kinds import PACKED, stem_of
 from wardrop.formats.text import files_in, read_text
 from wardrop.formats.tntp_header import Header, Name, column_names, header_of
+from wardrop.problem.cells import numbers_in
 from wardrop.problem.headers import Column, plain
 from wardrop.problem.reading import current_reading, warn
 from wardrop.problem.schema import SCHEMAS
@@ -35,6 +38,7 @@ _DESCRIPTIVE_TAG = re.compile(
     re.IGNORECASE,
 )
 _METADATA_BYTES = 10_000  # enough for the tags at the top of a file
+_WORDS_IN_BLOCK = 30_000  # of a trips file, held as text at one time: a region has millions
 
 
 class Tag(NamedTuple):
@@ -251,8 +255,20 @@ def _trips(file: TntpFile, *used_tags: str) -> Table:
     if file.lines and plain("NUMBER OF LINKS") in file.tags and "origin" not in file.lines[0][1].lower():
         raise InputError(f"{path} holds links, and no trips. Were the network and the trips file swapped?")
     file.warn_of_other_tags("DEMAND MULTIPLIER", *used_tags)
+    frame, lines = _entries(file)
+    table = conform(Table(str(path), frame, lines), SCHEMAS["demand"])
+    file.expect("TOTAL OD FLOW", float(table.numbers("trips").sum()), "trips", tolerance=1e-5)
+    if (multiplier := file.number("DEMAND MULTIPLIER")) is None:
+        return table
+    fact(str(path), f"The trips are multiplied by its <DEMAND MULTIPLIER> of {multiplier:g}.")
+    return replace(table, frame=table.frame.assign(trips=multiplier * table.numbers("trips")))
+
+
+def _entries(file: TntpFile) -> tuple[pd.DataFrame, Ints]:
+    """The cells of each entry 'destination : trips;' with its origin, and its line."""
     words: list[str] = []
-    rows, origin = [], None
+    path, blocks = file.path, []
+    origins, counts, origin = [], [], None
     for number, line in file.lines:
         if line[:6].lower() == "origin":
             origin, line = [*line[6:].split(maxsplit=1), "", ""][:2]
@@ -266,14 +282,21 @@ def _trips(file: TntpFile, *used_tags: str) -> Table:
                 "then entries 'destination : trips;'."
             )
         words += parts
-        rows.append((number, origin, count))
-    numbers, origins, counts = zip(*rows, strict=True) if rows else ((), (), ())
+        origins.append(origin)
+        counts.append(count)
+        if len(words) > _WORDS_IN_BLOCK:
+            blocks.append(_packed(words))
+            words = []
+    destinations, trips = map(np.concatenate, zip(*blocks, _packed(words), strict=True))
     repeats = np.array(counts, dtype=int)
-    cells = {"origin": np.repeat(np.array(origins, dtype=object), repeats), "destination": words[::3]}
-    frame = pd.DataFrame({**cells, "trips": words[2::3]}, dtype=object)
-    table = conform(Table(str(path), frame, np.repeat(np.array(numbers, dtype=int), repeats)), SCHEMAS["demand"])
-    file.expect("TOTAL OD FLOW", float(table.numbers("trips").sum()), "trips", tolerance=1e-5)
-    if (multiplier := file.number("DEMAND MULTIPLIER")) is None:
-        return table
-    fact(str(path), f"The trips are multiplied by its <DEMAND MULTIPLIER> of {multiplier:g}.")
-    return replace(table, frame=table.frame.assign(trips=multiplier * table.numbers("trips")))
+    cells = {"origin": np.repeat(np.array(origins, dtype=object), repeats), "destination": destinations, "trips": trips}
+    frame = pd.DataFrame({name: pd.Series(values, dtype=values.dtype) for name, values in cells.items()}, copy=False)
+    return frame, np.repeat(np.array([number for number, _ in file.lines], dtype=int), repeats)
+
+
+def _packed(words: list[str]) -> tuple[NDArray[Any], NDArray[Any]]:
+    """The destinations with one text for each zone, and the trips as numbers unless a message must quote one."""
+    codes, zones = pd.factorize(np.array(words[::3], dtype=object))
+    texts = pd.Series(words[2::3], dtype=object)
+    trips, _ = numbers_in(texts)
+    return zones[codes], trips if ((trips >= 0) & (trips < np.inf)).all() else texts.to_numpy()

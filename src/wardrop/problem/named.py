@@ -2,15 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import pairwise
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from wardrop.basics.errors import InputError, counted
 from wardrop.basics.frozen import Flags, Ints, Position
-from wardrop.graph.graph import Graph, Pairs, make_graph, offsets
+from wardrop.graph.graph import Graph, Pairs, make_graph
 from wardrop.graph.paths import Paths
+from wardrop.problem.spelling import Spelling
 from wardrop.problem.table import Table, typed
 
 NO_NODE = "is no node of the network. Correct it, or add its links."
@@ -67,12 +68,11 @@ class NamedGraph:
 
     def spell(self, paths: Paths) -> list[str]:
         """Each path's links, separated by spaces. An id that holds a space is quoted as in CSV."""
-        ids = [
-            '"' + id_.replace('"', '""') + '"' if " " in id_ or '"' in id_ else id_ for id_ in as_text(self.link_ids)
-        ]
-        is_link = paths.arcs < len(ids)
-        labels, ends = np.array(ids, dtype=object)[paths.arcs[is_link]].tolist(), offsets(is_link)[paths.start].tolist()
-        return [" ".join(labels[begin:end]) for begin, end in pairwise(ends)]
+        return self._spelling.of(paths)
+
+    @cached_property
+    def _spelling(self) -> Spelling:
+        return Spelling(as_text(self.link_ids).tolist(), self.graph.arcs)
 
     def nodes_in(self, table: Table, column: str) -> Ints:
         return table.positions(column, as_text(self.node_ids), NO_NODE)

@@ -1,6 +1,6 @@
 """The flows of a static model, with what follows from them, and the tables in which users see them on their own links."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -16,6 +16,7 @@ from wardrop.problem.static.instance import StaticInstance
 
 _FULL = 1e-7  # of a limit: less room than this is none
 _ROUND_OFF = 1e-14  # of a sum of prices
+_PAIRS_IN_BLOCK = 20_000  # whose paths make some megabytes of text
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,10 +162,25 @@ def _od(flows: StaticFlows) -> pd.DataFrame:
 
 
 def _paths(flows: StaticFlows) -> pd.DataFrame:
+    return pd.concat(path_blocks(flows), ignore_index=True)
+
+
+def path_blocks(flows: StaticFlows) -> Iterator[pd.DataFrame]:
+    """The table of the used paths, for some pairs at a time. That of a region would take gigabytes as a whole."""
     assert flows.paths is not None
-    instance, paths = flows.instance, flows.paths.keeping(flows.paths.flow > 0)
-    values = {"flow": paths.flow, "cost": paths.costs(instance.pairs.mode, flows.prices)}
-    return pd.DataFrame({**_pair_keys(instance, paths.pair), **values, "links": instance.spell(paths)})
+    instance, modes = flows.instance, flows.instance.pairs.mode
+    for begin in range(0, max(len(modes), 1), _PAIRS_IN_BLOCK):
+        end = min(begin + _PAIRS_IN_BLOCK, len(modes))
+        paths = _of_pairs(flows.paths, begin, end)
+        paths = paths.keeping(paths.flow > 0)
+        values = {"flow": paths.flow, "cost": paths.costs(modes[begin:end], flows.prices)}
+        yield pd.DataFrame({**_pair_keys(instance, begin + paths.pair), **values, "links": instance.spell(paths)})
+
+
+def _of_pairs(paths: Paths, begin: int, end: int) -> Paths:
+    first = paths.first[begin : end + 1]
+    start = paths.start[first[0] : first[-1] + 1]
+    return Paths(first - first[0], start - start[0], paths.arcs[start[0] : start[-1]], paths.flow[first[0] : first[-1]])
 
 
 _TABLES = {"links": _links, "turns": _turns, "od": _od, "paths": _paths}

@@ -1,8 +1,5 @@
 """Reads static flows that come from outside: anyone's link flows, or a saved solution."""
 
-import csv
-from itertools import pairwise
-
 import numpy as np
 import pandas as pd
 
@@ -10,11 +7,13 @@ from wardrop.basics.errors import InputError, some
 from wardrop.basics.frozen import Floats, Ints
 from wardrop.formats import flow_file
 from wardrop.formats.flow_columns import FLOW
-from wardrop.graph.paths import Paths, collect
+from wardrop.graph.graph import offsets
+from wardrop.graph.paths import Paths
 from wardrop.graph.shortest_paths import Found
 from wardrop.problem.headers import Column
 from wardrop.problem.named import as_text
 from wardrop.problem.schema import MODE, SCHEMAS, TURN
+from wardrop.problem.spelling import read_routes
 from wardrop.problem.static.instance import StaticInstance
 from wardrop.problem.table import Table
 
@@ -83,21 +82,25 @@ def read_served(instance: StaticInstance, source: object) -> Floats:
 def read_paths(instance: StaticInstance, source: object, trips: Floats) -> Paths:
     """Those paths of a `paths` table that this problem still has, and a free-flow path for each pair without one."""
     table = flow_file.read_table(source, _with_mode(instance, *_PAIR, FLOW, Column("links", "id", True)), "paths")
-    arc_of = {link: arc for arc, link in enumerate(as_text(instance.link_ids))}
-    turn_of = {
-        ends: len(arc_of) + k for k, ends in enumerate(zip(*(links.tolist() for links in instance.turns), strict=True))
-    }
+    pair, flow = _pairs_in(instance, table), table.numbers("flow")
+    rows = np.flatnonzero((pair >= 0) & (flow > 0))
+    rows = rows[np.argsort(pair[rows], kind="stable")]
+    routes = table.frame["links"].to_numpy(dtype=object)[rows].tolist()
+    start, arcs = read_routes(routes, as_text(instance.link_ids).tolist())
+    paths = Paths(offsets(np.bincount(pair[rows], minlength=len(trips))), start, arcs, flow[rows])
+    if (is_gone := arcs < 0).any():
+        paths = paths.keeping(~np.logical_or.reduceat(is_gone, start[:-1]))
+    return usable(instance, _through_turns(instance, paths) if len(instance.turns.before) else paths, trips)
 
-    def arcs(route: list[str]) -> list[int]:
-        links = [arc_of[link] for link in route]
-        if not turn_of:
-            return links
-        return [arc for ends in pairwise([-1, *links, -1]) for arc in (turn_of.get(ends, -1), ends[1]) if arc >= 0]
 
-    routes = csv.reader(table.frame["links"].astype(str).tolist(), delimiter=" ")
-    rows = zip(_pairs_in(instance, table).tolist(), routes, table.numbers("flow").tolist(), strict=True)
-    known = [(w, arcs(route), flow) for w, route, flow in rows if w >= 0 and flow > 0 and arc_of.keys() >= set(route)]
-    return usable(instance, collect(known, len(trips)), trips)
+def _through_turns(instance: StaticInstance, paths: Paths) -> Paths:
+    """Paths of links, with the arcs that lead through the expanded junctions before, between and after them."""
+    before, after = np.insert(paths.arcs, paths.start[:-1], -1), np.insert(paths.arcs, paths.start[1:], -1)
+    turn = instance.turns.find(before, after)
+    steps = np.column_stack((np.where(turn < 0, -1, len(instance.link_ids) + turn), after))
+    is_arc = steps >= 0
+    start = offsets(is_arc.sum(axis=1))[paths.start + np.arange(len(paths.start))]
+    return paths._replace(start=start, arcs=steps[is_arc].astype(np.int32))
 
 
 def usable(instance: StaticInstance, paths: Paths, trips: Floats) -> Paths:
