@@ -38,10 +38,10 @@ def test_the_text_is_that_of_pandas(monkeypatch, text):
 def test_paths_are_spelled_and_read_back():
     ids = ["1", "Main St", 'the "L"', "Zürich"]
     paths = collect([(0, [0, 4, 1], 1.0), (0, [4, 2, 3], 1.0), (1, [3, 0], 1.0)], 2)
-    routes = spelling.Spelling(ids, 5).of(paths)
+    routes = spelling.Spelling(ids).of(paths)
     assert routes == ['1 "Main St"', '"the ""L""" Zürich', "Zürich 1"]
-    start, links = spelling.read_routes([*routes, "1 gone"], ids)
-    assert (start.tolist(), links.tolist()) == ([0, 2, 4, 6, 8], [0, 1, 2, 3, 3, 0, 0, -1])
+    start, links = spelling.Spelling(ids).read([*routes, '"1" gone', '11 "Main'])
+    assert (start.tolist(), links.tolist()) == ([0, 2, 4, 6, 8, 10], [0, 1, 2, 3, 3, 0, 0, -1, -1, -1])
 
 
 def test_blocks_change_neither_the_file_nor_the_paths_read_from_it(monkeypatch, tmp_path, city):

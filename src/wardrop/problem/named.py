@@ -68,11 +68,11 @@ class NamedGraph:
 
     def spell(self, paths: Paths) -> list[str]:
         """Each path's links, separated by spaces. An id that holds a space is quoted as in CSV."""
-        return self._spelling.of(paths)
+        return self.spelling.of(paths)
 
     @cached_property
-    def _spelling(self) -> Spelling:
-        return Spelling(as_text(self.link_ids).tolist(), self.graph.arcs)
+    def spelling(self) -> Spelling:
+        return Spelling(as_text(self.link_ids).tolist())
 
     def nodes_in(self, table: Table, column: str) -> Ints:
         return table.positions(column, as_text(self.node_ids), NO_NODE)

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 TEXT: dict[str, Any] = {"parse_math": False}  # for text that holds a user's ids
+_SVG: Any = {"svg.fonttype": "none", "figure.autolayout": False, "figure.constrained_layout.use": False}
 COLOURS = ("#222222", "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7f3c8d", "#999933", "#888888")
 
 
@@ -16,9 +17,17 @@ class Sheet(Figure):
     """A figure that shows itself in a notebook. Its label is its caption."""
 
     def _repr_svg_(self) -> str:
-        with matplotlib.rc_context({"svg.fonttype": "none"}), warnings.catch_warnings():
+        """Laid out here, since `savefig` would draw everything a second time to do so."""
+        engine = self.get_layout_engine()
+        with matplotlib.rc_context(_SVG), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph")  # the browser has the fonts
-            self.savefig(text := io.StringIO(), format="svg", dpi=170, metadata={"Date": None, "Creator": None})
+            if engine:
+                engine.execute(self)
+            self.set_layout_engine(None)
+            try:
+                self.savefig(text := io.StringIO(), format="svg", dpi=170, metadata={"Date": None, "Creator": None})
+            finally:
+                self.set_layout_engine(engine)
         return text.getvalue()
 
 

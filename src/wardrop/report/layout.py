@@ -7,6 +7,7 @@ for every two nodes, and its spectral layout draws nodes on top of one another.
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
+from threadpoolctl import threadpool_limits
 
 from wardrop.basics.frozen import Floats, Ints
 from wardrop.case import Problem
@@ -25,7 +26,8 @@ def positions(problem: Problem) -> Floats:
     is_placed = np.isfinite(points).all(axis=1)
     if is_placed.mean() < _PLACED or not np.ptp(points[is_placed], axis=0).any():
         tail, head = problem._instance.link_ends
-        return laid_out(tail, head, len(points))
+        with threadpool_limits(1):  # on matrices this small, threads only wait for one another
+            return laid_out(tail, head, len(points))
     return points * [_east_west_scale(points[is_placed]), 1.0]
 
 

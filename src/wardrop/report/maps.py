@@ -101,7 +101,7 @@ def _draw_lines(
     colours = scale.to_rgba(values[order])
     lines = LineCollection(list(segments), linewidths=widths[order], colors=colours, capstyle="round")
     lines.set_rasterized(len(order) > _MOST_VECTOR_LINES)
-    panel.add_collection(lines)
+    panel.add_collection(lines, autolim=False)
 
 
 def _bends(network: NamedGraph) -> tuple[Floats, Flags]:

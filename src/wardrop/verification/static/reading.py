@@ -13,7 +13,6 @@ from wardrop.graph.shortest_paths import Found
 from wardrop.problem.headers import Column
 from wardrop.problem.named import as_text
 from wardrop.problem.schema import MODE, SCHEMAS, TURN
-from wardrop.problem.spelling import read_routes
 from wardrop.problem.static.instance import StaticInstance
 from wardrop.problem.table import Table
 
@@ -86,7 +85,7 @@ def read_paths(instance: StaticInstance, source: object, trips: Floats) -> Paths
     rows = np.flatnonzero((pair >= 0) & (flow > 0))
     rows = rows[np.argsort(pair[rows], kind="stable")]
     routes = table.frame["links"].to_numpy(dtype=object)[rows].tolist()
-    start, arcs = read_routes(routes, as_text(instance.link_ids).tolist())
+    start, arcs = instance.spelling.read(routes)
     paths = Paths(offsets(np.bincount(pair[rows], minlength=len(trips))), start, arcs, flow[rows])
     if (is_gone := arcs < 0).any():
         paths = paths.keeping(~np.logical_or.reduceat(is_gone, start[:-1]))
@@ -114,9 +113,15 @@ def usable(instance: StaticInstance, paths: Paths, trips: Floats) -> Paths:
 
 def _pairs_in(instance: StaticInstance, table: Table) -> Ints:
     """Each row's pair, or -1."""
-    pairs = instance.pairs
-    known = {end: as_text(ids) for end, ids in instance.pair_keys(pairs, np.arange(len(pairs.mode))).items()}
+    pairs, nodes = instance.pairs, np.append(instance.zone_nodes, -1)
+    known = [pairs.origin, pairs.destination]
+    given = [nodes[_places(table, end, instance.zone_ids)] for end in ("origin", "destination")]
     if instance.has_modes:
-        known["mode"] = as_text(instance.modes.ids)[pairs.mode]
-    given = pd.MultiIndex.from_arrays([table.frame[name].astype(object) for name in known])
-    return pd.MultiIndex.from_arrays(list(known.values())).get_indexer(given)
+        known.append(pairs.mode)
+        given.append(_places(table, "mode", instance.modes.ids))
+    return pd.MultiIndex.from_arrays(known).get_indexer(pd.MultiIndex.from_arrays(given))
+
+
+def _places(table: Table, column: str, ids: pd.Index) -> Ints:
+    """Where each row's id stands among these, or -1."""
+    return np.append(as_text(ids).get_indexer(table.ids(column)), -1)[table.frame[column].cat.codes.to_numpy()]
