@@ -15,6 +15,10 @@ MARGIN = 0.1  # the sweeps aim at this share of the gap, to leave room for the p
 PATIENCE = 30  # rounds without a smaller error, after which only round-off is left to move
 LIMITS_CHECKED_EVERY = 4  # rounds; a check takes a search of its own
 HANDOVER_GAP = 1e-9  # by then nearly all the used paths are known, and Ipopt finishes faster than more sweeps
+FINE_HANDOVER_GAP = (
+    1e-12  # with limits or elastic demand on MANY_PAIRS, one round of Ipopt costs more than all of these
+)
+MANY_PAIRS = 10_000
 STALL_GAP = 1e-5  # from here on, Newton's method does better than sweeps that have slowed down
 SLOW_ROUNDS = 5  # in which the error has not even been halved
 
@@ -40,10 +44,16 @@ def solve(network: Network, start: PathFlows, gap: float, *, stall_gap: float = 
     return "no further progress"
 
 
+def as_warm_start(network: Network, gap: float) -> dict[str, float]:
+    if network.features & {"elastic-demand", "limits"} and len(network.pairs) >= MANY_PAIRS:
+        return {"gap": FINE_HANDOVER_GAP * max(gap / HANDOVER_GAP, 1), "stall_gap": HANDOVER_GAP}
+    return {"gap": max(gap, HANDOVER_GAP), "stall_gap": STALL_GAP}
+
+
 GRADIENT_PROJECTION = Heuristic(
     "gradient-projection",
     solve,
     takes={"modes", "no-potential", "turns", "limits", "elastic-demand", "system-optimum"},
     gap=1e-12,
-    warm_start=lambda network, gap: {"gap": max(gap, HANDOVER_GAP), "stall_gap": STALL_GAP},
+    warm_start=as_warm_start,
 )

@@ -6,6 +6,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from wardrop.basics.run import Run
 from wardrop.case import Flows, Problem
 from wardrop.choosing import heuristic_for, our_heuristics
@@ -13,9 +15,13 @@ from wardrop.formats.result_folder import result_files
 from wardrop.graph.paths import Paths
 from wardrop.network.heuristic import Heuristic
 from wardrop.network.running import run_as_warm_start
+from wardrop.problem.static.flows import StaticFlows
+from wardrop.problem.static.instance import StaticInstance
 from wardrop.registry import FAMILIES
 from wardrop.solution import Solution
 from wardrop.user_code.files import names_python_file
+
+_MANY_PAIRS = 1000
 
 
 def tables_of(source: object) -> dict[str, Any]:
@@ -46,10 +52,38 @@ def warm_start(problem: Problem, run: Run, gap: float, source: object) -> "tuple
     else:
         made = source(problem) if callable(source) else source
         made = deque(made, maxlen=1).pop() if inspect.isgenerator(made) else made
-        flows = family.verifier.start(instance, tables_of(made))
+        flows = _flows_of(made, problem) or family.verifier.start(instance, tables_of(made))
+        if _is_worth_going_on(flows):
+            assert isinstance(flows, StaticFlows)
+            default = next(iter(our_heuristics(problem).values()))
+            outcome = run_as_warm_start(default, problem, run, gap, flows.paths)
+            name, flows, iterations = f"{name}, then {default.name}", outcome.flows, outcome.iterations
     certificate = family.certify(flows)
     reached = {"relative_gap": certificate.relative_gap, "objective": certificate.objective}
     return flows, {"method": name, "iterations": iterations, "seconds": run.seconds, **reached}
+
+
+def _flows_of(source: object, problem: Problem) -> "Flows | None":
+    """A solution's own paths, if they are routes of this problem too. That spares spelling them and reading them again."""
+    instance = problem._instance
+    if not (
+        isinstance(source, Solution) and isinstance(source._flows, StaticFlows) and isinstance(instance, StaticInstance)
+    ):
+        return None
+    earlier, paths = source._flows.instance, source._flows.paths
+    if paths is None or instance.is_elastic or instance.has_limits or (instance.closed.shape != earlier.closed.shape):
+        return None
+    mine, theirs = ([*each.graph, *each.pairs, each.closed] for each in (instance, earlier))
+    if not all(map(np.array_equal, mine, theirs)):
+        return None
+    return StaticFlows.on_paths(instance, paths.scaled_to(instance.trips))
+
+
+def _is_worth_going_on(flows: "Flows") -> bool:
+    """On a large network, the default heuristic mends given flows far sooner than Ipopt's rounds would."""
+    if not isinstance(flows, StaticFlows) or flows.instance.is_elastic or flows.instance.has_limits:
+        return False
+    return len(flows.trips) >= _MANY_PAIRS and flows.instance.has_objective
 
 
 def _heuristic(problem: Problem, source: object) -> Heuristic | None:

@@ -27,7 +27,8 @@ def free_options(
     An empty option that is no cheaper than the busiest stays empty, unless `keep_empty` asks for it.
 
     If the flows are the optimum of such a model, and yet no equilibrium, it `is_blocked` by an option that ran empty. The
-    options that are out of balance are then those that lead past it, so they are free too.
+    options that are out of balance are then those that lead past it, so they are free too. Where those outside the
+    independent set are too many, the ones that stand to gain most are taken.
     """
     options = bundles.options
     bundle, flow = options.pair, options.flow
@@ -46,11 +47,12 @@ def free_options(
         width = int(column.max()) + 1
         rows = np.zeros((min(width, len(chosen)) + 1, width // 64 + 1), np.uint64)
         _eliminate(options, chosen, busiest, has_spare, column, np.full(width, -1), rows, is_free)
-    if is_blocked:
-        excess = cost - cost[busiest]
-        gain = np.where(np.abs(excess) > _TIED * np.abs(cost), np.maximum(excess * flow, -excess * flow[busiest]), 0.0)
-        best = np.argsort(-gain, kind="stable")[: np.count_nonzero(gain)]
-        is_free[best[np.cumsum(length[best]) <= _MOST_ARCS_ADDED]] = True
+    excess = cost - cost[busiest]
+    gain = np.where(np.abs(excess) > _TIED * np.abs(cost), np.maximum(excess * flow, -excess * flow[busiest]), 0.0)
+    in_basis = is_free & has_spare
+    others = np.flatnonzero((is_free | (is_blocked & (gain > 0))) & ~in_basis)
+    others = others[np.argsort(-gain[others], kind="stable")]
+    is_free[others] = np.cumsum(length[others]) <= _MOST_ARCS_ADDED
     is_free[busiest[is_free]] = True
     return is_free
 

@@ -1,12 +1,14 @@
 """The arcs as compiled code keeps them while it moves flow: one row of numbers for each mode and arc.
 
-A row is the cost curve, then the columns named here, then the weight of each mode's flow. A limit acts through an
+A row is the volume-delay function, then the columns named here, then the weight of each mode's flow. A limit acts through an
 augmented Lagrangian: the delay is max(0, multiplier + stiffness × (volume − limit)).
 """
 
+from typing import Any
+
 import numpy as np
 
-from wardrop.basics.compiled import inlined
+from wardrop.basics.compiled import compiled, inlined
 from wardrop.basics.frozen import Floats
 from wardrop.problem.costs import WIDTH, time_and_slope
 from wardrop.problem.static.instance import StaticInstance
@@ -47,3 +49,9 @@ def add_flow(state: Floats, mode: int, arc: int, change: float) -> float:
             state[j, arc, PRICE] += state[j, arc, DELAY_WEIGHT] * delay
             state[j, arc, SLOPE] += state[j, arc, DELAY_WEIGHT] * state[0, arc, STIFFNESS] * state[j, arc, PCE]
     return state[mode, arc, PRICE]
+
+
+@compiled
+def refresh(state: Floats, mode: Any) -> None:
+    for arc in range(state.shape[1]):
+        add_flow(state, mode, arc, 0.0)

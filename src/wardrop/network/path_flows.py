@@ -113,16 +113,13 @@ class PathFlows:
 
     def with_shortest_paths(self) -> "PathFlows":
         """The same flows, with each pair's unused paths dropped and its shortest path added."""
-        flows, paths = self._flows, self._flows.paths
-        assert paths is not None
-        if not paths.flow.all() and not (kept := (paths.flow > 0) | (flows.trips == 0)[paths.pair]).all():
-            flows = replace(flows, paths=paths.keeping(kept))
+        flows = self._flows.without_empty_paths()
         return self._of(self._network, flows, flows.cheaper)
 
     def equilibrated(self, share: float, gap: float = 0.0) -> "PathFlows":
         """Move flow to each pair's cheapest path by Newton steps, in compiled sweeps that make no search.
 
-        Where a pair's paths cross, their parts may be joined in new ways. Paths that end up empty are dropped.
+        Where a pair's paths cross, their parts may be joined in new ways. Paths that end up empty may be dropped.
 
         The sweeps end when the excess cost on these paths is down to `share` of the present excess or to the relative `gap`,
         or after about the work of a few searches. Elastic trips move towards their demand functions, and the delays of

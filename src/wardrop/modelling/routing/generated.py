@@ -9,6 +9,7 @@ from pyomo.core import Constraint, NonNegativeReals, Set, Var
 from pyomo.core.expr import LinearExpression
 
 from wardrop.basics.frozen import Flags, Floats, Ints
+from wardrop.basics.memory import check_room
 from wardrop.graph.basis import free_options
 from wardrop.graph.bundles import bundles_in
 from wardrop.graph.graph import offsets, owners
@@ -18,16 +19,22 @@ from wardrop.modelling.routing.base import Loads, Routes
 from wardrop.modelling.variables import variable_pairs
 from wardrop.problem.static.flows import StaticFlows
 
-_SMALL = 20_000  # arcs in all the options: up to here Ipopt takes less time than stating the links does
+# Bytes that Pyomo, the bridge and Ipopt take between them, as measured on the public networks.
+_PER_TERM, _PER_VARIABLE, _PER_ENTRY_OF_FACTOR = 400, 3000, 4
 _RESIDUE = 1e-15  # of a bundle's trips: less on a path is what the barrier leaves
 
 
 class Nearness(Enum):
     """How a model's start stands to the optimum, which decides how many of the options need variables."""
 
-    FAR = "all of them"
+    UNKNOWN = "all of them"
+    FAR = "all of them, unless they are too many for Ipopt"
     NEAR = "enough to move the flows in every direction"
     BLOCKED = "also those that the last such model left out of balance"
+
+
+# Arcs in all the options. Up to the least of these, Ipopt takes less time than stating the links does.
+_MOST_IN_FULL = {Nearness.UNKNOWN: np.inf, Nearness.FAR: 1_000_000, Nearness.NEAR: 20_000, Nearness.BLOCKED: 20_000}
 
 
 class GeneratedPaths(Routes):
@@ -36,18 +43,28 @@ class GeneratedPaths(Routes):
     The model's `options` and their bundles' `mode` are all of those, unless the start is near the optimum.
     """
 
-    def __init__(self, case: StaticCase, start: StaticFlows, nearness: Nearness = Nearness.FAR) -> None:
+    def __init__(self, case: StaticCase, start: StaticFlows, nearness: Nearness = Nearness.UNKNOWN) -> None:
         super().__init__(case, start)
         assert start.paths is not None
         self.bundles = bundles = bundles_in(self.instance.graph, self.instance.pairs.mode, start.paths)
         self._keeps_unused = True
         self._is_free = np.ones(len(bundles.options.flow), dtype=bool)
-        if nearness is not Nearness.FAR and len(bundles.options.arcs) > _SMALL:
-            self._is_free = self._free_options(nearness is Nearness.BLOCKED)
+        if len(bundles.options.arcs) > _MOST_IN_FULL[nearness]:
+            self._is_free = self._free_options(nearness is not Nearness.NEAR)
             self._keeps_unused = self._has_side_constraints
         free = bundles.options.keeping(self._is_free)
         self._is_live = free.per_pair > 0
         self.options, self.mode = free._replace(first=np.unique(free.first)), bundles.mode[self._is_live]
+        check_room("The next restricted model", self._bytes_needed(start.paths))
+
+    def _bytes_needed(self, paths: Paths) -> float:
+        """The factor is taken to be half dense, in the links or in the choices, whichever are fewer."""
+        instance, terms, choices = self.instance, len(self.options.arcs), self.size
+        if instance.is_elastic:
+            elastic = int(instance.demand.is_elastic.sum())
+            terms, choices = terms + elastic * len(paths.arcs) // len(paths.flow), choices + elastic
+        links = instance.closed.size
+        return _PER_TERM * terms + _PER_VARIABLE * (choices + links) + _PER_ENTRY_OF_FACTOR * min(choices, links) ** 2
 
     @property
     def _has_side_constraints(self) -> bool:

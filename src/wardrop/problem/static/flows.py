@@ -1,7 +1,7 @@
 """The flows of a static model, with what follows from them, and the tables in which users see them on their own links."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -101,6 +101,13 @@ class StaticFlows:
     @property
     def least_prices(self) -> Floats:
         return self.cheaper.cost
+
+    def without_empty_paths(self) -> "StaticFlows":
+        """A pair that makes no trips keeps its paths."""
+        paths = self.paths
+        if paths is None or paths.flow.all():
+            return self
+        return replace(self, paths=paths.keeping((paths.flow > 0) | (self.trips == 0)[paths.pair]))
 
     def table_names(self) -> list[str]:
         optional = {"turns": len(self.instance.turns.before) > 0, "paths": self.paths is not None}

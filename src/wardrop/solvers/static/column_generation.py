@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from wardrop.basics.errors import InputError, some
+from wardrop.basics.memory import TooLargeError
 from wardrop.basics.run import Outcome, without_collecting
 from wardrop.certificates.certificate import Certificate
 from wardrop.certificates.static.certificate import certify
@@ -22,6 +23,7 @@ _MOST_ROUNDS = 500
 _FIRST_PENALTY, _LAST_PENALTY = 10.0, 1e7  # for a vehicle too many, in costs of an average trip
 _COSTLIER = 100.0  # a rise in the cost of an average trip that would leave the penalty needlessly high
 _SETTLED = 1e-6  # a gap at which few paths are still missing
+_UNEDITED = 0.01  # the relative error that is assumed of a start that knows nothing of the edit
 _NEAR = 1e-5  # a gap from which the flows move little
 _EMPTY = 1e-6  # of the largest flow
 _SPARE = (
@@ -29,11 +31,15 @@ _SPARE = (
 )
 
 
-def generate(kind: type[Restricted], flows: StaticFlows, request: Request) -> Outcome[StaticFlows]:
+def generate(
+    kind: type[Restricted], flows: StaticFlows, request: Request, is_priced: bool = False
+) -> Outcome[StaticFlows]:
+    """Unless the start `is_priced` for an edit, it is taken to be far from the edit's optimum."""
     run, gap, certificate = request.run, request.gap, certify(flows)
     best, best_error, solved = flows, (True, np.inf) if request.is_edited else certificate.error, False
-    distance = max(_distance(certificate), 0.01 * request.is_edited)
-    penalty = _penalty_above_delays(flows, certificate)
+    distance = max(_distance(certificate), _UNEDITED if request.is_edited and not is_priced else 0.0)
+    duals = np.abs(flows.charges) + flows.queues if is_priced else flows.queues
+    penalty = _FIRST_PENALTY * _in_average_trips(duals.max(), flows, certificate)
     rounds = best_round = stalls = 0
     kept: Restricted | None = request.built
     while not run.stopped and rounds - best_round < _PATIENCE and rounds < _MOST_ROUNDS:
@@ -45,14 +51,22 @@ def generate(kind: type[Restricted], flows: StaticFlows, request: Request) -> Ou
                 break
             penalty, best_round = 10 * penalty, rounds
         with without_collecting():
-            restricted = kept or kind(request.formulation, extended, _nearness(distance, rounds))
+            try:
+                restricted = kept or kind(request.formulation, extended, _nearness(distance, rounds))
+            except TooLargeError as error:
+                note = f"{error} Free some memory, or use --method gradient-projection for flows without Ipopt."
+                return Outcome(best, rounds, solved, {"notes": [note]} | ({} if solved else {"stopped": "memory"}))
+            if run.stopped:
+                break
             kept = restricted if restricted.is_complete else kept
             restricted.aim = Aim(added, stalls, focus_of(flows, certificate, gap, added))
             flows = restricted.solve(request, distance, penalty)
+        del extended  # on a regional network, each set of paths takes much memory
         refuse_impossible_limits(flows)
         refuse_impossible_edit(flows)
         error_before, total_before = certificate.error[1], certificate.measures["total_cost"]
-        (flows, certificate), rounds = _certified(flows, restricted, gap), rounds + 1
+        (flows, certificate), rounds = _certified(flows, restricted, request), rounds + 1
+        del restricted
         if 0 < _COSTLIER * total_before < certificate.measures["total_cost"]:  # the same penalty is now fewer trips
             penalty = max(_FIRST_PENALTY, penalty * total_before / certificate.measures["total_cost"])
         stalls = 0 if added or certificate.error[1] < 0.1 * error_before else stalls + 1
@@ -73,10 +87,6 @@ def _nearness(distance: float, rounds: int) -> Nearness:
     return Nearness.BLOCKED if rounds else Nearness.NEAR
 
 
-def _penalty_above_delays(flows: StaticFlows, certificate: Certificate) -> float:
-    return _FIRST_PENALTY * _in_average_trips(flows.queues.max(), flows, certificate)
-
-
 def _last_penalty(flows: StaticFlows, certificate: Certificate) -> float:
     """The price of a broken limit or constraint may have to rise until the costliest link is worth taking."""
     costliest = flows.own_prices[~flows.instance.closed].max()
@@ -95,10 +105,10 @@ def _distance(certificate: Certificate) -> float:
     return min(replace(certificate, residuals=residuals).error[1], 1.0)
 
 
-def _certified(flows: StaticFlows, restricted: Restricted, gap: float) -> tuple[StaticFlows, Certificate]:
+def _certified(flows: StaticFlows, restricted: Restricted, request: Request) -> tuple[StaticFlows, Certificate]:
     """Ipopt's flows, without the barrier's residue if they are better so."""
     certificate = certify(flows)
-    if certificate.meets(gap) or abs(certificate.relative_gap) > _SETTLED:
+    if certificate.meets(request.gap) or abs(certificate.relative_gap) > _SETTLED or request.run.stopped:
         return flows, certificate
     for cleared in map(restricted.completed, without_residue(flows)):
         if (other := certify(cleared)).error < certificate.error:

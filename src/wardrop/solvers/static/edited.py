@@ -24,7 +24,7 @@ _WIDEST_RANGE = 1e12  # of slopes that Ipopt can take. A start that is steeper t
 class Edited(Restricted):
     """It can be solved again and again if it is a model that the user holds, and changes directly."""
 
-    def __init__(self, formulation: Formulation, start: StaticFlows, nearness: Nearness = Nearness.FAR) -> None:
+    def __init__(self, formulation: Formulation, start: StaticFlows, nearness: Nearness = Nearness.UNKNOWN) -> None:
         super().__init__(formulation, start, nearness)
         handles = {"flow": self.stated.flows, "demand": demand_variables(self.model)}
         self._original = Original(self.model, handles, not self.instance.has_cross_marginals)

@@ -6,6 +6,7 @@ import numpy as np
 
 from wardrop.basics.blame import is_ours, place_of
 from wardrop.basics.errors import InputError
+from wardrop.basics.memory import TooLargeError
 from wardrop.basics.run import Outcome
 from wardrop.certificates.static.certificate import certify
 from wardrop.certificates.static.duals import with_least_duals
@@ -21,6 +22,7 @@ from wardrop.solvers.static import own_conditions
 from wardrop.solvers.static.column_generation import generate
 from wardrop.solvers.static.edited import Edited
 from wardrop.solvers.static.own_conditions import OwnModel
+from wardrop.solvers.static.priced_start import priced_start
 from wardrop.solvers.static.restricted import Restricted
 from wardrop.solvers.static.without_potential import Complementarity, Diagonalisation
 
@@ -81,8 +83,15 @@ def build(instance: StaticInstance, formulation: Formulation) -> Edited | OwnMod
 
 
 def solve(instance: StaticInstance, start: StaticFlows | None, request: Request) -> Outcome[StaticFlows]:
+    try:
+        return _solve(instance, start, request)
+    except TooLargeError as error:  # where there are no flows to fall back on
+        raise InputError(f"{error} Free some memory, or solve a smaller case.") from None
+
+
+def _solve(instance: StaticInstance, start: StaticFlows | None, request: Request) -> Outcome[StaticFlows]:
     formulation = request.built.formulation if request.built else request.formulation
-    start = start or StaticFlows.on_paths(instance, instance.free_flow_paths())
+    is_warm, start = start is not None, start or StaticFlows.on_paths(instance, instance.free_flow_paths())
     if _has_own_conditions(formulation, request.is_edited):
         own = request.built.solve(request) if request.built else own_conditions.solve(formulation, start, request)
         return Outcome(own.flows, own.iterations, own.converged, {**own.details, "conditions": "own", "notes": []})
@@ -93,9 +102,11 @@ def solve(instance: StaticInstance, start: StaticFlows | None, request: Request)
         best, form = generate(Diagonalisation, start, request), "diagonalisation"
     else:
         kind = Edited if request.is_edited else Restricted
-        best = _downhill(kind, generate(kind, start, request), request)
+        may_price = is_warm and request.edit and not request.built and _routing(formulation) == "paths"
+        priced = priced_start(start, request) if may_price else None
+        best = _downhill(kind, generate(kind, priced or start, request, is_priced=priced is not None), request)
         form = "nonconvex program" if instance.has_cross_marginals else "convex program"
-    notes = _notes(best, request)
+    notes = best.details.get("notes") or _notes(best, request)
     if best.converged:
         settled = with_least_duals(best.flows, request.gap, request.run)
         best, notes = replace(best, flows=settled.flows), [*settled.notes, *notes]

@@ -31,6 +31,7 @@ _NO_DELAY = 1e-13  # of a trip's cost: the same for a delay
 # Limits in a row depend on one another, so a model with limits is solved less finely and with more damping.
 _PRECISION_WITH_LIMITS, _DAMPING_WITH_LIMITS = 1e-14, 1e-6
 _FOR_LIMITS: dict[str, Any] = {**ipopt.DAMPED_DUALS, "acceptable_tol": 1e-10, "acceptable_iter": 2}
+_FOR_ELASTIC_DEMAND = {"mumps_pivot_order": 6}  # QAMD, since every pair on a link is a term of its equation
 _USUAL_PENALTY = 1e3  # up to which the damping of the duals is as `_FOR_LIMITS` has it
 
 
@@ -39,7 +40,7 @@ class Restricted:
 
     options: Mapping[str, Any] = {}  # Ipopt's, where there are no limits
 
-    def __init__(self, formulation: Formulation, start: StaticFlows, nearness: Nearness = Nearness.FAR) -> None:
+    def __init__(self, formulation: Formulation, start: StaticFlows, nearness: Nearness = Nearness.UNKNOWN) -> None:
         self.formulation, self.instance = formulation, start.instance
         self.stated = stated(formulation, start, nearness)
         self.model, self.aim = self.stated.model, Aim()
@@ -106,6 +107,8 @@ class Restricted:
                 **_FOR_LIMITS,
                 "jacobian_regularization_value": of_duals * _FOR_LIMITS["jacobian_regularization_value"],
             }
+        if self.instance.is_elastic:
+            options = {**options, **_FOR_ELASTIC_DEMAND}
         lacks_paths = isinstance(self.stated.routes, GeneratedPaths) and self.aim.lacks_paths
         if focus := self.aim.focus:
             distance = focus.excess / cost

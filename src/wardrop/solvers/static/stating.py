@@ -75,9 +75,9 @@ class Stated:
         )
 
 
-def stated(formulation: Formulation, start: StaticFlows, nearness: Nearness = Nearness.FAR) -> Stated:
+def stated(formulation: Formulation, start: StaticFlows, nearness: Nearness = Nearness.UNKNOWN) -> Stated:
     case = StaticCase(start.instance)
-    routes = _routes(formulation, case, start, nearness if formulation.form == "program" else Nearness.FAR)
+    routes = _routes(formulation, case, start, nearness if formulation.form == "program" else Nearness.UNKNOWN)
     with blaming(formulation.build, f"The formulation {formulation.name}"):
         model = formulation.build(case, Routing(routes))
     if fault := _fault(formulation, model, start):
