@@ -1,6 +1,6 @@
 """A generated city, from a tenth of regional size to all of it: 40,000 links, 1,500 zones and a million pairs.
 
-python benchmarks/city.py [SHARE ...]
+python benchmarks/city.py [SHARE[:DEMAND_SCALE] ...]
 """
 
 import sys
@@ -43,13 +43,14 @@ def city(share):
     return wardrop.Problem(links, demand, nodes=pd.DataFrame({"node": ids, "through": False}))
 
 
-def row(share):
-    solution = wardrop.solve(city(share), gap=1e-12)
+def row(share, demand_scale=1.0):
+    solution = wardrop.solve(city(share), demand_scale=demand_scale)
     links, flow, summary = solution.problem.links, solution.links.flow, solution.summary()
     return {
         "links": len(links),
         "zones": solution.problem.demand.origin.nunique(),
         "pairs": len(solution.problem.demand),
+        "demand scale": demand_scale,
         "cost ÷ free-flow cost": summary["total_cost"] / (flow @ links.free_flow_time),
         "links over capacity": f"{(flow > links.capacity).mean():.0%}",
         "status": solution.status,
@@ -59,4 +60,6 @@ def row(share):
 
 
 if __name__ == "__main__":
-    show(measure(partial(row, float(share)), 1) for share in sys.argv[1:] or (0.1, 0.3, 1))
+    show(
+        measure(partial(row, *map(float, size.split(":"))), 1) for size in sys.argv[1:] or ("0.1", "0.3", "1", "1:1.7")
+    )

@@ -4,12 +4,14 @@ import logging
 import multiprocessing
 import os
 import statistics
+import subprocess
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 CHICAGO = {"toll_factor": 0.02, "distance_factor": 0.04}
+THREADS = "2"
 
 
 def network(name):
@@ -40,6 +42,39 @@ def measure(task, repeats=3):
     """Run `task` in a new process: once to warm it, then up to 15 s for the median. One of over 30 s runs only once."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(_timed, task, repeats).result()
+
+
+# A child's peak memory starts from its parent's, so a small Python stands between this process and the one measured.
+_STOPWATCH = """
+import resource, subprocess, sys, time
+started = time.perf_counter()
+subprocess.run(sys.argv[1:], check=True)
+print("", time.perf_counter() - started, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024)
+"""
+
+
+def process(command, folder, repeats):
+    """The median time of a whole process, its peak memory, and what it printed. One of over 30 s runs only once."""
+    times = []
+    while len(times) < repeats and (not times or times[0] < 30):
+        run = subprocess.run([sys.executable, "-Sc", _STOPWATCH, *command], cwd=folder, capture_output=True, text=True)
+        if run.returncode:
+            sys.exit(f"{command[0]} failed: {run.stderr[-1000:]}")
+        output, seconds, peak = run.stdout.rsplit(maxsplit=2)
+        times.append(float(seconds))
+    return {"seconds": statistics.median(times), "peak MB": float(peak)}, output
+
+
+def tap_b(executable, files, factors, gap, folder, repeats):
+    """As `process`, for the TNTP `files` in a folder. Its flows are left in `folder` as flows.txt."""
+    net, trips = (next(files.glob(f"*_{kind}.tntp")) for kind in ("net", "trips"))
+    tags = "".join(f"<{key.replace('_', ' ').upper()}> {value}\n" for key, value in factors.items())
+    (folder / "net.txt").write_text(tags + net.read_text())
+    (folder / "trips.txt").write_text(trips.read_text())
+    lines = {"FILE PATH": "./", "NETWORK FILE": "net.txt", "TRIPS FILE": "trips.txt", "FLOWS FILE": "flows.txt"}
+    lines |= {"CONVERGENCE GAP": gap, "MAX ITERATIONS": 1000, "NUMBER OF THREADS": THREADS}
+    (folder / "parameters.txt").write_text("".join(f"<{tag}> {value}\n" for tag, value in lines.items()))
+    return process([executable, "parameters.txt"], folder, repeats)
 
 
 def show(rows):

@@ -60,6 +60,7 @@ ROWS = {
     **{
         f"{name}, no warm start": partial(on, name, warm_start="none") for name in ("SiouxFalls", "Anaheim", "Winnipeg")
     },
+    "Austin-sdb, cordon": partial(cordon, "Austin-sdb", 0.9),
     "Chicago-Sketch, cordon": partial(cordon, "Chicago-Sketch", 0.9),
     "Anaheim, two modes with no potential": partial(on, "Anaheim", **CARS_AND_TRUCKS),
     **{f"{name}, limits and elastic demand": partial(on, name, **LIMITED) for name in ("Anaheim", "Chicago-Sketch")},

@@ -6,19 +6,15 @@ python benchmarks/peers.py --tap-b EXECUTABLE --aequilibrae PYTHON [NETWORK ...]
 import argparse
 import logging
 import os
-import statistics
-import subprocess
 import sys
 import tempfile
 from functools import partial
 from pathlib import Path
 
 import numpy as np
-from harness import CHICAGO, measure, network, show
+from harness import CHICAGO, THREADS, measure, network, process, show, tap_b
 
 import wardrop
-
-THREADS = "2"
 
 
 def factors(name):
@@ -30,38 +26,6 @@ def ours(name, **arguments):
     return {"flows": solution.links.flow.to_numpy()}
 
 
-# A child's peak memory starts from its parent's, so a small Python stands between this process and the one measured.
-_STOPWATCH = """
-import resource, subprocess, sys, time
-started = time.perf_counter()
-subprocess.run(sys.argv[1:], check=True)
-print("", time.perf_counter() - started, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024)
-"""
-
-
-def process(command, folder, repeats):
-    """The median time of a whole process, its peak memory, and its last word. One of over 30 s runs only once."""
-    times = []
-    while len(times) < repeats and (not times or times[0] < 30):
-        run = subprocess.run([sys.executable, "-Sc", _STOPWATCH, *command], cwd=folder, capture_output=True, text=True)
-        if run.returncode:
-            sys.exit(f"{command[0]} failed: {run.stderr[-1000:]}")
-        word, seconds, peak = run.stdout.split()[-3:]
-        times.append(float(seconds))
-    return {"seconds": statistics.median(times), "peak MB": float(peak)}, word
-
-
-def tap_b(executable, name, folder, repeats):
-    net, trips = (next(network(name).glob(f"*_{kind}.tntp")) for kind in ("net", "trips"))
-    tags = "".join(f"<{key.replace('_', ' ').upper()}> {value}\n" for key, value in factors(name).items())
-    (folder / "net.txt").write_text(tags + net.read_text())
-    (folder / "trips.txt").write_text(trips.read_text())
-    lines = {"FILE PATH": "./", "NETWORK FILE": "net.txt", "TRIPS FILE": "trips.txt", "FLOWS FILE": "flows.txt"}
-    lines |= {"CONVERGENCE GAP": "1e-12", "MAX ITERATIONS": 1000, "NUMBER OF THREADS": THREADS}
-    (folder / "parameters.txt").write_text("".join(f"<{tag}> {value}\n" for tag, value in lines.items()))
-    return {**process([executable, "parameters.txt"], folder, repeats)[0], "flows": folder / "flows.txt"}
-
-
 def aequilibrae(python, problem, folder):
     links, demand, nodes = problem.links, problem.demand, problem._tables.get("nodes")
     fixed = problem.settings["toll_factor"] * links.toll + problem.settings["distance_factor"] * links.length
@@ -70,8 +34,8 @@ def aequilibrae(python, problem, folder):
     np.add.at(trips, (demand.origin - 1, demand.destination - 1), demand.trips * (demand.origin != demand.destination))
     np.savez(folder / "trips.npz", trips=trips, blocked=nodes is not None and "through" in nodes)
     script = Path(__file__).resolve().with_name("aequilibrae_run.py")
-    result, seconds = process([python, script, folder, "1e-6"], folder, 1)
-    return {**result, "seconds": float(seconds), "flows": np.load(folder / "flows.npy")}
+    result, output = process([python, script, folder, "1e-6"], folder, 1)
+    return {**result, "seconds": float(output.split()[-1]), "flows": np.load(folder / "flows.npy")}
 
 
 def rows(name, arguments, folder):
@@ -79,7 +43,13 @@ def rows(name, arguments, folder):
     flags = [f"--{key.replace('_', '-')}={value}" for key, value in factors(name).items()]
     command, repeats = [sys.executable, "-m", "wardrop", "solve", network(name).resolve(), *flags], arguments.repeats
     runs = {
-        "tap-b to 1e-12, whole process": arguments.tap_b and partial(tap_b, arguments.tap_b, name, folder, repeats),
+        "tap-b to 1e-12, whole process": arguments.tap_b
+        and (
+            lambda: {
+                **tap_b(arguments.tap_b, network(name), factors(name), 1e-12, folder, repeats)[0],
+                "flows": folder / "flows.txt",
+            }
+        ),
         "wardrop, warm process": partial(measure, partial(ours, name), repeats),
         "gradient projection to 1e-12, warm": partial(
             measure, partial(ours, name, method="gradient-projection"), repeats

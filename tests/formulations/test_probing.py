@@ -50,6 +50,13 @@ def added_cubic(model):
     model.objective.expr += model.y**3
 
 
+@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("formulation", ["path", "origin"])
+def test_one_of_the_two_probes_is_on_the_falling_side_whatever_the_seed(formulation, seed):
+    solution = wardrop.solve(wardrop.Problem(*parallel()), edit=cubic, formulation=formulation, seed=seed)
+    assert (solution.status, solution.objective) == ("local_optimum", pytest.approx(14800, rel=1e-8))
+
+
 @pytest.mark.parametrize("way", ["path", "origin", "build"])
 @pytest.mark.parametrize(
     ("edit", "objective"),

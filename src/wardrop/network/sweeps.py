@@ -27,7 +27,7 @@ from wardrop.problem.static.instance import StaticInstance
 
 _STIFFNESS = 1.0  # the delay on a link at twice its limit, in costs of an average trip
 _PASSES = 10  # of demand sweeps and multiplier updates in a round
-_SEARCH_WORK = 20  # what an arc costs a search from one origin, in visits to an arc of a path
+_SEARCH_WORK = 8  # what an arc costs a search from one origin, in visits to an arc of a path
 _FEWEST_SWEEPS, _MOST_SWEEPS = 8, 400  # between these, the sweeps of a round get as much work as the rest of it
 
 

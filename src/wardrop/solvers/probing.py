@@ -15,6 +15,7 @@ from wardrop.basics.errors import InfeasibleError, InputError
 from wardrop.basics.frozen import Floats
 from wardrop.basics.run import Outcome
 from wardrop.bridge import ipopt
+from wardrop.bridge.program import NonlinearProgram
 from wardrop.certificates.certificate import RESIDUAL_TOLERANCE, Certificate
 from wardrop.solvers.request import Request
 from wardrop.solvers.solver import Solver
@@ -26,6 +27,7 @@ _PUSH = 0.05  # of the size. Moving off the bounds puts some flow on an unused r
 _TOLERANCE = 1e-11  # Ipopt's. With a rough one, it would stop on the gentle slope next to a flat saddle.
 _CAME_BACK = 1e-6  # a probe that ends this near in objective has answered, even if it is short of the gap
 _MOST_DESCENTS = 20
+_MOST_PROJECTION_STEPS = 200  # the side on which a probe starts is settled long before
 
 
 class Nudge(NamedTuple):
@@ -131,7 +133,7 @@ class _NudgingSolver:
 
 def _nudge_variables(model: Any, nudge: Nudge) -> None:
     """Each moves in proportion to its value. One that an edit added may be at zero, and so moves by its unit at least."""
-    factors = model.component("scaling_factor")
+    factors, before = model.component("scaling_factor"), {}
     variables = [v for v in model.component_data_objects(Var) if v.value is not None and not v.fixed]
     for variable, change in zip(variables, nudge.draw(len(variables)).tolist(), strict=True):
         size = abs(variable.value)
@@ -139,7 +141,34 @@ def _nudge_variables(model: Any, nudge: Nudge) -> None:
             size = max(size, 1 / factors[variable])
         if variable.has_lb() and variable.has_ub():
             size = min(size, variable.ub - variable.lb)
+        before[id(variable)] = variable.value
         _move(variable, change * size)
+    _keep_linear_equations(model, before)
+
+
+def _keep_linear_equations(model: Any, before: Mapping[int, float]) -> None:
+    """Take from the steps the least that makes them obey the linear equations, such as those that define link flows.
+
+    Otherwise Ipopt's first step mends them in its own way, and both probes can land on the same side.
+    """
+    from scipy import sparse
+    from scipy.sparse.linalg import lsmr
+
+    program = NonlinearProgram(model)
+    x, pattern = program.point(), program.jacobian_pattern
+    start = np.array([before.get(id(variable), value) for variable, value in zip(program.variables, x, strict=True)])
+    step, kept = x - start, (program.is_linear & np.append(program.lower == program.upper, False))[pattern.rows]
+    terms = (program.jacobian(x) * step[pattern.columns])[kept]
+    rows, columns = pattern.rows[kept], pattern.columns[kept]
+    sizes = np.sqrt(np.bincount(rows, terms**2, len(program.is_linear)))
+    if not sizes.any():
+        return
+    matrix = sparse.csr_array((terms / np.where(sizes > 0, sizes, 1.0)[rows], (rows, columns)), (len(sizes), len(x)))
+    share_taken = lsmr(matrix, matrix.sum(axis=1), maxiter=_MOST_PROJECTION_STEPS)[0]
+    for variable, value in zip(
+        program.variables, np.clip(x - share_taken * step, program.least, program.most).tolist(), strict=True
+    ):
+        variable.set_value(value, skip_validation=True)
 
 
 def _move(variable: Any, step: float) -> None:
