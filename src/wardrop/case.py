@@ -25,7 +25,7 @@ from wardrop.problem.headers import mapping_columns, match_headers
 from wardrop.problem.lookalikes import refuse_links_as_demand, with_free_flow_time
 from wardrop.problem.reading import Reading, current_reading, not_repeating, reading
 from wardrop.problem.schema import ID_KINDS, SCHEMAS
-from wardrop.problem.settings import DYNAMIC, Settings, check_setting
+from wardrop.problem.settings import DYNAMIC, EQUILIBRIUM, Settings, check_setting
 from wardrop.problem.static import assemble as static
 from wardrop.problem.survey import each
 from wardrop.problem.table import Table, conform
@@ -34,13 +34,15 @@ from wardrop.problem.unread import warn_of_unread
 if TYPE_CHECKING:
     from wardrop.problem.dynamic.flows import DynamicFlows
     from wardrop.problem.dynamic.instance import DynamicInstance
+    from wardrop.problem.queues.instance import QueueInstance
+    from wardrop.problem.queues.route_flows import RouteFlows
     from wardrop.problem.static.flows import StaticFlows
     from wardrop.problem.static.instance import StaticInstance
 
-Instance: TypeAlias = "StaticInstance | DynamicInstance"
-Flows: TypeAlias = "StaticFlows | DynamicFlows"
+Instance: TypeAlias = "StaticInstance | DynamicInstance | QueueInstance"
+Flows: TypeAlias = "StaticFlows | DynamicFlows | RouteFlows"
 
-_TIMED = ("step", "horizon", "destinations", "profile", "duration", "collocation")
+_TIMED = ("step", "horizon", "destinations", "profile", "duration", "collocation", "route_choice")
 
 
 class Problem:
@@ -106,7 +108,10 @@ class Problem:
 
     @property
     def settings(self) -> Mapping[str, Any]:
-        return FrozenDict(asdict(self._settings))
+        settings = asdict(self._settings)
+        if self._settings.model != EQUILIBRIUM:
+            del settings["route_choice"]
+        return FrozenDict(settings)
 
     def table(self, name: str) -> pd.DataFrame:
         """A copy of one of the input tables. The links keep their geometry and your own columns, after ours."""
@@ -183,6 +188,10 @@ def _tables_of_case(file: Path) -> dict[str, pd.DataFrame]:
 
 
 def _assemble(tables: Mapping[str, Table], settings: Settings) -> "Instance":
+    if settings.model == EQUILIBRIUM:
+        from wardrop.problem.queues import assemble as queues
+
+        return queues.assemble(tables, settings)
     if settings.model in DYNAMIC:
         from wardrop.problem.dynamic import assemble as dynamic
 

@@ -15,13 +15,16 @@ if TYPE_CHECKING:
     from wardrop.problem.dynamic.instance import DynamicInstance
     from wardrop.problem.dynamic.system_optimum import SystemOptimum
     from wardrop.problem.dynamic.user_optimum import UserOptimum
+    from wardrop.problem.queues.instance import QueueInstance
+    from wardrop.problem.queues.route_flows import RouteFlows
     from wardrop.problem.static.flows import StaticFlows
     from wardrop.problem.static.instance import StaticInstance
     from wardrop.verification.dynamic import Given as DynamicGiven
+    from wardrop.verification.queues.routes import Given as RoutesGiven
     from wardrop.verification.static.given import Given as StaticGiven
 
 EXACT = "exact"
-SomeFamily: TypeAlias = "Family[Instance, Flows, StaticGiven | DynamicGiven]"
+SomeFamily: TypeAlias = "Family[Instance, Flows, StaticGiven | DynamicGiven | RoutesGiven]"
 
 
 def _static_certificate() -> Callable[[StaticFlows], Certificate]:
@@ -81,6 +84,24 @@ def _user_optimum() -> Exact[UserOptimum, DynamicFlows]:
     return user_optimum
 
 
+def _experienced_certificate() -> Callable[[RouteFlows], Certificate]:
+    from wardrop.certificates.queues.experienced import certify
+
+    return certify
+
+
+def _experienced_verifier() -> Verifier[QueueInstance, RouteFlows, RoutesGiven]:
+    from wardrop.verification.queues import routes
+
+    return routes
+
+
+def _experienced() -> Exact[QueueInstance, RouteFlows]:
+    from wardrop.solvers.queues import experienced
+
+    return experienced
+
+
 _STATIC: Family[StaticInstance, StaticFlows, StaticGiven] = Family(
     load_certificate=_static_certificate,
     load_verifier=_static_verifier,
@@ -105,12 +126,19 @@ _USER_OPTIMUM: Family[UserOptimum, DynamicFlows, DynamicGiven] = Family(
     load_exact=_user_optimum,
     result_files=lambda _: ["flows.csv", "paths.csv"],
 )
+_EXPERIENCED: Family[QueueInstance, RouteFlows, RoutesGiven] = Family(
+    load_certificate=_experienced_certificate,
+    load_verifier=_experienced_verifier,
+    load_exact=_experienced,
+    result_files=lambda _: ["paths.csv"],
+)
 
 _BY_NAME: dict[str, Family[Any, Any, Any]] = {
     "static": _STATIC,
     "optimal-control": _OPTIMAL_CONTROL,
     "dynamic-system-optimum": _SYSTEM_OPTIMUM,
     "dynamic-user-optimum": _USER_OPTIMUM,
+    "dynamic-equilibrium": _EXPERIENCED,
 }
 # A family is looked up by its instance's own `family`, so it only ever meets instances and flows of its kind.
 FAMILIES: Mapping[str, SomeFamily] = _BY_NAME

@@ -45,7 +45,12 @@ _CASE_OPTIONS: dict[str, tuple[Any, str, str]] = {
     "capacity_limit": (float, "F", "Limit the flow to F × capacity, on links whose cost rises."),
     "elasticity": (float, "E", "Let trips fall with their cost u, by the factor exp(E (1 − u / free-flow cost))."),
     "drop_unroutable": (bool, "", "Leave out the trips that have no route, and count them."),
-    "model": (str, "NAME", "static, optimal-control, dynamic-system-optimum or dynamic-user-optimum."),
+    "model": (
+        str,
+        "NAME",
+        "static, dynamic-equilibrium, optimal-control, dynamic-system-optimum or dynamic-user-optimum.",
+    ),
+    "route_choice": (str, "NAME", "In the dynamic equilibrium: by experienced times (the default) or instantaneous."),
     "step": (float, "T", "The length of a time step."),
     "horizon": (float, "T", "The length of all the steps together."),
     "time_unit": (str, "UNIT", "The unit of the case's times: second, minute (the default) or hour."),

@@ -10,7 +10,7 @@ from wardrop.basics.checks import one_of, text
 from wardrop.basics.errors import InputError
 from wardrop.modelling.case import StaticCase
 from wardrop.problem.features import Feature, check_features
-from wardrop.problem.settings import DYNAMIC
+from wardrop.problem.settings import FAMILY_NAMES
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +50,7 @@ class Formulation:
             raise InputError(f'routing is {self.routing!r}. Give "paths", "origins", a table of paths, or None.')
         one_of("equilibrium", "own")("conditions", self.conditions)
         one_of("program", "complementarity", "diagonalisation")("form", self.form)
-        one_of("static", *DYNAMIC)("model", self.model)
+        one_of(*FAMILY_NAMES)("model", self.model)
         check_features("takes", self.takes)
         check_features("needs", self.needs)
         if self.form != "program" and (is_given or self.routing != "paths" or self.conditions == "own"):

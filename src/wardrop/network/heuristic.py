@@ -9,7 +9,7 @@ from wardrop.basics import checks
 from wardrop.basics.blame import place_of
 from wardrop.basics.errors import InputError
 from wardrop.problem.features import Feature, check_features
-from wardrop.problem.settings import DYNAMIC
+from wardrop.problem.settings import FAMILY_NAMES
 
 _ON_REQUEST = ("gap", "rng", "start", "stopped")
 _DYNAMIC_ONLY = ("run",)  # the dynamic heuristics keep their own history in it
@@ -65,7 +65,7 @@ class Heuristic:
         if isinstance(self.models, str):
             raise InputError(f"models is {self.models!r}. Give a tuple, such as ('static',).")
         for model in self.models:
-            checks.one_of("static", *DYNAMIC)("model", model)
+            checks.one_of(*FAMILY_NAMES)("model", model)
         self._check_parameters()
 
     @property

@@ -7,7 +7,11 @@ from typing import Any
 
 from wardrop.basics.checks import amount, bound, flag, ids, one_of, positive, text, unknown
 
-DYNAMIC = ("optimal-control", "dynamic-system-optimum", "dynamic-user-optimum")
+EQUILIBRIUM = "dynamic-equilibrium"
+DYNAMIC = (EQUILIBRIUM, "optimal-control", "dynamic-system-optimum", "dynamic-user-optimum")
+# Formulations and heuristics declare their family. That is the model's name, unless its route choice is instantaneous.
+INSTANTANEOUS = f"{EQUILIBRIUM}:instantaneous"
+FAMILY_NAMES = ("static", *DYNAMIC, INSTANTANEOUS)
 
 
 def _setting(default: Any, check: Callable[[str, object], object]) -> Any:
@@ -32,6 +36,7 @@ class Settings:
     duration: float = _setting(0.0, amount)
     crs: str = _setting("", text)
     collocation: int = _setting(1, one_of(1, 2, 3, 4, 5))
+    route_choice: str = _setting("experienced", one_of("experienced", "instantaneous"))
 
 
 def check_setting(name: str, value: object) -> Any:

@@ -13,6 +13,7 @@ from wardrop.case import Problem
 from wardrop.problem.costs import FREE_FLOW
 from wardrop.problem.dynamic.instance import DynamicInstance
 from wardrop.problem.dynamic.user_optimum import UserOptimum
+from wardrop.problem.queues.instance import QueueInstance
 from wardrop.report import maps
 from wardrop.report.canvas import TEXT, Sheet, colour, sheet
 
@@ -54,7 +55,7 @@ def _layers(problem: Problem, links: pd.DataFrame, column: str) -> Floats:
 
 
 def _volume(problem: Problem, links: pd.DataFrame) -> Floats:
-    if isinstance(problem._instance, DynamicInstance):
+    if isinstance(problem._instance, DynamicInstance | QueueInstance):
         return _layers(problem, links, "inflow").sum(axis=1)
     return _layers(problem, links, "flow") @ problem._instance.modes.pce
 
@@ -74,6 +75,8 @@ def _delay_map(problem: Problem, links: pd.DataFrame, whose: str) -> Sheet:
     instance, costs = problem._instance, _layers(problem, links, "cost")
     if isinstance(instance, DynamicInstance):
         free_flow, worst = instance.vdf[:, [FREE_FLOW]], ", in the worst step"
+    elif isinstance(instance, QueueInstance):
+        free_flow, worst = np.nan_to_num(instance.roads.free_flow[:, None]), ", in the worst step"
     else:
         free_flow, worst = (
             instance.vdf[:, : len(costs), FREE_FLOW].T,
@@ -133,7 +136,7 @@ def _gaps(histories: Tables) -> Sheet:
 def _over_time(problem: Problem, tables: Tables) -> Sheet:
     """A row of two panels for each of the busiest links."""
     instance, first = problem._instance, next(iter(tables.values()))
-    assert isinstance(instance, DynamicInstance)
+    assert isinstance(instance, DynamicInstance | QueueInstance)
     clock, columns = instance.clock, ("inflow", "outflow")
     busiest = np.sort(np.argsort(-_volume(problem, first), kind="stable")[:_TIMELINES])
     caption = "The busiest links, in vehicles per step."

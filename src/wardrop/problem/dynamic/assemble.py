@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from wardrop.basics.errors import InfeasibleError, InputError, some
-from wardrop.basics.frozen import Floats
+from wardrop.basics.frozen import Flags, Floats
 from wardrop.graph.graph import make_pairs
 from wardrop.graph.shortest_paths import least_costs
 from wardrop.problem import costs
@@ -20,7 +20,7 @@ from wardrop.problem.dynamic.system_optimum import SystemOptimum
 from wardrop.problem.dynamic.user_optimum import UserOptimum
 from wardrop.problem.named import NamedGraph, network_of
 from wardrop.problem.reading import warn
-from wardrop.problem.settings import Settings
+from wardrop.problem.settings import EQUILIBRIUM, Settings
 from wardrop.problem.static.cost_tables import DelayFunctions, open_vdf
 from wardrop.problem.table import Table
 
@@ -30,7 +30,7 @@ _STATIC_COLUMNS = {"links": ("limit",), "demand": ("mode", "elasticity", "slope"
 
 
 def assemble(tables: Mapping[str, Table], settings: Settings) -> DynamicInstance:
-    _refuse_parts_of_other_models(tables, settings)
+    refuse_parts_of_other_models(tables, settings)
     links, network = tables["links"], network_of(tables)
     rows = demand.chosen_rows(tables["demand"], settings)
     destinations = rows.frame["destination"].unique()
@@ -44,7 +44,7 @@ def assemble(tables: Mapping[str, Table], settings: Settings) -> DynamicInstance
     vdf = open_vdf(links) if settings.model == Control.family else _vdf_in_vehicles(links, clock)
     shared = {**vars(network), "clock": clock, "vdf": vdf.rows, "closed": vdf.closed}
     shared["initial"] = links.numbers("initial", 0.0)
-    shared |= _trips(demand.entering(rows, network, clock, settings), network, vdf, settings)
+    shared |= routable_trips(demand.entering(rows, network, clock, settings), network, vdf.closed, settings)
     if settings.model == Control.family:
         capacity = np.where(vdf.closed, 1.0, links.numbers("capacity"))
         links.refuse(
@@ -61,15 +61,17 @@ def assemble(tables: Mapping[str, Table], settings: Settings) -> DynamicInstance
     return UserOptimum(**_held_at_red(shared, open_steps(signals, clock, len(links))[0]), **factors, signals=signals)
 
 
-def _refuse_parts_of_other_models(tables: Mapping[str, Table], settings: Settings) -> None:
+def refuse_parts_of_other_models(tables: Mapping[str, Table], settings: Settings) -> None:
     """Nothing that would change the answer is passed over in silence."""
     model, defaults = settings.model, Settings()
     columns = {**_STATIC_COLUMNS, "links": ("limit",) if model == Control.family else ("limit", "initial")}
     parts = [f"setting {name}" for name in _STATIC if getattr(settings, name) != getattr(defaults, name)]
     if settings.collocation > 1 and model != Control.family:
         parts.append("setting collocation")
+    if settings.route_choice != defaults.route_choice and model != EQUILIBRIUM:
+        parts.append("setting route_choice")
     own = ["links", "demand", "nodes"]
-    if model == UserOptimum.family:
+    if model in (UserOptimum.family, EQUILIBRIUM):
         own.append("signals")
     parts += [f"table {name}" for name in tables if name not in own]
     for name, table in tables.items():
@@ -95,10 +97,10 @@ def _vdf_in_vehicles(links: Table, clock: Clock) -> DelayFunctions:
     return DelayFunctions(rows, closed)
 
 
-def _trips(found: demand.Entering, network: NamedGraph, vdf: DelayFunctions, settings: Settings) -> dict[str, Any]:
+def routable_trips(found: demand.Entering, network: NamedGraph, closed: Flags, settings: Settings) -> dict[str, Any]:
     pairs, rates, unassigned = found.pairs, found.rates, {"intrazonal_trips": found.intrazonal}
     if settings.drop_unroutable:
-        kept = np.isfinite(least_costs(network.graph, pairs, np.where(vdf.closed, np.inf, 1.0)[None]))
+        kept = np.isfinite(least_costs(network.graph, pairs, np.where(closed, np.inf, 1.0)[None]))
         if not kept.any():
             raise InfeasibleError("None of the trips has a route. Check the directions of the links, and the zones.")
         unassigned["dropped_trips"] = float(rates[:, ~kept].sum()) / settings.collocation

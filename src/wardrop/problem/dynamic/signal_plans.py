@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wardrop.basics.frozen import Flags, Ints
+from wardrop.basics.frozen import Flags, Floats, Ints
 from wardrop.problem.dynamic.clock import Clock
 from wardrop.problem.named import NamedGraph
 from wardrop.problem.table import Table
@@ -23,10 +23,9 @@ class Signal(NamedTuple):
     cycle: Ints
 
 
-def signals_of(table: Table | None, network: NamedGraph, clock: Clock) -> tuple[Signal, ...]:
-    if table is None:
-        return ()
-    node, link, graph = network.nodes_in(table, "node"), network.links_in(table), network.graph
+def read_plans(table: Table, network: NamedGraph) -> tuple[Ints, Ints, Floats]:
+    """Each row's node or link, with -1 for the other, and as four rows the cycles, starts, ends and offsets."""
+    node, link = network.nodes_in(table, "node"), network.links_in(table)
     table.refuse(
         (node < 0) == (link < 0), "a signal belongs to a node, or to the end of one link. Give one of the two."
     )
@@ -36,6 +35,14 @@ def signals_of(table: Table | None, network: NamedGraph, clock: Clock) -> tuple[
         end <= start, "this signal is never green. Put green_end after green_start, and shift both with offset."
     )
     table.refuse(end > cycle, "green_end lies beyond the cycle. Keep the green within it, and shift it with offset.")
+    return node, link, times
+
+
+def signals_of(table: Table | None, network: NamedGraph, clock: Clock) -> tuple[Signal, ...]:
+    if table is None:
+        return ()
+    node, link, times = read_plans(table, network)
+    graph, cycle = network.graph, times[0]
     table.refuse(cycle > 1e9 * clock.step, "the cycle is far longer than the horizon. Check its unit.")
     fractions = [Fraction(time).limit_denominator(3600) for time in times.ravel().tolist()]
     fitting = math.gcd(*(f.numerator for f in fractions)) / math.lcm(*(f.denominator for f in fractions))

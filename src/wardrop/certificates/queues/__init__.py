@@ -1,0 +1,1 @@
+"""The certificates of the dynamic equilibrium, one for each kind of route choice."""

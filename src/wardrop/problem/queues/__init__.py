@@ -1,0 +1,1 @@
+"""The dynamic equilibrium with queues and signals: its instance, its loadings and its flows."""

@@ -1,0 +1,1 @@
+"""Flows of the dynamic equilibrium that come from elsewhere."""
