@@ -55,14 +55,15 @@ print("", time.perf_counter() - started, resource.getrusage(resource.RUSAGE_CHIL
 
 def process(command, folder, repeats):
     """The median time of a whole process, its peak memory, and what it printed. One of over 30 s runs only once."""
-    times = []
-    while len(times) < repeats and (not times or times[0] < 30):
+    runs = []
+    while len(runs) < repeats and (not runs or runs[0][0] < 30):
         run = subprocess.run([sys.executable, "-Sc", _STOPWATCH, *command], cwd=folder, capture_output=True, text=True)
         if run.returncode:
             sys.exit(f"{command[0]} failed: {run.stderr[-1000:]}")
         output, seconds, peak = run.stdout.rsplit(maxsplit=2)
-        times.append(float(seconds))
-    return {"seconds": statistics.median(times), "peak MB": float(peak)}, output
+        runs.append((float(seconds), float(peak), output))
+    seconds, peak, output = statistics.median_low(runs)
+    return {"seconds": seconds, "peak MB": peak}, output
 
 
 def tap_b(executable, files, factors, gap, folder, repeats):
