@@ -36,6 +36,7 @@ def test_the_bundled_cases_are_silent(name, caplog):
         ("direction", [0, 0]),
         ("is_closed", ["yes", "no"]),
         ("open", [0, 0]),
+        ("status", ["Closed", "open"]),
         ("allowedModes", ["bus", "car"]),
         ("Fahrstreifen", [2, 3]),
         ("preload_volume", [50, 0]),
@@ -59,6 +60,7 @@ def test_a_column_that_may_change_the_answer_is_named(header, cells, caplog):
         ("link_type", [1, 2]),
         ("speed_limit", [50, 30]),
         ("lanes", [1, 1]),
+        ("vdf", ["BPR", "bpr"]),
         ("directed", [True, True]),
         ("penalty", [0, np.nan]),
         ("cap", [1000, 1000]),
@@ -85,7 +87,7 @@ def test_a_warning_reaches_the_summary_and_the_report_of_every_verb(cli, tmp_pat
 
 
 def test_a_changed_problem_keeps_the_warnings_that_still_hold(caplog):
-    case = problem({"toll": [1, 0]}, {"trips": [1000], "purpose": ["work"]})
+    case = problem({"toll": [1, 0]}, {"trips": [1000], "class": ["truck"]})
     caplog.clear()
     assert [len(warnings_of(case.replace(**change))) for change in ({"demand_scale": 2}, {"toll_factor": 1})] == [2, 1]
     assert len(warnings_of(case.replace(demand=pd.DataFrame(TRIPS)))) == 1
@@ -151,6 +153,7 @@ def test_blank_trips_twin_columns_and_one_id_for_both_directions(tmp_path):
         ("id,from,to,a0,a0\n7,1,2,1,1\n8,2,1,1,2\n", None, "line 3: two columns are named 'a0', and hold 1 and 2"),
         ("id,from,to,a0\n7,1,2,1\n7,1,2,1\n", None, "line 3: link 7 stands in an earlier row too"),
         ("id,from,to,a0\n7,1,2,1\n7,2,1,1\n", "from_link,to_link\n7,7\n", "the id of both directions"),
+        ("from,to,fftt,veh_h\n1,2,1,1\n", None, "no column holds the capacity. Not read: veh_h"),
         ("from,to,minutes_x,capacity\n1,2,1,1\n", None, "no column holds the free-flow time. Not read: minutes_x"),
     ],
 )

@@ -18,6 +18,7 @@ _ONE_DIRECTION = "Each row is one direction, so give a two-way road two."
 _REMEDIES = {
     **dict.fromkeys(("lanes", "numlanes", "nlanes"), "The capacity is taken as that of the whole link."),
     **dict.fromkeys(("directed", "direction", "dir", "oneway", "twoway", "bidirectional"), _ONE_DIRECTION),
+    **dict.fromkeys(("vdf", "vdftype", "vdffunction"), "Every link is taken to have a BPR function or a polynomial."),
 }
 # Where a column holds nothing but this, it says what is assumed anyway.
 _ASSUMED = {"lanes": 1, "numlanes": 1, "nlanes": 1, "directed": 1, "direction": 1, "dir": 1, "oneway": 1}
@@ -35,6 +36,8 @@ _DESCRIPTIVE = frozenset(
     "number obs observed oid objectid osmid rank ref reference region remark road route row sector source street tag "
     "type uid unnamed uuid version ward width wkt x y year z".split()
 )
+_TELLING_CELLS = frozenset(("closed", "blocked", "banned", "prohibited", "disabled", "inactive", "oneway", "twoway"))
+_OF_A_MODE = frozenset(("class", "type", "category", "group"))  # in a table of trips
 _OF_A_RESULT = frozenset(("flow", "volume", "vol", "voc", "vc"))
 _OF_THE_TIME = frozenset(("speed", "maxspeed", "distance", "dist", "length", "len", "km", "miles", "mph", "kph"))
 
@@ -84,7 +87,10 @@ def _may_change_the_answer(header: str, cells: pd.Series, table: Table) -> bool:
     if values is not None and (values == _ASSUMED.get(plain(header), 0)).all() and not _zero_matters(header):
         return False
     words = {plain(header), *re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header).lower())}
-    if plain(header) in _REMEDIES:
+    texts = set() if values is not None else {plain(text) for text in filled.astype(str).unique()}
+    if texts == {"bpr"}:
+        return False
+    if plain(header) in _REMEDIES or texts & _TELLING_CELLS or ("trips" in table and words & _OF_A_MODE):
         return True
     if words & _OF_THE_TIME and words & {"limit"}:
         words -= {"limit"}  # a speed limit is no limit on the flow

@@ -28,8 +28,8 @@ class DelayFunctions(NamedTuple):
 
 def link_curves(table: Table) -> DelayFunctions:
     """Each row is a BPR function or a quartic. Infinite time, or no capacity under a rising cost, closes a link."""
+    unread = "" if table.own is None else f" Not read: {', '.join(table.own.columns)}."
     if not any(name in table for name in ("free_flow_time", *POLYNOMIAL)):
-        unread = "" if table.own is None else f" Not read: {', '.join(table.own.columns)}."
         raise InputError(
             f"{table.source}: no column holds the free-flow time.{unread} Add free_flow_time, or say which it is with "
             "--column NAME=free_flow_time."
@@ -46,6 +46,11 @@ def link_curves(table: Table) -> DelayFunctions:
         "capacity": rising & np.isnan(capacity) & np.isfinite(time),
         **{name: is_quartic & np.isnan(quartic[:, k]) for k, name in enumerate(POLYNOMIAL)},
     }
+    if "capacity" not in table and unread and missing["capacity"].any():
+        raise InputError(
+            f"{table.source}: no column holds the capacity.{unread} Add capacity, for the whole link, or say which it is "
+            "with --column NAME=capacity."
+        )
     remedy = "A cost needs free_flow_time, capacity, b and power, or else a0 to a4."
     complaints = [
         line for name, bad in missing.items() for line in table.complaints(bad, f"{name} is missing. {remedy}")
