@@ -52,6 +52,7 @@ class GeneratedPaths(Routes):
         if len(bundles.options.arcs) > _MOST_IN_FULL[nearness]:
             self._is_free = self._free_options(nearness is not Nearness.NEAR)
             self._keeps_unused = self._has_side_constraints
+        self.is_basis = nearness is Nearness.NEAR and not self._is_free.all()
         free = bundles.options.keeping(self._is_free)
         self._is_live = free.per_pair > 0
         self.options, self.mode = free._replace(first=np.unique(free.first)), bundles.mode[self._is_live]

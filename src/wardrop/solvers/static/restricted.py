@@ -31,6 +31,7 @@ _NO_DELAY = 1e-13  # of a trip's cost: the same for a delay
 # Limits in a row depend on one another, so a model with limits is solved less finely and with more damping.
 _PRECISION_WITH_LIMITS, _DAMPING_WITH_LIMITS = 1e-14, 1e-6
 _FOR_LIMITS: dict[str, Any] = {**ipopt.DAMPED_DUALS, "acceptable_tol": 1e-10, "acceptable_iter": 2}
+_DAMPING_IN_A_BASIS = 1e-12  # independent options need little, and more would slow Ipopt on nearly empty links
 _FOR_ELASTIC_DEMAND = {"mumps_pivot_order": 6}  # QAMD, since every pair on a link is a term of its equation
 _USUAL_PENALTY = 1e3  # up to which the damping of the duals is as `_FOR_LIMITS` has it
 
@@ -99,6 +100,8 @@ class Restricted:
     def _run(self, request: Request, distance: float, penalty: float, **arguments: Any) -> None:
         flow, cost, relief = self._flow, self._flow * self._unit_price, relief_after(self.aim.stalls)
         precision, damping, options = FULL_PRECISION, DAMPING, self.options
+        if isinstance(self.stated.routes, GeneratedPaths) and self.stated.routes.is_basis:
+            damping = _DAMPING_IN_A_BASIS
         if self.instance.has_limits:
             # Under their full damping, the duals could not rise to a very high penalty.
             of_duals = min(relief, _USUAL_PENALTY * self._unit_price / (penalty * self._price))
