@@ -8,3 +8,4 @@ from wardrop.formulations.diagonalisation import DIAGONALISATION
 from wardrop.formulations.optimal_control import OPTIMAL_CONTROL
 from wardrop.formulations.dynamic_system_optimum import DYNAMIC_SYSTEM_OPTIMUM
 from wardrop.formulations.dynamic_user_optimum import DYNAMIC_USER_OPTIMUM
+from wardrop.formulations.experienced_choice import EXPERIENCED_CHOICE

@@ -11,3 +11,5 @@ from wardrop.heuristics.share_descent import SHARE_DESCENT
 from wardrop.heuristics.iterated_lp import ITERATED_LP
 from wardrop.heuristics.genetic import GENETIC
 from wardrop.heuristics.signal_correction import SIGNAL_CORRECTION
+from wardrop.heuristics.route_swapping import ROUTE_SWAPPING
+from wardrop.heuristics.departure_averages import DEPARTURE_AVERAGES

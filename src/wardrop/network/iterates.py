@@ -5,9 +5,11 @@ from typing import Any, NamedTuple
 
 from wardrop.basics.errors import InputError
 from wardrop.certificates.dynamic.conservation import choice_gap
+from wardrop.certificates.queues.experienced import certify_choice
 from wardrop.network.network import Network, why_not_carried
 from wardrop.network.path_flows import PathFlows
 from wardrop.problem.dynamic.flows import DynamicFlows
+from wardrop.problem.queues.route_flows import RouteFlows
 from wardrop.problem.static.flows import StaticFlows
 
 
@@ -44,6 +46,11 @@ def _is_several_vectors(given: object) -> bool:
 
 
 def _dynamic(flows: object) -> Iterate:
+    if isinstance(flows, RouteFlows):
+        found = certify_choice(flows)
+        if not found.feasible:
+            return Iterate(flows, math.inf, math.inf, found.objective, found.failures[0])
+        return Iterate(flows, found.relative_gap, found.relative_gap, found.objective)
     if not isinstance(flows, DynamicFlows):
         raise InputError("Dynamic flows must come from Shares.flows. Give tables of flows to compare(own=...) instead.")
     gap = choice_gap(flows)

@@ -11,6 +11,7 @@ from wardrop.graph.paths import Paths
 from wardrop.problem.queues import tables
 from wardrop.problem.queues.instance import QueueInstance
 from wardrop.problem.queues.loading import Loading, load_routes
+from wardrop.problem.queues.markers import Markers, load_markers
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,13 +24,23 @@ class RouteFlows:
 
     @cached_property
     def route_times(self) -> Floats:
-        """[route, step]: the times by which routes are chosen."""
-        return self.sharp.route_times(self.routes)
+        """[route, step]: the times by which routes are chosen, those of each step's last vehicle."""
+        return self.markers.arrival[:, 1:] - self._departures
 
     @cached_property
     def least_times(self) -> Floats:
         """[pair, step]: the least of such times, over all the routes of the network."""
-        return self.sharp.least_times()
+        pairs = self.instance.pairs
+        origin = np.unique(pairs.origin, return_inverse=True)[1]
+        return self.markers.earliest[origin, 1:, pairs.destination] - self._departures
+
+    @cached_property
+    def markers(self) -> Markers:
+        return load_markers(self.instance, self.routes, self.flow)
+
+    @property
+    def _departures(self) -> Floats:
+        return self.instance.clock.step * np.arange(1.0, self.instance.clock.steps + 1)
 
     @cached_property
     def sharp(self) -> Loading:
