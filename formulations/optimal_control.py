@@ -1,8 +1,9 @@
 """Huang's optimal control model (1)-(5), in continuous time with pyomo.dae. Its unit of time is the step.
 
-    min  ∫ Σ_a (x_a + F_a(x_a)) dt,  where dx/dt = w − u g(x), g(x) = x / (1 + x) and F′ = c u g′
+    min  ∫ Σ_a (x_a + F_a(x_a)) dt,  where dx/dt = w − u g(x), g(x) = x / (s + x) and F′ = c u g′
 
-over each link's inflow w, which is its share α of all that enters its node. x is its vehicles, u its capacity, and c its cost.
+over each link's inflow w, which is its share α of all that enters its node. x is its vehicles, u its capacity, c its
+cost, and s its storage, which is 1 in the paper's example.
 """
 
 from typing import Any
@@ -21,10 +22,12 @@ def build(case: DynamicCase, routing: DynamicRouting) -> ConcreteModel:
     model.links, model.time = Set(initialize=routing.links), ContinuousSet(initialize=range(case.steps + 1))
     model.step_length = Param(initialize=case.step)
     model.service = link_parameter(model, case, "service")
+    model.storage = link_parameter(model, case, "storage")
     model.free_flow_time = link_parameter(model, case, "free_flow_time")
     model.initial = link_parameter(model, case, "initial")
 
-    model.vehicles = x = Var(model.links, model.time, bounds=(FLOOR, None))  # the bound keeps x from the pole of g
+    # The bound keeps x from the pole of g.
+    model.vehicles = x = Var(model.links, model.time, bounds=lambda _, a, t: (FLOOR * model.storage[a], None))
     model.growth = DerivativeVar(x, wrt=model.time)
     discretise(model, case)
     model.inflow = w = Var(model.links, model.points, within=NonNegativeReals)
@@ -38,7 +41,7 @@ def build(case: DynamicCase, routing: DynamicRouting) -> ConcreteModel:
 
     @model.Constraint(model.links, model.points)
     def exit_function(model: ConcreteModel, a: Any, t: float) -> Any:  # (38)
-        return v[a, t] == model.service[a] * (x[a, t] / (1 + x[a, t]))
+        return v[a, t] == model.service[a] * (x[a, t] / (model.storage[a] + x[a, t]))
 
     add_conservation(model, case, routing, w, v, model.points)  # (3)-(4)
 

@@ -9,12 +9,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from wardrop.basics.checks import whole
+from wardrop.basics.checks import flag, one_of, whole
 from wardrop.basics.frozen import Floats
 from wardrop.basics.run import CLOCK, Outcome, Run
 from wardrop.certificates.certificate import ratio
 from wardrop.certificates.dynamic.conservation import imbalance
+from wardrop.graph.paths import Paths
 from wardrop.network.heuristic import Heuristic
+from wardrop.problem.dynamic.commodities import by_route
 from wardrop.problem.dynamic.flows import DynamicFlows
 from wardrop.problem.dynamic.instance import Totals
 from wardrop.problem.dynamic.user_optimum import UserOptimum
@@ -23,22 +25,36 @@ INFLOW, OUTFLOW = 0, 1  # the rows of an array that holds both
 
 
 def solve(
-    instance: UserOptimum, run: Run, gap: float, *, rounds: int = 8, iterations: int = 50
+    instance: UserOptimum,
+    run: Run,
+    gap: float,
+    *,
+    rounds: int = 8,
+    iterations: int = 50,
+    first: str = "tail",
+    new_routes: bool = True,
 ) -> Outcome[DynamicFlows]:
-    """Each of the `rounds` fixes the link times, and takes up to `iterations` steps of Frank-Wolfe."""
+    """Each of the `rounds` fixes the link times, and takes up to `iterations` steps of Frank-Wolfe.
+
+    `first` is the end that is corrected first on a link with two signals. Without `new_routes`, trips keep to the few
+    that are short at free flow.
+    """
     rounds, iterations = whole("rounds", rounds), whole("iterations", iterations)
+    first, new_routes = one_of("tail", "head")("first", first), flag("new_routes", new_routes)
     without_signals = replace(instance, signals=())
-    times, total = instance.free_flow_times, 0
+    routes, times, total = instance.first_routes, instance.free_flow_times, 0
     for round_ in range(1, rounds + 1):
-        start = without_signals.all_or_nothing(instance.first_routes, times)
-        flows, steps = _frank_wolfe(start, run, gap, iterations, total)
+        start = without_signals.all_or_nothing(routes, times)
+        flows, steps = _frank_wolfe(start, run, gap, iterations, total, new_routes)
+        assert flows.routes is not None
+        routes = flows.routes
         total += steps
         averaged = times + (without_signals.link_times(flows.totals) - times) / round_
         is_settled = (without_signals.lags(averaged) == without_signals.lags(times)).all()
         if run.stopped or is_settled or len(without_signals.late_pairs(flows.commodities, averaged)):
             break
         times = averaged
-    corrected, cycles, rootless = correct(instance, flows)
+    corrected, cycles, rootless = correct(instance, flows, first)
     made = imbalance(corrected)
     defects = {
         "cycles": cycles,
@@ -49,11 +65,15 @@ def solve(
     return Outcome(corrected, total, not run.stopped, {"defects": defects})
 
 
-def _frank_wolfe(flows: DynamicFlows, run: Run, gap: float, iterations: int, done: int) -> tuple[DynamicFlows, int]:
+def _frank_wolfe(
+    flows: DynamicFlows, run: Run, gap: float, iterations: int, done: int, new_routes: bool
+) -> tuple[DynamicFlows, int]:
     with CLOCK.paused():  # loaded only now, to keep it out of the start of every other method
         from scipy.optimize import minimize_scalar
     instance = flows.instance
     for iteration in range(iterations + 1):
+        if new_routes:
+            flows = _on_routes(flows, instance.with_cheaper_routes(flows))
         target = instance.all_or_nothing(flows.routes, flows.times, flows.slopes)
         now, change = np.array(flows.totals), np.array(target.totals) - np.array(flows.totals)
         excess = ratio(-np.vdot(flows.slopes, change), np.vdot(flows.slopes, now))
@@ -67,16 +87,30 @@ def _frank_wolfe(flows: DynamicFlows, run: Run, gap: float, iterations: int, don
     return flows, iteration
 
 
+def _on_routes(flows: DynamicFlows, routes: Paths) -> DynamicFlows:
+    """The same flows on `routes`, in which each pair has its present routes first, and then any new ones."""
+    assert flows.routes is not None
+    if len(routes.flow) == len(flows.routes.flow):
+        return flows
+    old, new, pair = flows.commodities, by_route(routes), flows.routes.pair
+    renumbered = np.arange(len(pair)) - flows.routes.first[pair] + routes.first[pair]
+    edge_of = {key: edge for edge, key in enumerate(zip(new.owner.tolist(), new.arc.tolist(), strict=True))}
+    edges = [edge_of[key] for key in zip(renumbered[old.owner].tolist(), old.arc.tolist(), strict=True)]
+    moved = np.zeros((2, len(flows.inflow), len(new.arc)))
+    moved[:, :, edges] = flows.inflow, flows.outflow
+    return replace(flows, commodities=new, routes=routes).moving(*moved)
+
+
 def _along(step: float, instance: UserOptimum, now: Floats, change: Floats) -> float:
     return instance.objective(Totals(*(now + step * change)))
 
 
-def correct(instance: UserOptimum, flows: DynamicFlows) -> tuple[DynamicFlows, int, int]:
+def correct(instance: UserOptimum, flows: DynamicFlows, first: str) -> tuple[DynamicFlows, int, int]:
     """The corrected flows, the number of cycles that had flow in red, and how many of those had no positive root."""
     on_edges, roots = np.array([flows.inflow, flows.outflow]), []
     tails = [(INFLOW, signal, link) for signal in instance.signals for link in signal.entered]
     heads = [(OUTFLOW, signal, link) for signal in instance.signals for link in signal.left]
-    for side, signal, link in tails + heads:
+    for side, signal, link in tails + heads if first == "tail" else heads + tails:
         own = np.flatnonzero(flows.commodities.arc == link)
         for cycle in np.unique(signal.cycle):
             steps, totals = np.flatnonzero(signal.cycle == cycle), on_edges[:, :, own].sum(axis=2)
@@ -126,4 +160,7 @@ def scalings(instance: UserOptimum, link: int, before: float, old: Floats, green
     return betas(brentq(miss, grid[nearest], grid[nearest + 1], xtol=1e-15)), True
 
 
-SIGNAL_CORRECTION = Heuristic("signal-correction", solve, models=("dynamic-user-optimum",))
+# The exact solve takes only link times from its warm start, and finds its own routes.
+SIGNAL_CORRECTION = Heuristic(
+    "signal-correction", solve, models=("dynamic-user-optimum",), warm_start={"new_routes": False}
+)

@@ -2,7 +2,7 @@
 
 With the costates at rest, a link's length is c + 1 / (u g′). The singular controls (30)-(31) keep the used routes from a
 node equally long. The dynamics are stiff, so here they hold at the end of an implicit step, and the nodes are swept from
-the destination upstream until they do.
+the destination upstream until they do. The paper makes one pass in each step, which is `sweeps=1`.
 """
 
 import numpy as np
@@ -39,7 +39,7 @@ def solve(
     feedback, sweeps = flag("feedback", feedback), whole("sweeps", sweeps)
     commodities, step = instance.commodities, instance.clock.step
     links, backwards = commodities.arc, commodities.backwards
-    vdf, service = instance.vdf[None, links], instance.service[links]
+    vdf, service, storage = instance.vdf[None, links], instance.service[links], instance.storage[links]
     shares = instance.free_flow_shares[0].copy()
     state = np.zeros((3, len(links)))
     state[VEHICLES] = instance.initial[links]
@@ -48,7 +48,7 @@ def solve(
     for supply, interval in zip(instance.supply, instance.intervals.tolist(), strict=True):
         before, state = state[VEHICLES], state.copy()
         costates = np.zeros(len(links))
-        arrays = vdf, service, waiting, before, supply, shares, state, costates
+        arrays = vdf, service, storage, waiting, before, supply, shares, state, costates
         reached, made = _control(commodities, backwards, *arrays, interval, gap, 1 if run.stopped else sweeps)
         if feedback and earlier_costates is not None:  # (14) with its second term
             waiting = np.maximum(step + (costates - earlier_costates) / interval, LEAST_WAITING * step)
@@ -63,8 +63,9 @@ def solve(
 
 @compiled
 def _control(
-    commodities: CommodityGraph, backwards: Graph, vdf: Floats, service: Floats, waiting: Floats, before: Floats,
-    supply: Floats, shares: Floats, state: Floats, costates: Floats, interval: float, gap: float, sweeps: int,
+    commodities: CommodityGraph, backwards: Graph, vdf: Floats, service: Floats, storage: Floats, waiting: Floats,
+    before: Floats, supply: Floats, shares: Floats, state: Floats, costates: Floats, interval: float, gap: float,
+    sweeps: int,
 ) -> tuple[float, int]:  # fmt: skip
     """One step. Leaves its `shares`, `state` and `costates`, and returns the gap in the lengths and the sweeps made."""
     tail, head = commodities.tail, commodities.head
@@ -73,14 +74,14 @@ def _control(
     longest, damping, last, sweep = np.zeros(len(supply)), 1.0, np.inf, 0
     order = _upstream_first(commodities, np.arange(len(supply) - 1), shares, np.ones(len(head)), longest)
     while True:
-        advance(commodities, order, service, interval, before, supply, shares, state)  # step 6
+        advance(commodities, order, service, storage, interval, before, supply, shares, state)  # step 6
         for edge in range(len(head)):  # steps 1 and 4, with h = c′ − g″ / (u g′²)
-            x = state[VEHICLES, edge]
+            x, s = state[VEHICLES, edge], storage[edge]
             cost, slope = time_and_slope(vdf, 0, edge, x)
-            speed = service[edge] / (1 + x) ** 2
+            speed = service[edge] * s / (s + x) ** 2
             filling = interval / (1 + interval * speed)
             length[edge], passing[edge] = cost + waiting[edge] / speed, speed * filling
-            rise[edge] = (slope + 2 * waiting[edge] * (1 + x) / service[edge]) * filling
+            rise[edge] = (slope + 2 * waiting[edge] * (s + x) / (service[edge] * s)) * filling
         grow_tree(
             backwards, length, np.int32(len(order)), distance, parent, np.empty(len(parent) + 1, np.int32)
         )  # step 2

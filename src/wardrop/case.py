@@ -188,6 +188,8 @@ def _tables_of_case(file: Path) -> dict[str, pd.DataFrame]:
 
 
 def _assemble(tables: Mapping[str, Table], settings: Settings) -> "Instance":
+    if settings.wait_at_origin and settings.model != "dynamic-system-optimum":
+        raise InputError("Only --model dynamic-system-optimum takes wait_at_origin. Choose that, or leave it out.")
     if settings.model == EQUILIBRIUM:
         from wardrop.problem.queues import assemble as queues
 

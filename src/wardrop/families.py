@@ -55,12 +55,16 @@ class Verifier(Protocol[InstanceT, FlowsT, GivenT]):
 
 @dataclass(frozen=True, kw_only=True)
 class Family(Generic[InstanceT, FlowsT, GivenT]):
-    """`result_files` names what a saved solution of an instance holds, besides what every solution has."""
+    """`result_files` names what a saved solution of an instance holds, besides what every solution has.
+
+    `notes` are what must be said of any flows, whichever method found them.
+    """
 
     load_certificate: Callable[[], Callable[[FlowsT], Certificate]]
     load_verifier: Callable[[], Verifier[InstanceT, FlowsT, GivenT]]
     load_exact: Callable[[], Exact[InstanceT, FlowsT]]
     result_files: Callable[[InstanceT], list[str]]
+    notes: Callable[[FlowsT, Certificate], list[str]] = lambda flows, certificate: []
 
     def certify(self, flows: FlowsT) -> Certificate:
         return _off_the_clock(self.load_certificate)(flows)

@@ -60,6 +60,12 @@ def _dynamic_certificate() -> Callable[[DynamicFlows], Certificate]:
     return certify
 
 
+def _dynamic_notes(flows: DynamicFlows, certificate: Certificate) -> list[str]:
+    from wardrop.certificates.dynamic.notes import notes_on
+
+    return notes_on(flows, certificate)
+
+
 def _dynamic_verifier() -> Verifier[DynamicInstance, DynamicFlows, DynamicGiven]:
     from wardrop.verification import dynamic
 
@@ -112,18 +118,21 @@ _OPTIMAL_CONTROL: Family[Control, DynamicFlows, DynamicGiven] = Family(
     load_certificate=_dynamic_certificate,
     load_verifier=_dynamic_verifier,
     load_exact=_optimal_control,
+    notes=_dynamic_notes,
     result_files=lambda instance: ["flows.csv"] if instance.clock.stages > 1 else [],
 )
 _SYSTEM_OPTIMUM: Family[SystemOptimum, DynamicFlows, DynamicGiven] = Family(
     load_certificate=_dynamic_certificate,
     load_verifier=_dynamic_verifier,
     load_exact=_system_optimum,
+    notes=_dynamic_notes,
     result_files=lambda _: ["flows.csv"],
 )
 _USER_OPTIMUM: Family[UserOptimum, DynamicFlows, DynamicGiven] = Family(
     load_certificate=_dynamic_certificate,
     load_verifier=_dynamic_verifier,
     load_exact=_user_optimum,
+    notes=_dynamic_notes,
     result_files=lambda _: ["flows.csv", "paths.csv"],
 )
 _EXPERIENCED: Family[QueueInstance, RouteFlows, RoutesGiven] = Family(

@@ -180,6 +180,8 @@ def _details(outcome: Outcome[Flows], certificate: Certificate) -> dict[str, Any
             f"{left:.6g} vehicles are still on the road at the horizon. Lengthen --horizon to count their whole trips."
         )
         details["notes"] = [*details.get("notes", ()), note]
+    if notes := FAMILIES[outcome.flows.instance.family].notes(outcome.flows, certificate):
+        details["notes"] = [*details.get("notes", ()), *notes]
     return details
 
 

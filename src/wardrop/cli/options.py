@@ -58,6 +58,7 @@ _CASE_OPTIONS: dict[str, tuple[Any, str, str]] = {
     "profile": (str, "NAME", "How hourly trips enter over time: constant or two-peaks."),
     "duration": (float, "T", "For how long hourly trips enter."),
     "collocation": (int, "N", "Radau points per step for optimal control; 1 is backward Euler."),
+    "wait_at_origin": (bool, "", "In the dynamic system optimum, let trips wait before they set out."),
 }
 
 

@@ -33,12 +33,13 @@ class DynamicCase:
     def links(self) -> pd.DataFrame:
         """By link id: `from_node`, `to_node`, `free_flow_time` and the `initial` vehicles.
 
-        Optimal control adds `service`, the capacity in a step. The user optimum adds `inflow_factor` and `outflow_factor`.
+        Optimal control adds `service`, the capacity in a step, and `storage`. The user optimum adds `inflow_factor` and
+        `outflow_factor`.
         """
         instance = self._instance
         columns = {"free_flow_time": instance.vdf[:, costs.FREE_FLOW], "initial": instance.initial}
         if isinstance(instance, Control):
-            columns["service"] = instance.service
+            columns |= {"service": instance.service, "storage": instance.storage}
         if isinstance(instance, UserOptimum):
             columns |= {"inflow_factor": instance.inflow_factor, "outflow_factor": instance.outflow_factor}
         return pd.DataFrame({**instance.link_keys(), **columns}).set_index("link")
@@ -50,12 +51,30 @@ class DynamicCase:
 
     def link_time(self, link: Any, vehicles: Any) -> Any:
         """C(x), the link's volume-delay function of the vehicles on it."""
-        return cost(self._vdf[link], vehicles)
+        if link not in self._queues:
+            return cost(self._vdf[link], vehicles)
+        start, headway = self._queues[link]
+        queue = (vehicles - start + abs(vehicles - start)) / 2  # the line touches the curve, so their sum has no kink
+        return cost(self._vdf[link], vehicles - queue) + headway * queue
+
+    @cached_property
+    def _queues(self) -> dict[Any, tuple[float, float]]:
+        """Where the trips are enough to queue on a link: the vehicles from which they do, and what each then adds."""
+        instance = self._instance
+        if not isinstance(instance, UserOptimum):
+            return {}
+        rows = zip(self._vdf, instance.queue_start.tolist(), instance.headway.tolist(), strict=True)
+        return {link: (start, headway) for link, start, headway in rows if start < instance.trips}
 
     def delay_integral(self, link: Any, vehicles: Any, factor: float) -> Any:
-        """The factor times ∫₀ˣ (C(z) − C(0)) g′(z) dz, where g(z) = z / (1 + z)."""
-        terms = [(c / s**p, p) for c, s, p in costs.terms(self._vdf[link]) if c and p]
-        return sum(factor * c * sum(moment_terms(p, vehicles, log)) for c, p in terms)
+        """The factor times ∫₀ˣ (C(z) − C(0)) g′(z) dz, where g(z) = z / (storage + z)."""
+        storage = self._storage[link]
+        terms = [(c / s**p * storage**p, p) for c, s, p in costs.terms(self._vdf[link]) if c and p]
+        return sum(factor * c * sum(moment_terms(p, vehicles / storage, log)) for c, p in terms)
+
+    @cached_property
+    def _storage(self) -> dict[Any, float]:
+        return self.links["storage"].to_dict() if "storage" in self.links else dict.fromkeys(self._vdf, 1.0)
 
 
 @dataclass(frozen=True, eq=False)

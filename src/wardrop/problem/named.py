@@ -42,7 +42,7 @@ class NamedGraph:
         return ", ".join(
             (
                 counted(len(self.node_ids), "node"),
-                counted(len(self.link_ids), "link"),
+                counted(len(self.ids("link")), "link"),
                 counted(len(pairs.origin), "pair"),
             )
         )

@@ -37,6 +37,7 @@ class Settings:
     crs: str = _setting("", text)
     collocation: int = _setting(1, one_of(1, 2, 3, 4, 5))
     route_choice: str = _setting("experienced", one_of("experienced", "instantaneous"))
+    wait_at_origin: bool = _setting(False, flag)
 
 
 def check_setting(name: str, value: object) -> Any:

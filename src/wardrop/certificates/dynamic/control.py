@@ -6,7 +6,8 @@ from wardrop.basics.compiled import exact_sum
 from wardrop.basics.frozen import Floats
 from wardrop.certificates.certificate import Certificate
 from wardrop.certificates.dynamic.conservation import Checks, choice_gap, worst_choice
-from wardrop.problem.dynamic.control import FLOOR, Control
+from wardrop.certificates.dynamic.equilibrium import equilibrium_gaps
+from wardrop.problem.dynamic.control import Control
 from wardrop.problem.dynamic.flows import DynamicFlows
 
 CONVEX_POWER = 2  # from this power on, a term of the cost adds a convex term to F
@@ -15,17 +16,16 @@ _BISECTIONS = 28  # the tangent's error goes with the square of the interval
 
 def certify(flows: DynamicFlows, rounding: float = 0.0) -> Certificate:
     instance, checks = flows.instance, Checks(flows, rounding)
-    service, x = instance.service[flows.commodities.arc], np.maximum(flows.vehicles, FLOOR)
-    terms = 1 + service / (1 + np.maximum(x - rounding, FLOOR)) ** 2
-    checks.add(
-        "exit_function", np.abs(flows.outflow - service * x / (1 + x)), "The outflow is not u g(x) on link", terms
-    )
+    x, arcs = flows.vehicles, flows.commodities.arc
+    errors, terms = np.abs(flows.outflow - instance.leaving(x, arcs)[0]), 1 + instance.leaving(x - rounding, arcs)[1]
+    checks.add("exit_function", errors, "The outflow is not u g(x) on link", terms)
     checks.residuals["pair_gap"] = worst_choice(flows, rounding)
+    gaps = equilibrium_gaps(flows)
     if instance.clock.stages > 1:  # the relaxation has x ≥ 0, so it is none of a model that can undershoot
-        return checks.certificate(choice_gap(flows), None, largest_undershoot=max(-float(x.min()), 0.0))
+        return checks.certificate(choice_gap(flows), None, largest_undershoot=max(-float(x.min()), 0.0), **gaps)
     candidates = () if flows.edit else (instance.prices(flows, may_wait=True).edges, flows.bound_prices)
     bounds = [lower_bound(instance, prices) for prices in candidates if prices is not None]
-    return checks.certificate(choice_gap(flows), float(np.max([0.0, *bounds])))
+    return checks.certificate(choice_gap(flows), float(np.max([0.0, *bounds])), **gaps)
 
 
 def lower_bound(instance: Control, costates: Floats) -> float:
@@ -35,18 +35,19 @@ def lower_bound(instance: Control, costates: Floats) -> float:
     last point bounds each from below.
     """
     clock, commodities = instance.clock, instance.commodities
-    least, service = commodities.least(costates), instance.service[commodities.arc]
+    least, storage = commodities.least(costates), instance.storage[commodities.arc]
     per_vehicle = clock.step + np.diff(costates, axis=0, append=0.0)
-    per_exit = np.minimum(instance.vdf[commodities.arc, 0] + least[:, commodities.head] - costates, 0.0) * service
+    per_exit = np.minimum(instance.vdf[commodities.arc, 0] + least[:, commodities.head] - costates, 0.0)
 
     def lagrangian(x: Floats) -> tuple[Floats, Floats]:
         value, slope = instance.crowding(x, commodities.arc, CONVEX_POWER)
-        return value + per_vehicle * x + per_exit * x / (1 + x), slope + per_vehicle + per_exit / (1 + x) ** 2
+        outflow, speed = instance.leaving(x, commodities.arc)
+        return value + per_vehicle * x + per_exit * outflow, slope + per_vehicle + per_exit * speed
 
     most = instance.trips + instance.initial.sum()
     low, high = np.zeros(costates.shape), np.full(costates.shape, most)
     for _ in range(_BISECTIONS):
-        rises = lagrangian(middle := np.sqrt((1 + low) * (1 + high)) - 1)[1] > 0
+        rises = lagrangian(middle := np.sqrt((storage + low) * (storage + high)) - storage)[1] > 0
         low, high = np.where(rises, low, middle), np.where(rises, middle, high)
     value, slope = lagrangian(low)
     lowest = value + np.minimum(slope, 0.0) * (high - low)

@@ -5,6 +5,7 @@ import numpy as np
 from wardrop.certificates.certificate import Certificate
 from wardrop.certificates.dynamic.bound import lower_bound
 from wardrop.certificates.dynamic.conservation import Checks, choice_gap, worst_choice
+from wardrop.certificates.dynamic.equilibrium import equilibrium_gaps
 from wardrop.problem.dynamic.flows import DynamicFlows
 
 _GRIDLOCK = 0.5  # of a link's greatest outflow
@@ -19,4 +20,5 @@ def certify(flows: DynamicFlows, rounding: float = 0.0) -> Certificate:
     x = np.maximum(flows.totals.vehicles, 0.0)
     is_jammed = (x > instance.peak) & (instance.leaving(x)[0] < _GRIDLOCK * instance.leaving(instance.peak)[0])
     jammed = [instance.name_link(link) for link in np.flatnonzero(is_jammed.any(axis=0))]
-    return checks.certificate(choice_gap(flows), lower_bound(instance, flows.bound_prices), gridlocked_links=jammed)
+    bound = lower_bound(instance, flows.bound_prices)
+    return checks.certificate(choice_gap(flows), bound, gridlocked_links=jammed, **equilibrium_gaps(flows))

@@ -94,10 +94,10 @@ def _departures(flows: DynamicFlows) -> Floats:
 
 
 def _instantaneous_gap(flows: DynamicFlows) -> float:
-    """Against the best route of the whole network, by the link times at the moment of departure."""
+    """Against the best route of the whole network, by the link times and waits at red of the moment of departure."""
     instance, routes = flows.instance, flows.routes
     assert routes is not None
-    times = np.where(instance.closed, np.inf, instance.link_times(flows.totals))
+    times = np.where(instance.closed, np.inf, instance.travel_times(flows.totals))
     paid = exact_sum(_departures(flows) * np.array([routes.costs(instance.pairs.mode, now[None]) for now in times]))
     least = np.array([least_costs(instance.graph, instance.pairs, now[None]) for now in times])
     return ratio(paid - _paid(flows, least), paid)

@@ -9,15 +9,15 @@ from wardrop.basics.errors import InfeasibleError, InputError, some
 from wardrop.basics.frozen import Flags, Floats
 from wardrop.graph.graph import make_pairs
 from wardrop.graph.shortest_paths import least_costs
-from wardrop.problem import costs
 from wardrop.problem.costs import FREE_FLOW
-from wardrop.problem.dynamic import demand
+from wardrop.problem.dynamic import curves, demand
 from wardrop.problem.dynamic.clock import Clock, clock_of
 from wardrop.problem.dynamic.control import Control
 from wardrop.problem.dynamic.instance import DynamicInstance
-from wardrop.problem.dynamic.signal_plans import open_steps, signals_of
+from wardrop.problem.dynamic.signal_plans import green_shares, open_steps, signals_of
 from wardrop.problem.dynamic.system_optimum import SystemOptimum
 from wardrop.problem.dynamic.user_optimum import UserOptimum
+from wardrop.problem.dynamic.waiting import with_waiting_links
 from wardrop.problem.named import NamedGraph, network_of
 from wardrop.problem.reading import warn
 from wardrop.problem.settings import EQUILIBRIUM, Settings
@@ -32,6 +32,7 @@ _STATIC_COLUMNS = {"links": ("limit",), "demand": ("mode", "elasticity", "slope"
 def assemble(tables: Mapping[str, Table], settings: Settings) -> DynamicInstance:
     refuse_parts_of_other_models(tables, settings)
     links, network = tables["links"], network_of(tables)
+    _warn_of_unused_columns(links, settings.model)
     rows = demand.chosen_rows(tables["demand"], settings)
     destinations = rows.frame["destination"].unique()
     if settings.model == Control.family and len(destinations) > 1:
@@ -41,23 +42,21 @@ def assemble(tables: Mapping[str, Table], settings: Settings) -> DynamicInstance
         )
     pairs = len(rows.frame.drop_duplicates(["origin", "destination"]))
     clock = clock_of(settings, MAX_CELLS / max(len(links) * len(destinations), pairs, 1))
-    vdf = open_vdf(links) if settings.model == Control.family else _vdf_in_vehicles(links, clock)
+    vdf = _vdf(links, clock, settings.model)
     shared = {**vars(network), "clock": clock, "vdf": vdf.rows, "closed": vdf.closed}
     shared["initial"] = links.numbers("initial", 0.0)
     shared |= routable_trips(demand.entering(rows, network, clock, settings), network, vdf.closed, settings)
     if settings.model == Control.family:
-        capacity = np.where(vdf.closed, 1.0, links.numbers("capacity"))
-        links.refuse(
-            ~((capacity > 0) & (capacity < np.inf)), "this model needs each link's capacity. Give a finite one above 0."
-        )
-        return Control(**shared, service=capacity * clock.step / clock.hour)
+        service, storage = curves.exit_functions(links, network, vdf, clock)
+        return Control(**shared, service=service, storage=storage)
     if settings.model == SystemOptimum.family:
         _refuse_long_step(links, network, vdf, clock)
-        return SystemOptimum(**shared)
+        return with_waiting_links(SystemOptimum(**shared)) if settings.wait_at_origin else SystemOptimum(**shared)
     signals = signals_of(tables.get("signals"), network, clock)
     factors: dict[str, Any] = {
         name: links.numbers(name, 0.0) / clock.step**2 for name in ("inflow_factor", "outflow_factor")
     }
+    factors |= curves.queues_of(links, vdf, clock, green_shares(signals, len(links)))._asdict()
     return UserOptimum(**_held_at_red(shared, open_steps(signals, clock, len(links))[0]), **factors, signals=signals)
 
 
@@ -84,17 +83,22 @@ def refuse_parts_of_other_models(tables: Mapping[str, Table], settings: Settings
         raise InputError(f"The {model} model does not take the {parts[0]}. Leave it out, or choose another --model.")
 
 
-def _vdf_in_vehicles(links: Table, clock: Clock) -> DelayFunctions:
-    """X vehicles on a link are a flow of X per free-flow time, unless `storage` gives its capacity in vehicles."""
-    storage = links.numbers("storage")
-    frame = links.frame.assign(capacity=np.where(np.isnan(storage), links.numbers("capacity"), storage))
-    rows, closed = open_vdf(Table(links.source, frame, links.lines))
-    time = np.where(np.isnan(links.numbers("free_flow_time")), rows[:, 0], links.numbers("free_flow_time"))
-    per_vehicle = np.where(np.isnan(storage) & (time > 0) & ~closed, clock.hour / np.maximum(time, 1e-30), 1.0)
-    rows[:, : costs.FACTOR] *= per_vehicle[:, None] ** np.arange(costs.FACTOR)
-    rows[:, costs.SCALE] /= per_vehicle
-    rows[closed, 0] = clock.step
-    return DelayFunctions(rows, closed)
+def _warn_of_unused_columns(links: Table, model: str) -> None:
+    for name in ("inflow_factor", "outflow_factor"):
+        if model != UserOptimum.family and links.numbers(name, 0.0).any():
+            warn(
+                "%s: the %s model does not use the column %s. Leave it out, or choose --model %s.",
+                links.source,
+                model,
+                name,
+                UserOptimum.family,
+            )
+
+
+def _vdf(links: Table, clock: Clock, model: str) -> DelayFunctions:
+    if model == Control.family:
+        return open_vdf(links)
+    return curves.vdf_in_vehicles(links, clock, curves.room_for_capacity(links) if model == SystemOptimum.family else 1)
 
 
 def routable_trips(found: demand.Entering, network: NamedGraph, closed: Flags, settings: Settings) -> dict[str, Any]:

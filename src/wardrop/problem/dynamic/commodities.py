@@ -69,12 +69,16 @@ def add_columns(values: Floats, place: Ints, width: int) -> Floats:
     return np.bincount((rows + place).ravel(), values.ravel(), len(values) * width).reshape(-1, width).astype(float)
 
 
-def by_destination(graph: Graph, pairs: Pairs, closed: Flags, occupied: Flags) -> CommodityGraph:
-    """The links that lie on some way to each destination, from one of its origins or from an `occupied` link."""
+def by_destination(graph: Graph, pairs: Pairs, closed: Flags, occupied: Flags, roads: int) -> CommodityGraph:
+    """The links that lie on some way to each destination, from one of its origins or from an `occupied` link.
+
+    The links after the `roads` are for waiting, and each belongs to the destinations of the trips that start there.
+    """
     arcs, destinations = [], np.unique(pairs.destination)
     for destination in destinations:
         origins = pairs.origin[pairs.destination == destination]
         usable = ~closed & (graph.tail != destination) & (graph.through[graph.head] | (graph.head == destination))
+        usable[roads:] = np.isin(graph.tail[roads:], origins)
         tail, head = graph.tail[usable], graph.head[usable]
         ahead = reached(tail, head, np.append(origins, graph.tail[occupied]), graph.nodes)
         found = np.flatnonzero(

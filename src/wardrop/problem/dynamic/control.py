@@ -16,16 +16,31 @@ from wardrop.problem.dynamic.commodities import CommodityGraph
 from wardrop.problem.dynamic.flows import DynamicFlows
 from wardrop.problem.dynamic.instance import DynamicInstance, Prices, Totals, Traffic
 
-FLOOR = -0.5  # keeps x away from the pole of g. Only the polynomials of collocation can dip below zero at all.
+FLOOR = -0.5  # of the storage, to keep x from the pole of g. Only the polynomials of collocation dip below zero at all.
 
 
 @dataclass(frozen=True, eq=False)
 class Control(DynamicInstance):
-    """`service` is u Δt, the most that a link can pass in a step. Its outflow is that times g(x) = x / (1 + x)."""
+    """`service` is u Δt, the most that a link can pass in a step. Its outflow is that times g(x) = x / (s + x).
+
+    s is its `storage`: the vehicles at which it passes half of its capacity. The paper's example has s = 1.
+    """
 
     service: Floats
+    storage: Floats
 
     family = "optimal-control"
+
+    def leaving(self, vehicles: Floats, arcs: Ints) -> tuple[Floats, Floats]:
+        """u Δt g(x) and its slope, as [point, arc]."""
+        service, storage = self.service[arcs], self.storage[arcs]
+        x = np.maximum(vehicles, FLOOR * storage)
+        return service * x / (storage + x), service * storage / (storage + x) ** 2
+
+    def travel_times(self, totals: Totals) -> Floats:
+        """The link's cost, and the time x / (u g(x)) for which it holds a vehicle. The objective charges both."""
+        held = self.clock.step * (self.storage + np.maximum(totals.vehicles, 0.0)) / self.service
+        return self.link_times(totals) + held
 
     def crowding(self, vehicles: Floats, arcs: Ints, least_power: float = 0) -> tuple[Floats, Floats]:
         """Δt (F(x) − ĉ u g(x)) and its slope, as [point, arc], from the terms of the cost with at least that power."""
@@ -33,20 +48,23 @@ class Control(DynamicInstance):
         for column, (c, s, p) in enumerate(costs.terms(list(self.vdf[arcs].T))):
             for power in np.unique(np.broadcast_to(p, len(arcs))[(c > 0) & (p > 0) & (p >= least_power)]).tolist():
                 chosen = (c > 0) & (p == power)
-                x, factor = vehicles[:, chosen], (self.service[arcs] * c / s**power)[chosen]
-                value[:, chosen] += factor * sum(moment_terms(power, x, np.log))
-                slope[:, chosen] += factor * (x**power / (1 + x) ** 2 if column < costs.FACTOR else _slope(power, x))
+                storage = self.storage[arcs][chosen]
+                z = np.maximum(vehicles[:, chosen] / storage, FLOOR)
+                factor = (self.service[arcs] * c / s**power)[chosen] * storage**power
+                value[:, chosen] += factor * sum(moment_terms(power, z, np.log))
+                rise = z**power / (1 + z) ** 2 if column < costs.FACTOR else _slope(power, z)
+                slope[:, chosen] += factor * rise / storage
         return value, slope
 
     def objective(self, totals: Totals) -> float:
         """J = ∫ Σ_a (x + F(x)) dt, in which ĉ u g(x) is ĉ times the outflow."""
-        x, arcs = np.maximum(totals.vehicles, FLOOR), np.arange(self.graph.arcs)
+        x, arcs = np.maximum(totals.vehicles, FLOOR * self.storage), np.arange(self.graph.arcs)
         parts = self.clock.step * x, self.vdf[:, 0] * totals.outflow, self.crowding(x, arcs)[0]
         return exact_sum(*(self.clock.weights * part for part in parts))
 
     def slopes(self, totals: Totals) -> Totals:
         weights, arcs = self.clock.weights, np.arange(self.graph.arcs)
-        on_vehicles = self.clock.step + self.crowding(np.maximum(totals.vehicles, FLOOR), arcs)[1]
+        on_vehicles = self.clock.step + self.crowding(totals.vehicles, arcs)[1]
         return Totals(np.zeros_like(totals.inflow), weights * self.vdf[:, 0], weights * on_vehicles)
 
     def prices(self, flows: Traffic, may_wait: bool = False) -> Prices:
@@ -56,7 +74,7 @@ class Control(DynamicInstance):
         """
         commodities, clock, count = flows.commodities, self.clock, len(flows.commodities.arc)
         entry, exit_, stay = (part[:, commodities.arc] / clock.weights for part in flows.slopes)
-        speed = self.service[commodities.arc] / (1 + np.maximum(flows.vehicles, FLOOR)) ** 2
+        speed = self.leaving(flows.vehicles, commodities.arc)[1]
         weights, prices, later = clock.matrix[-1], np.zeros(flows.vehicles.shape), np.zeros(count)
         to_multipliers = np.linalg.inv(clock.matrix.T) * weights
         backwards = sparse.kron(to_multipliers / weights[:, None], sparse.eye_array(count), "coo")
@@ -86,6 +104,7 @@ class Control(DynamicInstance):
                 commodities,
                 np.arange(commodities.vertices),
                 self.service[commodities.arc],
+                self.storage[commodities.arc],
                 interval,
                 before,
                 supply,
@@ -97,7 +116,7 @@ class Control(DynamicInstance):
 
 
 def moment_terms(power: float, x: Any, log: Callable[[Any], Any]) -> Iterator[Any]:
-    """The terms of ∫₀^x w^p g′(w) dw, for arrays or Pyomo: in closed form up to p = 4, and else by Gauss-Jacobi."""
+    """The terms of ∫₀^x w^p / (1 + w)² dw, for arrays or Pyomo: in closed form up to p = 4, and else by Gauss-Jacobi."""
     if power not in range(1, costs.FACTOR):
         yield abs(x) ** (power + 1) * sum(weight / (1 + at * x) ** 2 for at, weight in _rule(power))
         return
@@ -160,7 +179,7 @@ def _solution(entries: Floats, rows: Ints, columns: Ints, right: Floats) -> Floa
 
 @inlined
 def settle(service: float, total: float) -> float:
-    """The x at which x + service · g(x) = total."""
+    """The x at which x + service · x / (1 + x) = total."""
     b = 1 + service - total
     root = np.sqrt(b * b + 4 * total)
     return 2 * total / (b + root) if b > 0 else (root - b) / 2
@@ -171,6 +190,7 @@ def advance(
     commodities: CommodityGraph,
     order: Ints,
     service: Floats,
+    storage: Floats,
     interval: float,
     before: Floats,
     supply: Floats,
@@ -190,8 +210,9 @@ def advance(
         for vertex in order:
             for edge in range(first[vertex], first[vertex + 1]):
                 inflow = shares[edge] * max(arriving[vertex], 0.0)
-                x = settle(interval * service[edge], before[edge] + interval * inflow)
-                outflow = service[edge] * x / (1 + x)
+                s = storage[edge]
+                x = s * settle(interval * service[edge] / s, (before[edge] + interval * inflow) / s)
+                outflow = service[edge] * x / (s + x)
                 arriving[head[edge]] += outflow - state[1, edge]
                 change, size = max(change, abs(outflow - state[1, edge])), max(size, outflow)
                 state[0, edge], state[1, edge], state[2, edge] = inflow, outflow, x

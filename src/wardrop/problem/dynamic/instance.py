@@ -68,6 +68,11 @@ class DynamicInstance(NamedGraph):
     def model(self) -> str:
         return self.family
 
+    @property
+    def roads(self) -> int:
+        """How many of the links are the user's own. They come first."""
+        return len(self.ids("link"))
+
     def describe(self) -> str:
         clock = self.clock
         unit = clock.unit if clock.step == 1 else f"{clock.unit}s"
@@ -93,7 +98,7 @@ class DynamicInstance(NamedGraph):
                 f"The trips of {some(map(self.name_pair, cut_off), len(cut_off))} have no route. Add or open links, let "
                 "traffic pass through the zones on the way, or leave those trips out with --drop-unroutable."
             )
-        commodities = by_destination(self.graph, self.pairs, self.closed, self.initial > 0)
+        commodities = by_destination(self.graph, self.pairs, self.closed, self.initial > 0, self.roads)
         if len(stuck := np.setdiff1d(np.flatnonzero(self.initial), commodities.arc)):
             raise InfeasibleError(
                 f"The initial vehicles on link {some(map(self.name_link, stuck), len(stuck))} have no route to the "
@@ -125,6 +130,10 @@ class DynamicInstance(NamedGraph):
 
     def link_times(self, totals: Totals) -> Floats:
         return costs.time(self.vdf, np.maximum(totals.vehicles, 0.0))
+
+    def travel_times(self, totals: Totals) -> Floats:
+        """What a vehicle that enters a link now takes to get through it, with any waiting."""
+        return self.link_times(totals)
 
     def objective(self, totals: Totals) -> float:
         raise NotImplementedError

@@ -26,12 +26,17 @@ class Schedule(NamedTuple):
 def schedule_of(lags: Ints, least_lags: Ints, may_enter: Flags, may_leave: Flags) -> Schedule:
     """`lags` are the link times in whole steps. Exits are made nondecreasing (FIFO), and moved on to the next green."""
     steps, now = len(lags), np.arange(len(lags))[:, None]
-    greens = np.vstack((np.where(may_leave, now, steps), np.full(lags.shape[1], steps)))
-    next_green = np.minimum.accumulate(greens[::-1])[::-1]
-    latest = np.take_along_axis(next_green, np.minimum(np.maximum.accumulate(now + lags), steps), axis=0)
+    latest = next_green(may_leave, np.maximum.accumulate(now + lags))
     previous = np.vstack((np.full(lags.shape[1], -1), latest[:-1]))
     cohort_before = np.maximum.accumulate(np.where(previous < latest, previous, -1))
     return Schedule(np.maximum(cohort_before + 1, now + least_lags), latest, may_enter & (latest < steps), may_leave)
+
+
+def next_green(may_leave: Flags, due: Ints) -> Ints:
+    """For each step of `due[row, link]`, the first green one from then on, or the number of steps if there is none."""
+    steps, links = may_leave.shape
+    greens = np.vstack((np.where(may_leave, np.arange(steps)[:, None], steps), np.full(links, steps)))
+    return np.take_along_axis(np.minimum.accumulate(greens[::-1])[::-1], np.minimum(due, steps), axis=0)
 
 
 class Ways(NamedTuple):

@@ -15,12 +15,16 @@ _TIMES = ("cycle", "green_start", "green_end", "offset")
 
 
 class Signal(NamedTuple):
-    """In red, nothing enters the links `entered` or leaves the links `left`. `cycle` numbers the cycle of each step."""
+    """In red, nothing enters the links `entered` or leaves the links `left`. `cycle` numbers the cycle of each step.
+
+    `share` is the part of the cycle that is green.
+    """
 
     entered: Ints
     left: Ints
     green: Flags
     cycle: Ints
+    share: float
 
 
 def read_plans(table: Table, network: NamedGraph) -> tuple[Ints, Ints, Floats]:
@@ -55,9 +59,8 @@ def signals_of(table: Table | None, network: NamedGraph, clock: Clock) -> tuple[
     for row, (length, first, last, shift) in enumerate(in_steps.round().T.tolist()):
         number, within = np.divmod(np.arange(clock.steps) - int(shift % length), int(length))
         left = np.flatnonzero(graph.head == node[row]) if link[row] < 0 else link[row : row + 1]
-        signals.append(
-            Signal(np.flatnonzero(graph.tail == node[row]), left, (within >= first) & (within < last), number)
-        )
+        entered, green = np.flatnonzero(graph.tail == node[row]), (within >= first) & (within < last)
+        signals.append(Signal(entered, left, green, number, (last - first) / length))
     ever: Any = open_steps(tuple(signals), clock, graph.arcs)[1].any(axis=0)
     table.refuse(
         np.array([not ever[signal.left].all() for signal in signals], dtype=bool),
@@ -67,6 +70,14 @@ def signals_of(table: Table | None, network: NamedGraph, clock: Clock) -> tuple[
         ),
     )
     return tuple(signals)
+
+
+def green_shares(signals: tuple[Signal, ...], links: int) -> Floats:
+    """For each link, that of the signal at its end which is green the least."""
+    shares = np.ones(links)
+    for signal in signals:
+        shares[signal.left] = np.minimum(shares[signal.left], signal.share)
+    return shares
 
 
 def open_steps(signals: tuple[Signal, ...], clock: Clock, links: int) -> tuple[Flags, Flags]:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from wardrop.basics.compiled import compiled, exact_sum
 from wardrop.basics.frozen import Floats
@@ -16,9 +17,19 @@ from wardrop.problem.dynamic.instance import DynamicInstance, Prices, Totals, Tr
 
 @dataclass(frozen=True, eq=False)
 class SystemOptimum(DynamicInstance):
-    """In each step, the share Δt / C(X) of a link's vehicles leaves it."""
+    """In each step, the share Δt / C(X) of a link's vehicles leaves it.
+
+    The last `waiting_links` of the links are no roads, and hold the trips that wait at their origin.
+    """
+
+    waiting_links: int = 0
 
     family = "dynamic-system-optimum"
+
+    def ids(self, kind: str) -> pd.Index:
+        if kind == "link" and self.waiting_links:
+            return self.link_ids[: -self.waiting_links].infer_objects()
+        return super().ids(kind)
 
     def objective(self, totals: Totals) -> float:
         return self.clock.step * exact_sum(totals.vehicles)

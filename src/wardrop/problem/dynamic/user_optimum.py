@@ -13,10 +13,18 @@ from wardrop.problem import costs
 from wardrop.problem.dynamic.commodities import CommodityGraph, by_route
 from wardrop.problem.dynamic.flows import DynamicFlows
 from wardrop.problem.dynamic.instance import DynamicInstance, Prices, Totals, Traffic
-from wardrop.problem.dynamic.propagation import Schedule, Ways, cheapest_ways, load_all_or_nothing, schedule_of
+from wardrop.problem.dynamic.propagation import (
+    Schedule,
+    Ways,
+    cheapest_ways,
+    load_all_or_nothing,
+    next_green,
+    schedule_of,
+)
 from wardrop.problem.dynamic.signal_plans import Signal, open_steps
 
 _FIRST_ROUTES = 3  # for each pair
+_CHEAPER = 1e-6  # of a route's cost: what a new one must save
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,11 +32,14 @@ class UserOptimum(DynamicInstance):
     """A link's time is c = C(x) + α u² + β v², with x at the start of the step and the flows as rates.
 
     g1 and g2 share C(x) equally. `inflow_factor` and `outflow_factor` are α and β for flows in vehicles per step.
+    Beyond `queue_start` vehicles C is a straight line, on which each further one adds the `headway`.
     """
 
     inflow_factor: Floats
     outflow_factor: Floats
     signals: tuple[Signal, ...]
+    queue_start: Floats
+    headway: Floats
 
     family = "dynamic-user-optimum"
 
@@ -57,21 +68,32 @@ class UserOptimum(DynamicInstance):
     def schedule(self, times: Floats) -> Schedule:
         return schedule_of(self.lags(times), self.least_lags, self.may_enter, self.may_leave)
 
+    def curve(self, x: Floats, links: Ints | slice | int = slice(None)) -> Floats:
+        """C(x)."""
+        on_curve = np.minimum(x, self.queue_start[links])
+        return costs.time(self.vdf[links], on_curve) + self.headway[links] * (x - on_curve)
+
+    def travel_times(self, totals: Totals) -> Floats:
+        """The link's time, and the wait at the red that a vehicle then meets at its end."""
+        times = self.link_times(totals)
+        due = np.minimum(np.arange(self.clock.steps)[:, None] + self.lags(times), self.clock.steps)
+        return times + self.clock.step * (next_green(self.may_leave, due) - due)
+
     def link_times(self, totals: Totals) -> Floats:
         u, v, x = totals
-        return costs.time(self.vdf, _at_start(x)) + self.inflow_factor * u**2 + self.outflow_factor * v**2
+        return self.curve(_at_start(x)) + self.inflow_factor * u**2 + self.outflow_factor * v**2
 
     def step_costs(self, u: Floats, v: Floats, x: Floats, links: Ints | slice | int) -> Floats:
         """Δt (∫₀ᵘ g1 + ∫₀ᵛ g2), from the vehicles at the start of the step."""
         moving = self.inflow_factor[links] * u**3 + self.outflow_factor[links] * v**3
-        return (u + v) / 2 * costs.time(self.vdf[links], np.maximum(x, 0.0)) + moving / 3
+        return (u + v) / 2 * self.curve(np.maximum(x, 0.0), links) + moving / 3
 
     def objective(self, totals: Totals) -> float:
         return exact_sum(self.step_costs(totals.inflow, totals.outflow, _at_start(totals.vehicles), slice(None)))
 
     def slopes(self, totals: Totals) -> Totals:
         (u, v, _), x = totals, _at_start(totals.vehicles)
-        half, crowding = costs.time(self.vdf, x) / 2, (u + v) / 2 * costs.slope(self.vdf, x)
+        half, crowding = self.curve(x) / 2, (u + v) / 2 * costs.slope(self.vdf, np.minimum(x, self.queue_start))
         on_vehicles = np.vstack((crowding[1:], np.zeros(self.graph.arcs)))
         return Totals(half + self.inflow_factor * u**2, half + self.outflow_factor * v**2, on_vehicles)
 
@@ -121,6 +143,13 @@ class UserOptimum(DynamicInstance):
             if len(set(vertices)) == len(vertices):
                 known[w, tuple(arcs)] = None
         return collect(((w, arcs, 0.0) for w, arcs in known), len(commodities.source))
+
+    def with_cheaper_routes(self, flows: DynamicFlows) -> Paths:
+        """The flows' routes, and any that is cheaper at their slopes and link times."""
+        assert flows.routes is not None
+        ways, known = self.ways(flows, self.commodities), flows.prices.vertices[:, flows.commodities.source]
+        is_beaten = ways.vertices[:, self.commodities.source] < known * (1 - _CHEAPER)
+        return self.with_routes(flows.routes, ways, is_beaten & (self.entering > 0))
 
     def with_quickest(self, routes: Paths, times: Floats) -> Paths:
         none = np.zeros(times.shape)

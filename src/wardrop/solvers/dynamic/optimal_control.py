@@ -25,7 +25,7 @@ from wardrop.solvers.dynamic.stating import link_entries, notes_on_conditions, r
 from wardrop.solvers.request import Request
 from wardrop.solvers.starts import set_values
 
-_LIGHT = 3.0  # vehicles, at which a link passes three quarters of its capacity
+_LIGHT = 3.0  # times its storage, at which a link passes three quarters of its capacity
 
 
 class OptimalControl(Program):
@@ -76,8 +76,9 @@ class OptimalControl(Program):
     @staticmethod
     def first_guess(flows: DynamicFlows) -> DynamicFlows:
         """On an overloaded link g is flat, and Ipopt takes hundreds of steps to get off it."""
-        x = np.minimum(flows.vehicles, _LIGHT)
-        passing = np.minimum(flows.outflow, flows.instance.service[flows.commodities.arc] * x / (1 + x))
+        instance, arcs = flows.instance, flows.commodities.arc
+        x = np.minimum(flows.vehicles, _LIGHT * instance.storage[arcs])
+        passing = np.minimum(flows.outflow, instance.leaving(x, arcs)[0])
         return replace(flows, inflow=passing, outflow=passing, vehicles=x)
 
     def costates(self) -> Floats:

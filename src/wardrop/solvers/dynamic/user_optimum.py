@@ -13,6 +13,7 @@ from wardrop.basics.frozen import Floats
 from wardrop.basics.run import Outcome, without_collecting
 from wardrop.certificates.dynamic.certificate import certify
 from wardrop.certificates.dynamic.duals import notes_on_duals
+from wardrop.certificates.dynamic.user_optimum import mismatch
 from wardrop.graph.paths import Paths
 from wardrop.modelling.formulation import Formulation
 from wardrop.problem.dynamic.commodities import by_route
@@ -59,7 +60,11 @@ def build(instance: UserOptimum, formulation: Formulation) -> Any:
 def solve(
     instance: UserOptimum, start: DynamicFlows | None, request: Request, *, rounds: int = 60
 ) -> Outcome[DynamicFlows]:
-    """Fix the link times, solve, and average them with those that result, until the two agree within a step."""
+    """Fix the link times, solve, and average them with those that result, until the two agree within a step.
+
+    Averages of rounded times can cycle. From then on, each time that is wrong by over a step is set to the resulting
+    one. A link's time depends on what entered before, so that settles the times from the first step onwards.
+    """
     run, routes, flows, is_tight = request.run, instance.first_routes, None, False
     times = instance.free_flow_times if start is None or start.times is None else start.times
     best, least_error, visits, stopped = (
@@ -69,6 +74,7 @@ def solve(
         "the outer loop over the link times has used its rounds",
     )
     met, is_best_probed, is_own = False, False, request.formulation.conditions == "own"
+    is_averaging = True
     for round_ in range(1, whole("rounds", rounds) + 1):
         routes, times, is_squeezed = _in_time(instance, routes, times)
         is_tight |= is_squeezed
@@ -78,12 +84,16 @@ def solve(
         with without_collecting():
             program = DynamicUserOptimum(request.formulation, begin, request.is_edited)
             outcome = own_conditions.solve(program, request) if is_own else _solved(program, request, round_)
-        flows, certificate, more = outcome.flows, certify(outcome.flows), _with_cheaper_routes(outcome.flows)
+        flows, certificate, more = outcome.flows, certify(outcome.flows), instance.with_cheaper_routes(outcome.flows)
         is_probed = len(more.flow) == len(routes.flow)
         if is_probed and not is_own:  # a solve by its own conditions has probed already
             outcome = local_search.downhill(outcome, request, partial(_probe, request, program))
             if outcome.flows is not flows:
-                flows, certificate, more = outcome.flows, certify(outcome.flows), _with_cheaper_routes(outcome.flows)
+                flows, certificate, more = (
+                    outcome.flows,
+                    certify(outcome.flows),
+                    instance.with_cheaper_routes(outcome.flows),
+                )
         if outcome.converged or (certificate.error <= least_error and not met):
             best, least_error, met, is_best_probed = flows, certificate.error, outcome.converged, is_probed
         if outcome.converged and len(more.flow) == len(routes.flow):
@@ -91,8 +101,12 @@ def solve(
         visits[key := routes.arcs.tobytes() + instance.schedule(times).latest.tobytes()] += 1
         if visits[key] == _REPEATS:
             stopped = "the outer loop over the link times cycles"
-            break
-        routes, times = more, times + (instance.link_times(flows.totals) - times) / round_
+            if not is_averaging:
+                break
+            is_averaging = False
+            visits.clear()
+        routes, resulting = more, instance.link_times(flows.totals)
+        times = times + (resulting - times) / round_ if is_averaging else np.where(mismatch(flows) > 1, resulting, times)
     assert best is not None
     stopped += "; at some of those times the trips cannot arrive, so lengthen --horizon" * is_tight
     if not (is_best_probed or is_own):
@@ -115,15 +129,6 @@ def _solved(program: DynamicUserOptimum, request: Request, round_: int) -> Outco
     return Outcome(flows, round_, certificate.meets(request.gap))
 
 
-def _with_cheaper_routes(flows: DynamicFlows) -> Paths:
-    instance = flows.instance
-    ways = instance.ways(flows, instance.commodities)
-    is_beaten = ways.vertices[:, instance.commodities.source] < flows.prices.vertices[:, flows.commodities.source] * (
-        1 - 1e-6
-    )
-    return instance.with_routes(flows.routes, ways, is_beaten & (instance.entering > 0))
-
-
 def _probe(
     request: Request, program: DynamicUserOptimum | None, flows: DynamicFlows, nudge: Nudge
 ) -> Outcome[DynamicFlows]:
@@ -141,11 +146,6 @@ def _notes(flows: DynamicFlows) -> list[str]:
     notes = [f"The conditions are those over the {found['routes']} routes of the table paths, at the link times used."]
     if flows.conditions is not None:
         return notes
-    if max(found["instantaneous_gap"], found["experienced_gap"]) > 1e-6:
-        notes.append(
-            f"These flows are no equilibrium: trips take {found['instantaneous_gap']:.2%} more than their best route by "
-            f"the instantaneous times, and {found['experienced_gap']:.2%} more by the experienced ones."
-        )
     return notes + notes_on_duals(flows)
 
 
