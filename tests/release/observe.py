@@ -42,9 +42,17 @@ def case(name):
     return SAVED / "cases" / name
 
 
+def as_released(name):
+    """The case with the release's numbers. Its system optimum took a missing storage as capacity × free-flow time."""
+    if name != "dynamic-system-optimum":
+        return case(name)
+    links = wardrop.load(case(name)).links
+    return wardrop.load(case(name), links=links.assign(storage=links.capacity * links.free_flow_time / 60))
+
+
 def solve(run, **more):
     name, keywords = RUNS[run]
-    return wardrop.solve(case(name), **keywords, **more)
+    return wardrop.solve(as_released(name), **keywords, **more)
 
 
 def sweep(out):

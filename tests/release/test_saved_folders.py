@@ -62,10 +62,19 @@ def test_a_case_can_be_saved_over(copy):
 
 @pytest.mark.parametrize("name", CASES)
 def test_a_result_verifies(name):
-    verification, released = wardrop.verify(case(name), SAVED / "results" / name), RUNS[name]["verification"]
+    verification, released = (
+        wardrop.verify(observe.as_released(name), SAVED / "results" / name),
+        RUNS[name]["verification"],
+    )
     assert verification.passed
     assert set(released["summary"]) - set(observe.keys(verification.summary())) == set()
     assert list(verification.links)[: len(released["links"])] == released["links"]
+
+
+def test_a_system_optimum_without_storage_says_how_to_verify_it():
+    name = "dynamic-system-optimum"
+    verification = wardrop.verify(case(name), SAVED / "results" / name, reference=False)
+    assert "give the case that column storage" in verification.certificate.failures[-1]
 
 
 def test_an_edited_result_is_feasible_but_no_equilibrium_of_the_plain_case():

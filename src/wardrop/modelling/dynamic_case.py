@@ -19,6 +19,7 @@ from wardrop.problem.dynamic.propagation import Schedule
 from wardrop.problem.dynamic.user_optimum import UserOptimum
 
 Key = tuple[Any, ...]
+_NEAR_ZERO = 1e-30  # keeps the slope of a square root finite
 
 
 class DynamicCase:
@@ -54,7 +55,8 @@ class DynamicCase:
         if link not in self._queues:
             return cost(self._vdf[link], vehicles)
         start, headway = self._queues[link]
-        queue = (vehicles - start + abs(vehicles - start)) / 2  # the line touches the curve, so their sum has no kink
+        # max(x − start, 0), without an abs that would be taken for a kink. The line touches the curve, so there is none.
+        queue = (vehicles - start + ((vehicles - start) ** 2 + _NEAR_ZERO) ** 0.5) / 2
         return cost(self._vdf[link], vehicles - queue) + headway * queue
 
     @cached_property

@@ -30,6 +30,11 @@ def notes_on(flows: DynamicFlows, certificate: Certificate) -> list[str]:
     if flows.conditions is not None:  # the formulation has an aim of its own
         return []
     notes = [_aim_and_gaps(flows, certificate)]
+    if (dip := certificate.measures.get("largest_undershoot", 0.0)) > _FEW * flows.size:
+        notes.append(
+            f"Collocation's polynomials dip up to {dip:.3g} vehicles below zero where a link fills or empties, so some "
+            "flows in the tables are negative. Backward Euler (--collocation 1) has none."
+        )
     if isinstance(flows.instance, SystemOptimum) and certificate.feasible:
         notes += _on_circling(flows) + _on_waiting(flows)
     return notes

@@ -51,7 +51,8 @@ def assemble(tables: Mapping[str, Table], settings: Settings) -> DynamicInstance
         return Control(**shared, service=service, storage=storage)
     if settings.model == SystemOptimum.family:
         _refuse_long_step(links, network, vdf, clock)
-        return with_waiting_links(SystemOptimum(**shared)) if settings.wait_at_origin else SystemOptimum(**shared)
+        instance = SystemOptimum(**shared, room=curves.room_for_capacity(links))
+        return with_waiting_links(instance) if settings.wait_at_origin else instance
     signals = signals_of(tables.get("signals"), network, clock)
     factors: dict[str, Any] = {
         name: links.numbers(name, 0.0) / clock.step**2 for name in ("inflow_factor", "outflow_factor")

@@ -37,7 +37,7 @@ def room_for_capacity(links: Table) -> Floats:
     b, power = _shape(links)
     room, peaks = np.where((power == 1) & (b > 1), b, 1.0), (b > 0) & (power > 1)
     room[peaks] = _vehicles_at_peak(b[peaks], power[peaks]) ** -1 * power[peaks] / (power[peaks] - 1)
-    return room
+    return np.where(np.isnan(links.numbers("storage")) & ~np.isnan(links.numbers("free_flow_time")), room, 1.0)
 
 
 class Queues(NamedTuple):

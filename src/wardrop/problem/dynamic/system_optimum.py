@@ -19,9 +19,11 @@ from wardrop.problem.dynamic.instance import DynamicInstance, Prices, Totals, Tr
 class SystemOptimum(DynamicInstance):
     """In each step, the share Δt / C(X) of a link's vehicles leaves it.
 
+    `room` is the storage that a link was given by default, over its capacity × free-flow time, or else 1.
     The last `waiting_links` of the links are no roads, and hold the trips that wait at their origin.
     """
 
+    room: Floats
     waiting_links: int = 0
 
     family = "dynamic-system-optimum"

@@ -25,6 +25,7 @@ def with_waiting_links(instance: SystemOptimum) -> SystemOptimum:
         "graph": make_graph(tail, head, graph.through),
         "vdf": np.vstack((instance.vdf, costs.polynomial(np.full((len(origins), 1), instance.clock.step)))),
         "closed": np.append(instance.closed, np.zeros(len(origins), dtype=bool)),
+        "room": np.append(instance.room, np.ones(len(origins))),
         "initial": np.append(instance.initial, np.zeros(len(origins))),
     }
     return replace(instance, **changes, waiting_links=len(origins))

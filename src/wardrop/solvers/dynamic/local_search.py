@@ -23,6 +23,7 @@ _ROUNDS, _PATIENCE = 20, 3
 _USED = 1e-8  # of the largest flow
 _IMPRECISE = 1e-5  # of the largest flow: the most by which a solver's tolerance explains a broken equation
 _NEARLY = 1e-3  # of the least price
+_SAME = 1e-11  # of the objective: a round that gains less has stalled
 
 
 def cold_start(instance: Any) -> DynamicFlows:
@@ -51,8 +52,10 @@ def search(kind: Any, instance: Any, start: DynamicFlows | None, request: Reques
     kept = np.full(flows.inflow.shape, is_cold)
     barrier = 0.1 if is_cold else _barrier(certificate)
     rounds = best_round = 0
+    has_stalled = False
     while not run.stopped and rounds < _ROUNDS and rounds - best_round < _PATIENCE:
-        kept = _worth_keeping(flows, kept & is_euler)  # under collocation, a bound on an idle choice forbids undershoot
+        # Under collocation no earlier choice stays, since a bound on an idle one forbids undershoot.
+        kept = _worth_keeping(flows, kept & is_euler, has_stalled)
         flows = kind.first_guess(flows) if start is None and not rounds else flows
         with without_collecting():
             solved = (request.built or kind(request.formulation, flows, kept, request.is_edited)).solve(
@@ -61,7 +64,8 @@ def search(kind: Any, instance: Any, start: DynamicFlows | None, request: Reques
         if _has_other_dynamics(solved, request):
             return Outcome(solved, rounds + 1, False, {"stopped": "the formulation's flows break the case's equations"})
         solved = solved if request.is_edited else _feasible(solved)
-        certificate, rounds = certify(solved), rounds + 1
+        before, certificate, rounds = certificate, certify(solved), rounds + 1
+        has_stalled |= rounds > 1 and abs(certificate.objective - before.objective) <= _SAME * abs(before.objective)
         run.record("exact", rounds, certificate.relative_gap, certificate.objective)
         if rounds == 1 and not request.is_edited:
             kept = kept & (not is_cold)  # what a cold round leaves unused is no longer needed
@@ -120,14 +124,18 @@ def _feasible(flows: DynamicFlows) -> DynamicFlows:
     return replace(flows, edit=None).instance.replay(flows.shares)
 
 
-def _worth_keeping(flows: DynamicFlows, kept: Flags) -> Flags:
-    """Add the edges in use, those that are about the cheapest where there is traffic, and one way on from every vertex."""
+def _worth_keeping(flows: DynamicFlows, kept: Flags, has_stalled: bool = False) -> Flags:
+    """Add the edges in use, those that are about the cheapest where there is traffic, and one way on from every vertex.
+
+    A search stalls when the prices count on a way that the model lacks. Then the cheapest way on is kept at empty
+    vertices too, and under collocation each point has its own choices, so that one without traffic may undershoot.
+    """
     commodities, prices, clock, floor = flows.commodities, flows.prices, flows.instance.clock, _USED * flows.size
     is_cheap = prices.edges <= (prices.vertices + _NEARLY * np.abs(prices.vertices))[:, commodities.tail]
     kept = kept | (flows.inflow > floor) | (is_cheap & (commodities.leaving(flows.inflow) > floor)[:, commodities.tail])
-    point, vertex = np.nonzero(commodities.leaving(kept)[:, :-1] == 0)
+    point, vertex = np.nonzero((commodities.leaving(kept)[:, :-1] == 0) | has_stalled)
     kept[
         point,
         commodities.best(prices.edges - 1e-12 * np.abs(prices.edges) * flows.instance.free_flow_shares)[point, vertex],
     ] = True
-    return (clock.by_step(kept) > 0).repeat(clock.stages, axis=0)
+    return kept if has_stalled else (clock.by_step(kept) > 0).repeat(clock.stages, axis=0)

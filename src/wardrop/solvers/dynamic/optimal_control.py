@@ -38,6 +38,7 @@ class OptimalControl(Program):
     ) -> None:
         commodities, is_whole = start.commodities, relaxed or formulation.conditions == "own"
         live = [flags | is_whole for flags in sparsity.reached_when_spread(start, kept)]
+        live[0] &= kept | is_whole
         self.kept = np.any(live, axis=(0, 1)) | editable
         self.arcs, routing = commodities.arc[self.kept], sparsity.by_link(start, live, self.kept)
         self.model = stated(formulation, _convex_part(start.instance) if relaxed else start.instance, routing)

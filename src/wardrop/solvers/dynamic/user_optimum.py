@@ -106,7 +106,9 @@ def solve(
             is_averaging = False
             visits.clear()
         routes, resulting = more, instance.link_times(flows.totals)
-        times = times + (resulting - times) / round_ if is_averaging else np.where(mismatch(flows) > 1, resulting, times)
+        times = (
+            times + (resulting - times) / round_ if is_averaging else np.where(mismatch(flows) > 1, resulting, times)
+        )
     assert best is not None
     stopped += "; at some of those times the trips cannot arrive, so lengthen --horizon" * is_tight
     if not (is_best_probed or is_own):
