@@ -1,11 +1,12 @@
 """The papers' experiments, redone: each heuristic against the exact solution.
 
-python benchmarks/papers.py [fwn | liu_huang | huang_table | huang_loads | genetic ...]
+python benchmarks/papers.py [fwn | liu_huang | huang_table | huang_loads | huang_passes | genetic | equilibrium ...]
 """
 
 import statistics
 import sys
 
+import pandas as pd
 from harness import network, show
 
 import wardrop
@@ -70,6 +71,15 @@ def huang_loads():
         yield row
 
 
+def huang_passes():
+    """The paper makes one pass over the nodes in each step."""
+    exact = wardrop.solve("two-peaks")
+    for sweeps in (1, 2, 5, 200):
+        rough = wardrop.solve("two-peaks", method="steady-costate", options={"sweeps": sweeps})
+        error = wardrop.verify("two-peaks", rough, reference=exact).max_flow_error / exact.links.inflow.max()
+        yield {"passes": sweeps, "flow error": f"{error:.1%}"}
+
+
 def genetic():
     for case in ("three-routes", "eight-links"):
         found = [wardrop.solve(case, method="genetic", seed=seed).objective for seed in range(20)]
@@ -77,7 +87,52 @@ def genetic():
         yield {"case": case, **{name: f"{value:.7g}" for name, value in values.items()}}
 
 
+def equilibrium():
+    """Each paper's route flows on two roads, loaded through the queues of the dynamic equilibrium.
+
+    The two programs that take no signals get the main road's capacity over a whole cycle.
+    """
+    links = pd.DataFrame({"link": ["main", "bypass"], "from_node": 1, "to_node": 2, "free_flow_time": [60, 120]})
+    links["capacity"] = 1800
+    signals = pd.DataFrame({"link": ["main"], "cycle": 60, "green_start": 30, "green_end": 60})
+    demand = pd.DataFrame({"origin": [1], "destination": 2, "trips": 250, "start": 0, "end": 600})
+    clock = {"time_unit": "second", "step": 10, "horizon": 1500}
+    queues = wardrop.Problem(links, demand, signals=signals, model="dynamic-equilibrium", **clock)
+    averaged = links.assign(capacity=[900, 1800])
+    stored = averaged.assign(storage=averaged.capacity * averaged.free_flow_time / 3600)
+    runs = (
+        (queues, ["exact"]),
+        (queues.replace(model="dynamic-user-optimum"), ["exact", "signal-correction"]),
+        (wardrop.Problem(stored, demand, model="optimal-control", **clock), ["exact", "steady-costate"]),
+        (
+            wardrop.Problem(averaged, demand, model="dynamic-system-optimum", **clock),
+            ["exact", "iterated-lp", "genetic"],
+        ),
+    )
+    for problem, methods in runs:
+        for method in methods:
+            solution = wardrop.solve(problem, method=method, time_limit=60)
+            paths = _as_paths(solution.links, solution.od)
+            found = wardrop.verify(queues, paths, reference=False).certificate
+            yield {
+                "model": solution.model,
+                "method": method,
+                "status": solution.status,
+                "trips on the bypass": f"{paths.flow[paths.links == 'bypass'].sum():.1f}",
+                "mean trip, s": f"{found.objective / demand.trips.sum():.1f}",
+                "experienced gap": f"{found.relative_gap:.2%}",
+            }
+
+
+def _as_paths(links, od):
+    """Each link is a route. The correction loses and makes vehicles, so each step's inflows are scaled to its trips."""
+    trips = links.step.map(od.set_index("step").demand)
+    inflow = links.inflow.clip(lower=0)
+    flow = (trips * inflow / inflow.groupby(links.step).transform("sum")).fillna(0.0)
+    return pd.DataFrame({"origin": 1, "destination": 2, "step": links.step, "flow": flow, "links": links.link})
+
+
 if __name__ == "__main__":
-    for experiment in (fwn, liu_huang, huang_table, huang_loads, genetic):
+    for experiment in (fwn, liu_huang, huang_table, huang_loads, huang_passes, genetic, equilibrium):
         if experiment.__name__ in sys.argv or len(sys.argv) == 1:
             show(experiment())

@@ -15,13 +15,27 @@ from wardrop.problem.static.flows import StaticFlows
 from wardrop.problem.table import Table
 
 _FEW_TRIPS = 1e-9  # of all trips: fewer through a zone are round-off
+_FACTORS = ("inflow_factor", "outflow_factor")
+_UNUSED = {"static": ("storage", "initial", *_FACTORS), "optimal-control": _FACTORS, "dynamic-system-optimum": _FACTORS}
 
 
 def warn_of_doubts(tables: Mapping[str, Table], settings: Settings, network: NamedGraph) -> None:
     _warn_of_uncharged_tolls(tables, settings)
+    _warn_of_unused_columns(tables["links"], settings.model or "static")
     for kind in ("node", "link", "mode"):
         _warn_of_like_ids(tables["demand" if kind == "mode" else "links"], kind, network.ids(kind))
     _warn_of_dead_ends(tables, network)
+
+
+def _warn_of_unused_columns(links: Table, model: str) -> None:
+    for name in _UNUSED.get(model, ()):
+        if links.numbers(name, 0.0).any():
+            warn(
+                "%s: the %s model does not use the column %s. Leave it out, or choose another --model.",
+                links.source,
+                model,
+                name,
+            )
 
 
 def _warn_of_uncharged_tolls(tables: Mapping[str, Table], settings: Settings) -> None:

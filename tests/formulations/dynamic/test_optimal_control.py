@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from pyomo.environ import Constraint
 from scipy.integrate import quad
@@ -126,3 +127,66 @@ def test_a_static_network_becomes_a_case():
 def test_refusals(changes, error, words):
     with pytest.raises(error, match=words):
         wardrop.solve("two-peaks", **changes)
+
+
+@pytest.mark.parametrize(("unit", "minute"), [("minute", 1), ("second", 60)])
+def test_storage_sets_the_time_on_a_link(unit, minute, caplog):
+    """At 900 vehicles an hour, 1800 x / (300 + x) lets out what enters once x is 300."""
+    links = pd.DataFrame({"from_node": [1], "to_node": 2, "free_flow_time": 10 * minute, "capacity": 1800})
+    times = {"time_unit": unit, "step": 30 * minute, "horizon": 1200 * minute, "duration": 1200 * minute}
+    problem = wardrop.Problem(links.assign(storage=300), trips((1, 2, 900)), model="optimal-control", **times)
+    assert not caplog.text
+    assert wardrop.solve(problem).links.vehicles.iloc[-1] == pytest.approx(300)
+    light = wardrop.solve(problem, demand_scale=1e-4).links.iloc[-1]
+    assert 30 * light.vehicles / light.outflow == pytest.approx(10, rel=1e-4)
+    problem.replace(links=links)
+    assert f"in {minute / 30:.3g} {unit}s" in caplog.text
+    assert "here 300 vehicles" in caplog.text
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_storage_is_a_change_of_the_unit_of_vehicles(seed):
+    """Seven times the trips, capacities and storage give seven times the objective."""
+    problem = random_dynamic(seed, "optimal-control", horizon=10)
+    larger = problem.replace(links=problem.links.assign(capacity=7 * problem.links.capacity, storage=7), demand_scale=7)
+    for method in ("exact", "steady-costate"):
+        one, seven = (wardrop.solve(case, method=method) for case in (problem, larger))
+        assert seven.status == one.status != "not_converged"
+        assert seven.objective == pytest.approx(7 * one.objective, rel=1e-7)
+        assert seven.lower_bound == pytest.approx(7 * one.lower_bound, rel=1e-5)
+
+
+@pytest.mark.parametrize("storage", [0, np.inf])
+def test_a_storage_that_gives_no_exit_function(storage):
+    with pytest.raises(wardrop.InputError, match="finite storage above 0"):
+        wardrop.load("two-peaks", links=wardrop.load("two-peaks").links.assign(storage=storage))
+
+
+def grid(times, demand, **settings):
+    """Three rows of three nodes, with 12 links right and down, and with 24 times, 12 more that lead back."""
+    ends = [(i, i + 1) for i in range(1, 10) if i % 3] + [(i, i + 3) for i in range(1, 7)]
+    ends = [*ends, *((j, i) for i, j in ends)][: len(times)]
+    links = pd.DataFrame(ends, columns=["from_node", "to_node"]).assign(capacity=1800, free_flow_time=times)
+    return wardrop.Problem(links, demand.assign(start=0, end=15), model="optimal-control", step=1, **settings)
+
+
+def test_a_cheaper_way_through_empty_nodes_is_found():
+    times = [2.01, 2.38, 3.81, 3.84, 1.29, 1.0, 2.36, 3.72, 3.43, 3.71, 3.44, 1.49]
+    times += [3.94, 2.07, 1.0, 1.13, 1.09, 2.74, 2.73, 1.31, 3.04, 1.48, 2.23, 2.0]
+    solution = wardrop.solve(grid(times, trips((1, 9, 540), (7, 9, 246.43333196832063)), horizon=60))
+    assert solution.status == "optimal"
+    assert solution.objective == pytest.approx(5945.806538, rel=1e-9)
+
+
+def test_collocation_may_undershoot_at_a_node_with_a_choice():
+    times = [3.87, 1.62, 3.49, 1.45, 2.54, 1.41, 3.07, 3.53, 2.28, 3.87, 3.48, 2.01]
+    solution = wardrop.solve(grid(times, trips((1, 9, 405), (2, 9, 150.9549065752584)), horizon=30, collocation=3))
+    assert solution.status == "local_optimum"
+    assert solution.links.outflow.min() < 0
+    assert "flows in the tables are negative" in solution.details["notes"][-1]
+
+
+def test_the_papers_single_pass_is_ten_times_as_far_off(exact):
+    rough = [wardrop.solve("two-peaks", method="steady-costate", options={"sweeps": count}) for count in (1, 200)]
+    errors = [(found.links.inflow - exact.links.inflow).abs().max() / exact.links.inflow.max() for found in rough]
+    assert errors == pytest.approx([0.097, 0.010], abs=5e-4)

@@ -159,3 +159,66 @@ def test_an_outer_loop_that_cycles_gives_its_best_iterate():
     assert solution.status == "not_converged"
     assert "cycles" in solution.details["stopped"]
     assert solution.certificate.feasible
+
+
+@pytest.mark.parametrize(
+    ("free_flow", "time", "steps"), [(1, 1.49, 1), (1, 1.5, 2), (1, 2.4, 2), (1, 2.6, 3), (1.2, 1.2, 2), (0.3, 0.3, 1)]
+)
+def test_link_times_round_to_the_nearest_step_but_never_below_free_flow(free_flow, time, steps):
+    links = pd.DataFrame({"from_node": [1], "to_node": 2, "free_flow_time": 10 * free_flow, "b": 0})
+    instance = wardrop.Problem(
+        links, trips((1, 2, 1)).assign(start=0, end=10), model=MODEL, step=10, horizon=80
+    )._instance
+    assert instance.schedule(np.full((8, 1), 10.0 * time)).latest[:4, 0].tolist() == [k + steps for k in range(4)]
+
+
+@pytest.mark.parametrize(("time", "last_exit"), [(2.4, 3), (2.6, 4)])
+def test_a_rounded_time_sets_the_last_exit(time, last_exit):
+    """Six vehicles enter in step 1 and make the time 1 + 36 α. As outflow costs, they spread it over all that they may."""
+    links = pd.DataFrame({"from_node": [1], "to_node": 2, "free_flow_time": 1, "b": 0, "outflow_factor": 1e-3})
+    links["inflow_factor"] = (time - 1) / 36
+    solution = wardrop.solve(
+        wardrop.Problem(links, trips((1, 2, 6)).assign(start=0, end=1), model=MODEL, step=1, horizon=6)
+    )
+    expected = [6 / (last_exit - 1) if 2 <= step <= last_exit else 0 for step in range(1, 7)]
+    assert solution.links.outflow.tolist() == pytest.approx(expected, abs=1e-5)
+    assert solution.summary()["largest_time_mismatch"] == pytest.approx(0.4)
+
+
+def test_an_oversaturated_approach_clears():
+    """The curve 30 (1 + 0.15 (x / 15)⁴) goes on straight once a vehicle adds 4 s, as at 900 an hour of green capacity."""
+    links = pd.DataFrame({"from_node": [1], "to_node": 2, "free_flow_time": 30, "capacity": 1800})
+    demand, signals = trips((1, 2, 150)).assign(start=0, end=300), plan(link=1, cycle=60, green_start=30, green_end=60)
+    problem = wardrop.Problem(links, demand, signals=signals, model=MODEL, time_unit="second", step=10, horizon=900)
+    solution = wardrop.solve(problem)
+    assert solution.status == "local_optimum"
+    assert solution.links.outflow[:60].sum() == pytest.approx(150)
+    x, bend = solution.links.vehicles.shift(fill_value=0.0), 15 * (4 * 15 / (30 * 0.15 * 4)) ** (1 / 3)
+    assert x.max() > bend
+    expected = 30 * (1 + 0.15 * (np.minimum(x, bend) / 15) ** 4) + 4 * np.maximum(x - bend, 0)
+    assert solution.links.cost.tolist() == pytest.approx(expected.tolist())
+
+
+def test_the_corrections_frank_wolfe_adds_routes():
+    links = pd.DataFrame({"from_node": 1, "to_node": 2, "free_flow_time": [10.0] * 8, "capacity": 600})
+    problem = wardrop.Problem(links, trips((1, 2, 3600)), model=MODEL, step=2, horizon=50, duration=20)
+    solution = wardrop.solve(problem, method="signal-correction")
+    assert solution.certificate.feasible
+    assert solution.links.groupby("link").inflow.sum().tolist() == pytest.approx([150] * 8, rel=0.05)
+
+
+def test_the_correction_in_either_order():
+    """The order matters only on a link with a signal at each end."""
+
+    def difference(problem):
+        tail, head = (
+            wardrop.solve(
+                problem, method="signal-correction", options={"first": end, "rounds": 1, "iterations": 5}
+            ).links
+            for end in ("tail", "head")
+        )
+        assert not (head.inflow * ~head.may_enter + head.outflow * ~head.may_leave).any()
+        return (tail.inflow - head.inflow).abs().max()
+
+    assert difference(wardrop.load("signal-grid")) > 1e-3
+    assert difference(wardrop.load("signal-grid", signals=plan(node=2))) == 0

@@ -4,6 +4,8 @@ import pytest
 from pyomo.environ import Constraint
 
 import wardrop
+from wardrop.certificates.dynamic.certificate import certify
+from wardrop.certificates.dynamic.notes import notes_on, returns_to_nodes
 
 from support import random_dynamic, trips
 
@@ -110,3 +112,75 @@ def test_the_genetic_algorithm_on_the_papers_examples(case, optimum):
     assert optimum * (1 - 1e-11) <= np.median([solution.objective for solution in found]) <= 1.001 * optimum
     assert wardrop.solve(case, method="genetic", seed=3).links.equals(found[3].links)
     assert wardrop.solve(case, warm_start="genetic").status == "optimal"
+
+
+@pytest.mark.parametrize(("b", "power"), [(0.15, 4), (2.6, 5), (1, 2), (0.5, 4.7), (3, 1)])
+@pytest.mark.parametrize(("unit", "minute"), [("minute", 1), ("second", 60)])
+def test_without_storage_the_greatest_outflow_is_the_capacity(b, power, unit, minute):
+    links = pd.DataFrame({"from_node": [1], "to_node": 2, "free_flow_time": 2 * minute, "capacity": 1800})
+    settings = {"model": MODEL, "time_unit": unit, "step": minute, "horizon": 10 * minute}
+    instance = wardrop.Problem(links.assign(b=b, power=power), trips((1, 2, 1)), **settings)._instance
+    assert 60 * instance.leaving(np.geomspace(1, 1e7, 20_000)[:, None])[0].max() == pytest.approx(1800, rel=1e-4)
+
+
+def test_demand_just_below_capacity_gets_through():
+    links = pd.DataFrame({"from_node": [1], "to_node": 2, "free_flow_time": 1, "capacity": 1800})
+    problem = wardrop.Problem(links, trips((1, 2, 1790)), model=MODEL, step=1, horizon=90, duration=60)
+    assert wardrop.solve(problem, options={"starts": 1}).summary()["arrived_trips"] == pytest.approx(1790)
+
+
+def bottleneck(**parts):
+    """600 trips in 15 minutes, on a route that passes 30 a minute. A U-turn leads from before the bottleneck back."""
+    links = pd.DataFrame({"from_node": [1, 2, 2], "to_node": [2, 3, 1], "free_flow_time": 1})
+    demand = trips((1, 3, 600)).assign(start=0, end=15)
+    links["capacity"] = [5400, 1800, 5400]
+    return wardrop.Problem(**{"links": links, "demand": demand, "model": MODEL, "step": 1, "horizon": 35, **parts})
+
+
+def test_vehicles_that_circle_are_counted():
+    solution = wardrop.solve(bottleneck(), options={"starts": 1})
+    turns = solution.links.query("link == 3").outflow.sum()
+    assert turns > 100
+    assert f"{turns:.6g} times to node 1" in solution.details["notes"][-1]
+    assert "--wait-at-origin" in solution.details["notes"][-1]
+
+
+def test_opposite_flows_at_different_times_are_no_circle():
+    links = pd.DataFrame({"from_node": [1, 1, 2, 2], "to_node": [2, 3, 1, 3], "free_flow_time": 1, "b": 0})
+    demand = trips((1, 3, 5), (2, 3, 5)).assign(start=[0, 4], end=[1, 5])
+    instance = wardrop.Problem(links, demand, model=MODEL, step=1, horizon=8)._instance
+    flows = instance.replay(np.repeat([[1.0, 0, 0, 1], [0, 1, 1, 0]], 4, axis=0))
+    assert flows.inflow.sum(axis=0).tolist() == [5, 5, 5, 5]
+    assert not returns_to_nodes(flows).any()
+
+
+@pytest.mark.parametrize("through", [True, False])
+def test_waiting_at_the_origin_takes_the_place_of_circling(through, tmp_path):
+    nodes = pd.DataFrame({"node": [1, 2, 3], "through": [through, True, True], "x": [0, 1, 2], "y": 0})
+    problem = bottleneck(wait_at_origin=True, nodes=nodes)
+    solution = wardrop.solve(problem, options={"starts": 1})
+    links = solution.links
+    assert solution.status == "local_optimum"
+    assert links.inflow[links.link == 3].sum() < 1e-3
+    assert f"{links.vehicles[links.link == 'wait-1'].sum():.6g} is spent waiting" in solution.details["notes"][-1]
+    assert solution.objective == pytest.approx(links.vehicles.sum())
+    assert solution.objective > 600 * 2 + 600 * 5 / 2  # free flow, and a point queue that grows for 15 and clears in 5
+    solution.save(tmp_path / "result")
+    problem.save(tmp_path / "case")
+    assert wardrop.verify(tmp_path / "case", tmp_path / "result", reference=solution, tolerance=1e-8).passed
+    assert wardrop.load(tmp_path / "case").links.link.tolist() == [1, 2, 3]
+
+
+def test_vehicles_that_stop_at_anothers_origin_are_reported():
+    links = pd.DataFrame({"from_node": [1, 2], "to_node": [2, 3], "free_flow_time": 1, "b": 0})
+    demand = trips((1, 3, 5), (2, 3, 1)).assign(start=0, end=1)
+    instance = wardrop.Problem(links, demand, model=MODEL, step=1, horizon=6, wait_at_origin=True)._instance
+    flows = instance.replay(np.repeat([[1.0, 0, 0, 1], [1, 0, 1, 0]], 3, axis=0))
+    note = notes_on(flows, certify(flows))[-1]
+    assert "13 is spent waiting" in note
+    assert "for 10 of that" in note
+
+
+def test_only_the_system_optimum_waits_at_the_origin():
+    with pytest.raises(wardrop.InputError, match="Only --model dynamic-system-optimum"):
+        wardrop.load("signal-grid", wait_at_origin=True)

@@ -32,7 +32,6 @@ _STATIC_COLUMNS = {"links": ("limit",), "demand": ("mode", "elasticity", "slope"
 def assemble(tables: Mapping[str, Table], settings: Settings) -> DynamicInstance:
     refuse_parts_of_other_models(tables, settings)
     links, network = tables["links"], network_of(tables)
-    _warn_of_unused_columns(links, settings.model)
     rows = demand.chosen_rows(tables["demand"], settings)
     destinations = rows.frame["destination"].unique()
     if settings.model == Control.family and len(destinations) > 1:
@@ -82,18 +81,6 @@ def refuse_parts_of_other_models(tables: Mapping[str, Table], settings: Settings
         ]
     if parts:
         raise InputError(f"The {model} model does not take the {parts[0]}. Leave it out, or choose another --model.")
-
-
-def _warn_of_unused_columns(links: Table, model: str) -> None:
-    for name in ("inflow_factor", "outflow_factor"):
-        if model != UserOptimum.family and links.numbers(name, 0.0).any():
-            warn(
-                "%s: the %s model does not use the column %s. Leave it out, or choose --model %s.",
-                links.source,
-                model,
-                name,
-                UserOptimum.family,
-            )
 
 
 def _vdf(links: Table, clock: Clock, model: str) -> DelayFunctions:
