@@ -16,8 +16,11 @@ LIBRARIES = {*sys.stdlib_module_names, "numpy", "pandas", "pyomo", "scipy"}
 DYNAMIC = {
     "dynamic_system_optimum.py",
     "dynamic_user_optimum.py",
+    "instantaneous_equilibrium.py",
     "iterated_lp.py",
     "optimal_control.py",
+    "present_averages.py",
+    "present_swapping.py",
     "share_descent.py",
     "signal_correction.py",
     "steady_costate.py",

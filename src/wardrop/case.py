@@ -35,12 +35,13 @@ if TYPE_CHECKING:
     from wardrop.problem.dynamic.flows import DynamicFlows
     from wardrop.problem.dynamic.instance import DynamicInstance
     from wardrop.problem.queues.instance import QueueInstance
+    from wardrop.problem.queues.link_flows import LinkFlows
     from wardrop.problem.queues.route_flows import RouteFlows
     from wardrop.problem.static.flows import StaticFlows
     from wardrop.problem.static.instance import StaticInstance
 
 Instance: TypeAlias = "StaticInstance | DynamicInstance | QueueInstance"
-Flows: TypeAlias = "StaticFlows | DynamicFlows | RouteFlows"
+Flows: TypeAlias = "StaticFlows | DynamicFlows | RouteFlows | LinkFlows"
 
 _TIMED = ("step", "horizon", "destinations", "profile", "duration", "collocation", "route_choice")
 

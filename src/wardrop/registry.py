@@ -16,15 +16,17 @@ if TYPE_CHECKING:
     from wardrop.problem.dynamic.system_optimum import SystemOptimum
     from wardrop.problem.dynamic.user_optimum import UserOptimum
     from wardrop.problem.queues.instance import QueueInstance
+    from wardrop.problem.queues.link_flows import LinkFlows
     from wardrop.problem.queues.route_flows import RouteFlows
     from wardrop.problem.static.flows import StaticFlows
     from wardrop.problem.static.instance import StaticInstance
     from wardrop.verification.dynamic import Given as DynamicGiven
+    from wardrop.verification.queues.links import Given as LinksGiven
     from wardrop.verification.queues.routes import Given as RoutesGiven
     from wardrop.verification.static.given import Given as StaticGiven
 
 EXACT = "exact"
-SomeFamily: TypeAlias = "Family[Instance, Flows, StaticGiven | DynamicGiven | RoutesGiven]"
+SomeFamily: TypeAlias = "Family[Instance, Flows, StaticGiven | DynamicGiven | RoutesGiven | LinksGiven]"
 
 
 def _static_certificate() -> Callable[[StaticFlows], Certificate]:
@@ -108,6 +110,30 @@ def _experienced() -> Exact[QueueInstance, RouteFlows]:
     return experienced
 
 
+def _instantaneous_certificate() -> Callable[[LinkFlows], Certificate]:
+    from wardrop.certificates.queues.instantaneous import certify
+
+    return certify
+
+
+def _instantaneous_notes(flows: LinkFlows, certificate: Certificate) -> list[str]:
+    from wardrop.certificates.queues.instantaneous import notes_on
+
+    return notes_on(flows, certificate)
+
+
+def _instantaneous_verifier() -> Verifier[QueueInstance, LinkFlows, LinksGiven]:
+    from wardrop.verification.queues import links
+
+    return links
+
+
+def _instantaneous() -> Exact[QueueInstance, LinkFlows]:
+    from wardrop.solvers.queues import instantaneous
+
+    return instantaneous
+
+
 _STATIC: Family[StaticInstance, StaticFlows, StaticGiven] = Family(
     load_certificate=_static_certificate,
     load_verifier=_static_verifier,
@@ -141,6 +167,13 @@ _EXPERIENCED: Family[QueueInstance, RouteFlows, RoutesGiven] = Family(
     load_exact=_experienced,
     result_files=lambda _: ["paths.csv"],
 )
+_INSTANTANEOUS: Family[QueueInstance, LinkFlows, LinksGiven] = Family(
+    load_certificate=_instantaneous_certificate,
+    load_verifier=_instantaneous_verifier,
+    load_exact=_instantaneous,
+    notes=_instantaneous_notes,
+    result_files=lambda _: ["flows.csv"],
+)
 
 _BY_NAME: dict[str, Family[Any, Any, Any]] = {
     "static": _STATIC,
@@ -148,6 +181,7 @@ _BY_NAME: dict[str, Family[Any, Any, Any]] = {
     "dynamic-system-optimum": _SYSTEM_OPTIMUM,
     "dynamic-user-optimum": _USER_OPTIMUM,
     "dynamic-equilibrium": _EXPERIENCED,
+    "dynamic-equilibrium:instantaneous": _INSTANTANEOUS,
 }
 # A family is looked up by its instance's own `family`, so it only ever meets instances and flows of its kind.
 FAMILIES: Mapping[str, SomeFamily] = _BY_NAME

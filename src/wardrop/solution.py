@@ -112,7 +112,10 @@ class Solution:
         write_results(place, self.summary(), tables, {**exports(self.problem, links), REPORT: page})
 
     def plot(self, kind: str | None = None) -> "Figure":
-        """A Matplotlib figure: the network by `load` or `delay`, the `gap` against time, or dynamic flows over `time`."""
+        """A Matplotlib figure: the network by `load` or `delay`, the `gap` against time, or dynamic flows over `time`.
+
+        The dynamic equilibrium also has `queues`, and `cumulative` arrivals and departures.
+        """
         return chosen_plot(self._plots(), kind)
 
     def _plots(self) -> dict[str, Any]:

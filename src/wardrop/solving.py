@@ -179,6 +179,11 @@ def _details(outcome: Outcome[Flows], certificate: Certificate) -> dict[str, Any
         note = (
             f"{left:.6g} vehicles are still on the road at the horizon. Lengthen --horizon to count their whole trips."
         )
+        if last := certificate.measures.get("last_arrival"):
+            note = (
+                f"{left:.6g} vehicles are still on the road at the horizon. Their whole trips are counted, but the table "
+                f"links ends there. Lengthen --horizon to at least {last:.6g}, when the last of them arrives."
+            )
         details["notes"] = [*details.get("notes", ()), note]
     if notes := FAMILIES[outcome.flows.instance.family].notes(outcome.flows, certificate):
         details["notes"] = [*details.get("notes", ()), *notes]

@@ -6,6 +6,8 @@ from wardrop.heuristics.successive_averages import SUCCESSIVE_AVERAGES
 from wardrop.heuristics.frank_wolfe import PLAIN, CONJUGATE, BICONJUGATE
 from wardrop.heuristics.fwn import FWN
 from wardrop.heuristics.liu_huang import LIU_HUANG
+from wardrop.heuristics.present_swapping import PRESENT_SWAPPING
+from wardrop.heuristics.present_averages import PRESENT_AVERAGES
 from wardrop.heuristics.steady_costate import STEADY_COSTATE
 from wardrop.heuristics.share_descent import SHARE_DESCENT
 from wardrop.heuristics.iterated_lp import ITERATED_LP

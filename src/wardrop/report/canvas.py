@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 TEXT: dict[str, Any] = {"parse_math": False}  # for text that holds a user's ids
 _SVG: Any = {"svg.fonttype": "none", "figure.autolayout": False, "figure.constrained_layout.use": False}
+RED = "#e5484d"  # of a signal
 COLOURS = ("#222222", "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7f3c8d", "#999933", "#888888")
 
 
@@ -49,3 +50,9 @@ def sheet(
 
 def colour(place: int) -> str:
     return COLOURS[place % len(COLOURS)]
+
+
+def legend(figure: Sheet, panel: Axes) -> None:
+    box = figure.legend(*panel.get_legend_handles_labels(), loc="outside right center", frameon=False)
+    for text in box.get_texts():
+        text.set(**TEXT)

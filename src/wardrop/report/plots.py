@@ -14,8 +14,8 @@ from wardrop.problem.costs import FREE_FLOW
 from wardrop.problem.dynamic.instance import DynamicInstance
 from wardrop.problem.dynamic.user_optimum import UserOptimum
 from wardrop.problem.queues.instance import QueueInstance
-from wardrop.report import maps
-from wardrop.report.canvas import TEXT, Sheet, colour, sheet
+from wardrop.report import maps, queue_plots
+from wardrop.report.canvas import RED, TEXT, Sheet, colour, legend, sheet
 
 Plots = dict[str, Callable[[], Sheet]]
 Tables = Mapping[str, pd.DataFrame]  # by method, each with the rows of a result's links
@@ -36,6 +36,9 @@ def of_links(problem: Problem, tables: Tables) -> Plots:
     }
     if "step" in links:
         plots["time"] = partial(_over_time, problem, tables)
+    if isinstance(problem._instance, QueueInstance):
+        plots["queues"] = partial(queue_plots.queues, problem._instance, tables)
+        plots["cumulative"] = partial(queue_plots.cumulative, problem._instance, links, whose)
     return plots
 
 
@@ -129,7 +132,7 @@ def _gaps(histories: Tables) -> Sheet:
         panel.set_xlim(0, last)
     panel.xaxis.set_major_formatter("{x:g}")
     panel.grid(alpha=0.25)
-    _legend(figure, panel)
+    legend(figure, panel)
     return figure
 
 
@@ -140,7 +143,7 @@ def _over_time(problem: Problem, tables: Tables) -> Sheet:
     clock, columns = instance.clock, ("inflow", "outflow")
     busiest = np.sort(np.argsort(-_volume(problem, first), kind="stable")[:_TIMELINES])
     caption = "The busiest links, in vehicles per step."
-    if isinstance(instance, UserOptimum) and instance.signals:
+    if "signals" in problem._tables:
         caption += " Red phases are shaded."
     figure, axes = sheet("Flows over time", caption, 2 * len(busiest), 2, 1.35, sharex=True)
     shown = [_layers(problem, links, column)[busiest] for links in tables.values() for column in columns]
@@ -154,22 +157,18 @@ def _over_time(problem: Problem, tables: Tables) -> Sheet:
         if isinstance(instance, UserOptimum):
             is_green = instance.may_enter if column == "inflow" else instance.may_leave
             _shade_red(panel, times, ~is_green[:, link])
+        elif isinstance(instance, QueueInstance) and column == "outflow":
+            queue_plots.shade_reds(panel, instance, link, times[-1])
         panel.set_title(f"{column} of link {instance.name_link(link)}", fontsize=9, loc="left", **TEXT)
         panel.set_ylim(top=max(panel.get_ylim()[1], _FINEST_SCALE * peak_by_step.max()))
         panel.set_xlim(0, times[min(last_busy_step + 3, clock.steps)])
     figure.supxlabel(f"{clock.unit}s", size=10)
     if len(tables) > 1:
-        _legend(figure, axes[0])
+        legend(figure, axes[0])
     return figure
 
 
 def _shade_red(panel: Axes, times: Floats, is_red: Flags) -> None:
     if is_red.any():
         full_height = panel.get_xaxis_transform()
-        panel.stairs(is_red.astype(float), times, fill=True, color="#e5484d", alpha=0.16, transform=full_height)
-
-
-def _legend(figure: Sheet, panel: Axes) -> None:
-    legend = figure.legend(*panel.get_legend_handles_labels(), loc="outside right center", frameon=False)
-    for text in legend.get_texts():
-        text.set(**TEXT)
+        panel.stairs(is_red.astype(float), times, fill=True, color=RED, alpha=0.16, transform=full_height)

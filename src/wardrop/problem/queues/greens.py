@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wardrop.basics.compiled import compiled
-from wardrop.basics.frozen import Floats, Ints
+from wardrop.basics.frozen import Floats, Ints, Position
 from wardrop.graph.graph import offsets
 from wardrop.problem.dynamic.signal_plans import read_plans
 from wardrop.problem.named import NamedGraph
@@ -29,7 +29,7 @@ class Greens(NamedTuple):
     start: Floats
     end: Floats
 
-    def windows(self, link: int, until: float) -> Floats:
+    def windows(self, link: Position, until: float) -> Floats:
         """The start and the end of each of the link's greens that begins before a time, as rows."""
         own = slice(self.first[link], self.first[link + 1])
         if own.start == own.stop:
@@ -40,7 +40,7 @@ class Greens(NamedTuple):
 
 
 @compiled
-def green_time(greens: Greens, link: int, time: float) -> float:
+def green_time(greens: Greens, link: Position, time: float) -> float:
     """G(t): for how long the link has been green since time 0."""
     if greens.first[link] == greens.first[link + 1]:
         return time
@@ -53,7 +53,7 @@ def green_time(greens: Greens, link: int, time: float) -> float:
 
 
 @compiled
-def time_of_green(greens: Greens, link: int, green: float) -> float:
+def time_of_green(greens: Greens, link: Position, green: float) -> float:
     """The inverse of G. What would leave just as a green ends waits for the next."""
     if greens.first[link] == greens.first[link + 1]:
         return green
@@ -69,7 +69,7 @@ def time_of_green(greens: Greens, link: int, green: float) -> float:
 
 
 @compiled
-def next_green(greens: Greens, link: int, time: float) -> tuple[float, float]:
+def next_green(greens: Greens, link: Position, time: float) -> tuple[float, float]:
     """The start and the end of what is left of the present green, or else of the next one."""
     if greens.first[link] == greens.first[link + 1]:
         return time, np.inf

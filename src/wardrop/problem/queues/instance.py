@@ -8,13 +8,17 @@ from typing import NamedTuple
 import numpy as np
 
 from wardrop.basics.errors import InfeasibleError, some
-from wardrop.basics.frozen import Floats
-from wardrop.graph.graph import Pairs
-from wardrop.graph.shortest_paths import least_costs
+from wardrop.basics.frozen import Flags, Floats, Ints
+from wardrop.graph.graph import Graph, Pairs, make_graph
+from wardrop.graph.shortest_paths import least_costs, tree_from
 from wardrop.problem.dynamic.clock import Clock
 from wardrop.problem.named import NamedGraph
 from wardrop.problem.queues.greens import Greens
 from wardrop.problem.settings import EQUILIBRIUM, INSTANTANEOUS
+
+# Under instantaneous choice, a red counts in full once the queue runs so many steps of green beyond its start. Without
+# that ramp a link's time would jump, and no equilibrium need exist.
+RAMP = 0.1
 
 
 class Roads(NamedTuple):
@@ -65,6 +69,34 @@ class QueueInstance(NamedGraph):
     def free_flow_times(self) -> Floats:
         """Each pair's least time in the empty network, with every signal green."""
         return least_costs(self.graph, self.pairs, self.roads.free_flow[None])
+
+    @cached_property
+    def destinations(self) -> Ints:
+        return np.unique(self.pairs.destination)
+
+    @cached_property
+    def pair_destination(self) -> Ints:
+        """Each pair's place among the `destinations`."""
+        return np.searchsorted(self.destinations, self.pairs.destination)
+
+    @cached_property
+    def starting(self) -> Floats:
+        """The trips as [step, node, destination]."""
+        trips = np.zeros((self.clock.steps, self.graph.nodes, len(self.destinations)))
+        trips[:, self.pairs.origin, self.pair_destination] = self.entering
+        return trips
+
+    @cached_property
+    def backwards(self) -> Graph:
+        return make_graph(self.graph.head, self.graph.tail, self.graph.through)
+
+    @cached_property
+    def may_take(self) -> Flags:
+        """[link, destination]: whether the link is open, and leads on to the destination through no zone."""
+        tail, head, time = self.graph.tail[:, None], self.graph.head, self.roads.free_flow
+        onward = np.array([tree_from(self.backwards, time, node)[0] for node in self.destinations]).T[head]
+        may_enter = self.graph.through[head, None] | (head[:, None] == self.destinations)
+        return np.isfinite(time[:, None] + onward) & may_enter & (tail != self.destinations)
 
     def check_routes(self) -> None:
         if len(cut_off := np.flatnonzero(np.isinf(self.free_flow_times))):

@@ -6,13 +6,14 @@ from link to link at the end of each tick, a small part of a step, and are strai
 
 from dataclasses import dataclass
 from functools import cached_property
+from operator import itemgetter
 
 import numpy as np
 
 from wardrop.basics.compiled import compiled
 from wardrop.basics.errors import InputError
-from wardrop.basics.frozen import Floats, Ints
-from wardrop.graph.graph import Graph, offsets
+from wardrop.basics.frozen import Floats, Ints, Position
+from wardrop.graph.graph import Graph, offsets, owners
 from wardrop.graph.paths import Paths
 from wardrop.problem.queues.greens import green_time, next_green, time_of_green
 from wardrop.problem.queues.instance import QueueInstance, Roads
@@ -34,7 +35,7 @@ def count_at(counts: Floats, place: float) -> float:
 
 
 @compiled
-def left_by(roads: Roads, link: int, entered: Floats, left: float, tick: int, length: float) -> float:
+def left_by(roads: Roads, link: Position, entered: Floats, left: float, tick: int, length: float) -> float:
     """How many have left the link by the end of this tick, counted from 1, when `left` had by its start."""
     lag, rate = roads.free_flow[link] / length, roads.capacity[link]
     time, finish = (tick - 1) * length, tick * length
@@ -115,7 +116,7 @@ def _have_arrived(counts: Floats, legs: Ints, tick: int) -> bool:
 
 
 @compiled
-def _exit_time(roads: Roads, link: int, entered: Floats, left: Floats, length: float, time: float) -> float:
+def _exit_time(roads: Roads, link: Position, entered: Floats, left: Floats, length: float, time: float) -> float:
     """When one more vehicle that enters the link at this time would leave it."""
     arrival = time + roads.free_flow[link]
     if arrival == np.inf:
@@ -225,31 +226,52 @@ class Loading:
         return clock.step * (np.arange(clock.steps)[:, None] + (np.arange(_SAMPLES) + 0.5) / _SAMPLES)
 
 
-def load_routes(instance: QueueInstance, routes: Paths, flow: Floats, ticks: int | None = None) -> Loading:
+class _Legs:
+    """The used routes as columns of counts: one for each link of a route, and one more for its arrivals."""
+
+    def __init__(self, instance: QueueInstance, routes: Paths, flow: Floats) -> None:
+        is_used = flow.max(axis=1) > 0
+        self.instance, self.routes, self.flow = instance, routes.keeping(is_used), np.maximum(flow[is_used], 0.0)
+        self.route = owners(self.routes.start)
+        self.columns = np.arange(len(self.route)) + self.route
+        self.width = len(self.columns) + len(self.flow)
+
+    def load(self, steps: int, ticks: int) -> tuple[int, Floats, Floats, Floats]:
+        """The tick by which all have arrived, or 0, and the counts: into each leg, into each link and out of it."""
+        instance, arcs, links = self.instance, self.routes.arcs, self.instance.graph.arcs
+        counts, firsts = np.zeros((steps * ticks + 1, self.width)), self.columns[self.routes.start[:-1]]
+        departed = np.cumsum(np.repeat(self.flow.T / ticks, ticks, axis=0), axis=0)
+        counts[1 : len(departed) + 1, firsts] = departed
+        counts[len(departed) :, firsts] = departed[-1]
+        entered, left = np.zeros((2, links, len(counts)))
+        first, legs = offsets(np.bincount(arcs, minlength=links)), self.columns[np.argsort(arcs, kind="stable")]
+        last = _load(instance.roads, first, legs, counts, entered, left, instance.clock.step / ticks)
+        return last, counts, entered, left
+
+
+def load_routes(instance: QueueInstance, routes: Paths, flow: Floats) -> Loading:
     """Load `flow[route, step]`, which leaves evenly within its step, until all have arrived."""
-    clock, links = instance.clock, instance.graph.arcs
-    is_used = flow.max(axis=1) > 0
-    routes, flow = routes.keeping(is_used), np.maximum(flow[is_used], 0.0)
-    # Each route has a column for each of its links, and one more for its arrivals.
-    columns = np.arange(len(routes.arcs)) + np.repeat(np.arange(len(flow)), np.diff(routes.start))
-    first, legs = offsets(np.bincount(routes.arcs, minlength=links)), columns[np.argsort(routes.arcs, kind="stable")]
-    width, steps = len(columns) + len(flow), clock.steps
-    while True:
-        fitting = [n for n in ([ticks] if ticks else _TICKS) if n * steps * (width + 2 * links) <= _MOST_COUNTS]
-        if not fitting and steps > clock.steps:
+    clock, legs = instance.clock, _Legs(instance, routes, flow)
+    steps, last, width = clock.steps, 0, legs.width + 2 * instance.graph.arcs
+    while not last:
+        ticks = next((n for n in _TICKS if n * steps * width <= _MOST_COUNTS), 1)
+        if steps > clock.steps and steps * width > _MOST_COUNTS:
             raise InputError(
                 f"The queues last beyond {steps // 2 * clock.step:g} {clock.unit}s, which is too many steps to follow. "
                 "Check the units of the times, capacities and trips, or lengthen --step and --horizon."
             )
-        per_step = fitting[0] if fitting else 1
-        counts = np.zeros((steps * per_step + 1, width))
-        departed = np.cumsum(np.repeat(flow.T / per_step, per_step, axis=0), axis=0)
-        counts[1 : len(departed) + 1, columns[routes.start[:-1]]] = departed
-        counts[len(departed) :, columns[routes.start[:-1]]] = departed[-1]
-        entered, left = np.zeros((2, links, len(counts)))
-        if last := _load(instance.roads, first, legs, counts, entered, left, clock.step / per_step):
-            break
+        last, entered, left = itemgetter(0, 2, 3)(legs.load(steps, ticks))
         steps *= 2
-    end = max(last, clock.steps * per_step) + 1
+    end = max(last, clock.steps * ticks) + 1
     entered[:, last:] = left[:, last:] = entered[:, [last]]
-    return Loading(instance, per_step, entered[:, :end].copy(), left[:, :end].copy(), last * clock.step / per_step)
+    return Loading(instance, ticks, entered[:, :end].copy(), left[:, :end].copy(), last * clock.step / ticks)
+
+
+def inflows_by_destination(instance: QueueInstance, routes: Paths, flow: Floats) -> Floats:
+    """[step, link, destination], when what enters a link in a step is spread evenly over it."""
+    legs, steps = _Legs(instance, routes, flow), instance.clock.steps
+    by_leg = np.maximum(np.diff(legs.load(steps, 1)[1][:, legs.columns], axis=0), 0.0)
+    inflow = np.zeros((steps, instance.graph.arcs, len(instance.destinations)))
+    destination = instance.pair_destination[legs.routes.pair[legs.route]]
+    np.add.at(inflow.reshape(steps, -1).T, legs.routes.arcs * inflow.shape[2] + destination, by_leg.T)
+    return inflow

@@ -22,12 +22,16 @@ def stated(formulation: Formulation, instance: DynamicInstance, routing: Dynamic
     check_declaration(formulation)
     with blaming(formulation.build, f"The formulation {formulation.name}"):
         model = formulation.build(DynamicCase(instance), routing)
+    check_model(formulation, model)
+    return model
+
+
+def check_model(formulation: Formulation, model: Any) -> None:
     if not isinstance(model, Block) or not model.is_constructed():
         found = "nothing" if model is None else f"a {type(model).__name__}"
         raise refusal(formulation, f"returned {found}. Return its ConcreteModel.")
     if (objectives := len(list(model.component_data_objects(Objective, active=True)))) != 1:
         raise refusal(formulation, f"has {objectives} active objectives. Leave exactly one active.")
-    return model
 
 
 def entries_of(
