@@ -1,11 +1,11 @@
 """The dynamic equilibrium under experienced route choice, as a complementarity program by origin and departure step.
 
     min  Σ y (T − L_head),   subject to  y ≥ 0,  T − L_head ≥ 0,  conservation, and
-    T = H(G(u) + (A(t) − A(u)) / s),  where t = L_tail + t0
+    T = g + R,  where g = G(u) + (A(t) − A(u)) / s  and  t = L_tail + t0
 
 y is the flow of origin o and step k on link a, T the time at which its last vehicle leaves, and L the earliest arrival
 at a node. A counts the arrivals of all origins at the stop line, s is the saturation flow, and u is when the queue began.
-G is the green time so far, and H the time at which a green time is reached. The optimum is zero, and is an equilibrium.
+G is the green time so far, and R the red time before the vehicle leaves. The optimum is zero, and is an equilibrium.
 `pieces` says which smooth piece of each function holds, and the solver states the model again until they are right.
 """
 
@@ -65,12 +65,12 @@ def build(case: StopLineCase, pieces: Pieces) -> ConcreteModel:
 
     @model.Constraint(model.markers)
     def exit_time(model: ConcreteModel, o: Any, a: Any, k: int) -> Any:  # T
-        t, u, exit_at = pieces.services[o, a, k]
+        t, u, red, is_by_time = pieces.services[o, a, k]
         served = pieces.moments[u].green(time(pieces.moments[u]))
         if u != t:
             served += (model.arrived[t] - model.arrived[u]) / case.saturation_flow[a]
         lateness = model.lateness[o, a, k] if (o, a, k) in model.platoons else 0
-        return model.earliest[o, case.head[a], k] + lateness == exit_at(served)
+        return model.earliest[o, case.head[a], k] + lateness == served + red(reach(o, a, k) if is_by_time else served)
 
     model.objective = Objective(expr=sum_product(y, model.lateness))
     return model

@@ -43,7 +43,8 @@ class Service(NamedTuple):
 
     arrival: int
     since: int
-    exit: Line  # H
+    red: Line  # R
+    is_by_time: bool  # whether R is a function of the time of arrival, and not of the green time of service
 
 
 class StopLineCase:
@@ -121,7 +122,7 @@ class Pieces:
         )
         since = _greatest_so_far(time, unused)
         served = unused[since] + arrived / lines.saturation_flow[link]
-        exits = _lines_at(lines.exit, link, served)
+        by_time, by_green = _lines_at(lines.red_by_time, link, time), _lines_at(lines.red_by_green, link, served)
         ahead = {o: np.searchsorted(reach[o], time, side="right").tolist() for o in users}
         numbers: dict[int, int] = {}
 
@@ -147,10 +148,11 @@ class Pieces:
         for corner, (o, k) in enumerate(markers):
             if is_timed[o, k]:
                 key = self._origins[o], name, k
-                self.services[key] = Service(moment(corner), moment(int(since[corner])), exits[corner])
-                self._lateness[key] = (
-                    exits[corner](served[corner]) - self._earliest[o, k, self._instance.graph.head[link]]
-                )
+                reds = by_time[corner](time[corner]), by_green[corner](served[corner])
+                is_by_time = reds[0] >= reds[1]
+                red = by_time[corner] if is_by_time else by_green[corner]
+                self.services[key] = Service(moment(corner), moment(int(since[corner])), red, is_by_time)
+                self._lateness[key] = served[corner] + max(reds) - self._earliest[o, k, self._instance.graph.head[link]]
 
     def starting_values(self) -> dict[str, dict[Any, float]]:
         """Those of the flows themselves, by the names of the variables."""

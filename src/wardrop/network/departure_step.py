@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wardrop.basics.compiled import compiled, inlined
+from wardrop.basics.compiled import compiled
 from wardrop.basics.frozen import Floats, Ints
 from wardrop.graph.graph import Graph
-from wardrop.problem.queues.stop_lines import Arrivals, StopLines, along, value_at
+from wardrop.problem.queues.stop_lines import Arrivals, StopLines, along, exit_time
 
 _EQUAL = 1e-11  # of a step: times that differ by less are not worth a swap
 _ROOT_STEPS = 40
@@ -111,7 +111,7 @@ def _equalise(scene: Scene, tree: Tree, departure: float, flow: Floats, passes: 
             _newton(scene, tree, departure, flow, excess)
 
 
-@inlined
+@compiled
 def _serve(
     lines: StopLines, others: Arrivals, front: Front, link: int, entry: float, flow: float
 ) -> tuple[float, float, float, int]:
@@ -124,7 +124,7 @@ def _serve(
         slack = max(slack, others.green[corner] + (since - others.vehicles[corner]) / rate)
     taken = along(others.time, others.vehicles, corner, time) / rate
     slack = max(slack, along(others.time, others.green, corner, time) - taken)
-    return max(time, value_at(lines.exit, link, slack + taken)), time, slack, corner
+    return exit_time(lines.red_by_time, lines.red_by_green, link, time, slack + taken), time, slack, corner
 
 
 @compiled
@@ -157,7 +157,7 @@ def _search(scene: Scene, tree: Tree, departure: float, flow: Floats) -> float:
     return excess
 
 
-@inlined
+@compiled
 def busiest_into(back: Graph, flow: Floats, node: int) -> int:
     """The link that brings most flow to a node, or -1 if none brings any."""
     best = -1

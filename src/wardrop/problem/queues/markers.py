@@ -3,7 +3,7 @@
 Each route and step has a marker, its last vehicle. The step's platoon reaches each stop line evenly up to its marker:
 since the marker before, or over the time between the two earliest arrivals from its origin if that is longer. A marker
 that arrives at t is served at the green time g = max over u ≤ t of G(u) + (A(t) − A(u)) / s, where A counts the
-arrivals and s is the saturation flow. It leaves at H(g).
+arrivals and s is the saturation flow. It leaves at g plus the red time that has passed by then.
 """
 
 import heapq
@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wardrop.basics.compiled import compiled, inlined
+from wardrop.basics.compiled import compiled
 from wardrop.basics.frozen import Floats, Ints
 from wardrop.graph.graph import Graph
 from wardrop.graph.paths import Paths
 from wardrop.problem.queues.instance import QueueInstance
-from wardrop.problem.queues.stop_lines import Arrivals, StopLines, along, arrivals, piece_at, stop_lines, value_at
+from wardrop.problem.queues.stop_lines import Arrivals, StopLines, along, arrivals, exit_time, piece_at, stop_lines
 
 _SETTLED = 1e-12  # of a step: the round-off of the times
 _NEARLY_SETTLED = 1e-9  # of a step: what signals in a row may make of that round-off
@@ -120,13 +120,14 @@ def _slack(lines: StopLines, arrived: Arrivals) -> Floats:
     return slack
 
 
-@inlined
-def _exit_time(lines: StopLines, arrived: Arrivals, slack: Floats, link: int, time: float) -> float:
+@compiled
+def _leave(lines: StopLines, arrived: Arrivals, slack: Floats, link: int, time: float) -> float:
     if time == np.inf:
         return time
     piece = piece_at(arrived.first, arrived.time, link, time)
     queued = slack[piece] + along(arrived.time, arrived.vehicles, piece, time) / lines.saturation_flow[link]
-    return max(time, value_at(lines.exit, link, max(queued, along(arrived.time, arrived.green, piece, time))))
+    served = max(queued, along(arrived.time, arrived.green, piece, time))
+    return exit_time(lines.red_by_time, lines.red_by_green, link, time, served)
 
 
 @compiled
@@ -140,7 +141,7 @@ def _follow(
         for marker in range(len(departure)):
             entry = departure[marker] if parent < 0 else leave[parent, marker]
             reach[branch, marker] = entry + lines.free_flow_time[link]
-            leave[branch, marker] = _exit_time(lines, arrived, slack, link, reach[branch, marker])
+            leave[branch, marker] = _leave(lines, arrived, slack, link, reach[branch, marker])
 
 
 @compiled
@@ -164,7 +165,7 @@ def _search(
                     link = graph.out[place]
                     head, reach = np.int64(graph.head[link]), time + lines.free_flow_time[link]
                     if reach < label[head]:
-                        leave = _exit_time(lines, arrived, slack, link, reach)
+                        leave = _leave(lines, arrived, slack, link, reach)
                         if leave < label[head]:
                             label[head], reached_by[origin, marker, head] = leave, link
                             heapq.heappush(heap, (leave, head))

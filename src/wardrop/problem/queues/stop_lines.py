@@ -1,4 +1,4 @@
-"""Stop lines as experienced route choice sees them: green time, the exit time for a green time, and arrivals."""
+"""Stop lines as experienced route choice sees them: their green and red time, and their arrivals."""
 
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from wardrop.basics.frozen import Floats, Ints
 from wardrop.graph.graph import offsets
 from wardrop.problem.queues.instance import QueueInstance
 
-RAMP = 0.5  # of a step: the end of a green, over which the wait for the next one is phased in
+RAMP = 0.5  # of a step: the wait for the next green is phased in over so much after a green ends
 _INSTANT = 1e-9  # of a step: no vehicles arrive within less, which round-off could otherwise make nothing
 _SUDDEN = 1e-4  # of a step: the time in which a signal without a capacity would let out all the trips, still in order
 _MOST_GREENS = 5e6
@@ -25,10 +25,12 @@ class Curves(NamedTuple):
 
 
 class StopLines(NamedTuple):
-    """`green` is G, the green time so far at a time. `exit` is H, the time at which a green time is reached.
+    """A vehicle that arrives at t and is served at the green time g leaves at g + R, after the red time R.
 
-    H is the inverse of G, except that its jump over each red is spread over the end of the green before it. Both hold
-    `until` some time, after which every link stays green.
+    `green` is G, the green time so far at a time. R is the greater of `red_by_time` at t and `red_by_green` at g. Each
+    rises by a whole red just after a green ends. Were it to rise just before, an equilibrium would leave the end of a full
+    green unused, and at sharp signals all who turned away from it would have done better to stay, however short the step.
+    The curves hold `until` some time, after which every link stays green.
     """
 
     step: float
@@ -36,7 +38,8 @@ class StopLines(NamedTuple):
     free_flow_time: Floats
     saturation_flow: Floats
     green: Curves
-    exit: Curves
+    red_by_time: Curves
+    red_by_green: Curves
 
 
 class Arrivals(NamedTuple):
@@ -55,24 +58,32 @@ def stop_lines(instance: QueueInstance, until: float) -> StopLines:
             f"Following the queues for {until:g} {clock.unit}s takes too many cycles of the signals. Check the units of "
             "the times, capacities and trips."
         )
-    green, exit = [], []
+    green, by_time, by_green = [], [], []
     for link in range(instance.graph.arcs):
         opens, closes = _greens(roads.greens.windows(link, until + roads.greens.cycle[link]), clock.step, until)
         after = opens[0] + np.cumsum(closes - opens)
         before = np.append(opens[0], after[:-1])
-        ramp = np.minimum(RAMP * clock.step, (closes - opens) / 2)
-        green.append((np.column_stack([opens, closes]).ravel(), np.column_stack([before, after]).ravel()))
-        exit.append((np.column_stack([before, after - ramp]).ravel(), np.column_stack([opens, closes - ramp]).ravel()))
+        red, ramp = opens - before, RAMP * clock.step
+        green.append(_in_turn((opens, before), (closes, after)))
+        waits_from = closes[:-1] + np.minimum(ramp, opens[1:] - closes[:-1])
+        by_time.append(_in_turn((np.append(opens[0], waits_from), red), (closes, red)))
+        by_green.append(_in_turn((before + np.minimum(ramp, (after - before) / 2), red), (after, red)))
     is_sudden = np.isinf(roads.capacity) & np.isfinite(roads.greens.cycle)
     saturation_flow = np.where(is_sudden, instance.trips / (_SUDDEN * clock.step), roads.capacity)
-    return StopLines(float(clock.step), float(until), roads.free_flow, saturation_flow, _curves(green), _curves(exit))
+    curves = map(_curves, (green, by_time, by_green))
+    return StopLines(float(clock.step), float(until), roads.free_flow, saturation_flow, *curves)
 
 
 def _greens(windows: Floats, step: float, until: float) -> tuple[Floats, Floats]:
     """The starts and ends of the greens, with one before time 0, and with those that touch joined."""
-    opens, closes = np.vstack([[-2 * step, 0.0], windows]).T
+    opens, closes = np.vstack([[-2 * step, -step], windows]).T
     has_red_after = opens[1:] - closes[:-1] > _INSTANT * step
     return opens[np.append(True, has_red_after)], np.append(closes[:-1][has_red_after], 2 * max(until, opens[-1]))
+
+
+def _in_turn(starts: tuple[Floats, Floats], ends: tuple[Floats, Floats]) -> tuple[Floats, Floats]:
+    """The x and y of a curve's corners, from those at the start and at the end of each green."""
+    return np.column_stack([starts[0], ends[0]]).ravel(), np.column_stack([starts[1], ends[1]]).ravel()
 
 
 def _curves(corners: list[tuple[Floats, Floats]]) -> Curves:
@@ -101,6 +112,11 @@ def along(x: Floats, y: Floats, piece: int, value: float) -> float:
 @inlined
 def value_at(curves: Curves, link: int, value: float) -> float:
     return along(curves.x, curves.y, piece_at(curves.first, curves.x, link, value), value)
+
+
+@compiled
+def exit_time(by_time: Curves, by_green: Curves, link: int, arrival: float, served: float) -> float:
+    return max(arrival, served + max(value_at(by_time, link, arrival), value_at(by_green, link, served)))
 
 
 def arrivals(lines: StopLines, link: Ints, start: Floats, end: Floats, vehicles: Floats) -> Arrivals:

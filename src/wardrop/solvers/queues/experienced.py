@@ -22,6 +22,8 @@ from wardrop.solvers.request import Request
 
 _SWEEPS, _SWEEPS_PER_LOADING = 200, 10  # in a round
 _NEAR = 1e-7  # a gap from which Ipopt all but always finishes at once
+_NEARER = 100  # where it does not, the next start is to be so many times nearer
+_STILL = 1e-12  # of a step: a sweep that changes the times by less has nothing left to do
 # The pieces of flows with a larger gap are too often wrong, the more so the more platoons there are.
 _MOST_GAP_TIMES_PLATOONS = 0.05
 _RESTATEMENTS = 4
@@ -52,16 +54,17 @@ def solve(
     if start is not None and not certify_choice(start).feasible:
         start = None
     sweeps = OriginSweeps(instance, start)
-    best = flows = start or _swapped(sweeps, run, 0)
+    best = flows = start or _swapped(sweeps, run, 0, _NEAR)
+    aim = _NEAR
     for round_ in range(1, whole("rounds", rounds) + 1):
         if round_ > 1:
-            flows = _swapped(sweeps, run, round_)
-            best = min(best, flows, key=_error)
+            flows = _swapped(sweeps, run, round_, aim)
+        best, aim = min(best, flows, key=_error), min(aim, _error(flows)[1] / _NEARER)
         if _is_within_reach(flows, request.gap) and not run.stopped:
-            flows = _restated(flows, request)
-            if not request.solver.failed and not run.stopped and certify_choice(flows).meets(request.gap):
-                return Outcome(flows, round_, True)
-            best = min(best, flows, key=_error)
+            solution, is_confirmed = _restated(flows, request)
+            if is_confirmed:
+                return Outcome(solution, round_, True)
+            best = min(best, solution, key=_error)
         if run.stopped:
             break
     return Outcome(best, round_, False, {"stopped": "the rounds of route swapping and solving are used up"})
@@ -76,16 +79,16 @@ def _is_within_reach(flows: RouteFlows, gap: float) -> bool:
     return certificate.meets(gap) or certificate.relative_gap <= _MOST_GAP_TIMES_PLATOONS / platoons
 
 
-def _swapped(sweeps: OriginSweeps, run: Run, round_: int) -> RouteFlows:
+def _swapped(sweeps: OriginSweeps, run: Run, round_: int, aim: float) -> RouteFlows:
     """The best flows of one round of sweeps."""
     best = None
     for _ in range(_SWEEPS // _SWEEPS_PER_LOADING):
         for _ in range(_SWEEPS_PER_LOADING):
-            if sweeps.sweep() <= _NEAR**2 or run.stopped:
+            if sweeps.sweep() <= _STILL or run.stopped:
                 break
         flows = sweeps.flows()
         best = min(best or flows, flows, key=_error)
-        if _error(best)[1] <= _NEAR or run.stopped:
+        if _error(best)[1] <= aim or run.stopped:
             break
     assert best is not None
     certificate = certify_choice(best)
@@ -93,13 +96,18 @@ def _swapped(sweeps: OriginSweeps, run: Run, round_: int) -> RouteFlows:
     return best
 
 
-def _restated(flows: RouteFlows, request: Request) -> RouteFlows:
-    """The best of the solver's flows. It goes on from each for as long as it solves their pieces."""
-    solutions = []
+def _restated(flows: RouteFlows, request: Request) -> tuple[RouteFlows, bool]:
+    """Solve for as long as that halves the gap. Also returns whether the loading confirms flows of the solver's own."""
+    before = certify_choice(flows)
     for _ in range(_RESTATEMENTS):
-        solutions.append(flows := solve_on_pieces(flows, request))
-        certificate = certify_choice(flows)
-        request.run.record("exact", request.solver.rounds, certificate.relative_gap, certificate.objective)
-        if certificate.meets(request.gap) or request.solver.failed or request.run.stopped:
-            break
-    return min(solutions, key=_error)
+        solution = solve_on_pieces(flows, before.relative_gap, request)
+        after = certify_choice(solution)
+        request.run.record("exact", request.solver.rounds, after.relative_gap, after.objective)
+        has_gained = after.feasible and after.relative_gap < before.relative_gap / 2
+        # A solver that fails or is stopped may only hand back its start.
+        if after.meets(request.gap) and (has_gained or not (request.solver.failed or request.run.stopped)):
+            return solution, True
+        if not has_gained or request.run.stopped:
+            return min(flows, solution, key=_error), False
+        flows, before = solution, after
+    return flows, False

@@ -15,20 +15,20 @@ from wardrop.problem.queues.route_flows import RouteFlows
 from wardrop.solvers.dynamic.stating import entries_of, refusal
 from wardrop.solvers.request import Request
 
-# The pieces hold only near the start, so Ipopt must not first move to the interior, nor drift where flows are not unique.
-_BARRIER, _PUSH, _DAMPING = 1e-14, 1e-10, 1e-6
-_TUNING = {**warm_options(_BARRIER, _PUSH), "tol": 1e-11, "max_iter": 30}
+_DAMPING = 1e-6  # keeps Ipopt from drifting off the pieces where the flows are not unique
 _DUST = 1e-9  # of a pair's trips in a step: what an interior point leaves on a link that is late
 
 
-def solve_on_pieces(flows: RouteFlows, request: Request) -> RouteFlows:
+def solve_on_pieces(flows: RouteFlows, gap: float, request: Request) -> RouteFlows:
+    """The solver's flows, from a start that has this gap."""
     instance, formulation = flows.instance, request.formulation
     with without_collecting():
         pieces = Pieces(flows)
         model = _stated(formulation, StopLineCase(flows), pieces)
     step, trips = instance.clock.step, float(instance.entering[instance.entering > 0].mean())
     sizes = dict.fromkeys(("lateness", "earliest", "exit_time"), step)
-    request.solver.solve(model, _TUNING, units=(trips, trips * step), sizes=sizes, warm_duals=True, damping=_DAMPING)
+    units = trips, trips * step
+    request.solver.solve(model, _tuning(gap), units=units, sizes=sizes, warm_duals=True, damping=_DAMPING)
 
     def by_link(variables: Any) -> Floats:
         return pieces.by_link({key: variables[key].value for key in pieces.platoons})
@@ -36,6 +36,12 @@ def solve_on_pieces(flows: RouteFlows, request: Request) -> RouteFlows:
     flow, lateness = by_link(model.flow), by_link(model.lateness)
     flow[(flow < _DUST * trips) & (flow / trips < lateness / step)] = 0.0
     return on_routes(instance, flow, flows.markers.reached_by)
+
+
+def _tuning(gap: float) -> dict[str, Any]:
+    """The pieces hold only near the start, so Ipopt moves no further into the interior than the gap deserves."""
+    start = warm_options(barrier=max(1e-7 * gap, 1e-20), push=max(1e-3 * gap, 1e-12))
+    return {**start, "tol": 1e-11, "acceptable_tol": 1e-9, "acceptable_iter": 2, "max_iter": 20}
 
 
 def _stated(formulation: Formulation, case: StopLineCase, pieces: Pieces) -> Any:
