@@ -57,7 +57,7 @@ class Verifier(Protocol[InstanceT, FlowsT, GivenT]):
 class Family(Generic[InstanceT, FlowsT, GivenT]):
     """`result_files` names what a saved solution of an instance holds, besides what every solution has.
 
-    `notes` are what must be said of any flows, whichever method found them.
+    `notes` are what must be said of any flows, whichever method found them, and `warning` doubts them all.
     """
 
     load_certificate: Callable[[], Callable[[FlowsT], Certificate]]
@@ -65,6 +65,7 @@ class Family(Generic[InstanceT, FlowsT, GivenT]):
     load_exact: Callable[[], Exact[InstanceT, FlowsT]]
     result_files: Callable[[InstanceT], list[str]]
     notes: Callable[[FlowsT, Certificate], list[str]] = lambda flows, certificate: []
+    warning: Callable[[InstanceT], str | None] = lambda instance: None
 
     def certify(self, flows: FlowsT) -> Certificate:
         return _off_the_clock(self.load_certificate)(flows)

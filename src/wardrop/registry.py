@@ -144,6 +144,7 @@ _OPTIMAL_CONTROL: Family[Control, DynamicFlows, DynamicGiven] = Family(
     load_certificate=_dynamic_certificate,
     load_verifier=_dynamic_verifier,
     load_exact=_optimal_control,
+    warning=lambda instance: instance.contradiction(),
     notes=_dynamic_notes,
     result_files=lambda instance: ["flows.csv"] if instance.clock.stages > 1 else [],
 )

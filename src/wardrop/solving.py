@@ -47,7 +47,7 @@ _SAME, _ROUND_OFF = 1e-9, 1e-15
 # Default gaps where Ipopt's own precision is the limit, since its flows are not put back on generated paths.
 _EDITED_GAP, _OWN_ROUTING_GAP, _OWN_CONDITIONS_GAP = 1e-11, 1e-10, 1e-9
 _FEW_VEHICLES = 1e-6  # of the trips: so many may be on the road at the horizon without a note
-_WARNED: WeakSet[Problem] = WeakSet()  # of traffic through their zones, which every solve of theirs would repeat
+_WARNED: WeakSet[Problem] = WeakSet()  # of something that every solve of theirs would repeat
 
 
 @dataclass(frozen=True)
@@ -138,10 +138,11 @@ def solve(
 
 
 def _warnings(problem: Problem, flows: Flows) -> list[str]:
-    """Those of the problem, and those that only its flows can show."""
-    if not isinstance(flows, StaticFlows) or problem._reading.zones_are_open:
-        return [*problem._warnings]
-    if not (text := traffic_through_zones(problem._tables, flows)):
+    """Those of the problem, and those that are about its flows."""
+    text = FAMILIES[problem._instance.family].warning(problem._instance)
+    if isinstance(flows, StaticFlows) and not problem._reading.zones_are_open:
+        text = traffic_through_zones(problem._tables, flows)
+    if not text:
         return [*problem._warnings]
     if problem not in _WARNED:
         _WARNED.add(problem)

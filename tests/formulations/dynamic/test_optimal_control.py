@@ -135,11 +135,11 @@ def test_storage_sets_the_time_on_a_link(unit, minute, caplog):
     links = pd.DataFrame({"from_node": [1], "to_node": 2, "free_flow_time": 10 * minute, "capacity": 1800})
     times = {"time_unit": unit, "step": 30 * minute, "horizon": 1200 * minute, "duration": 1200 * minute}
     problem = wardrop.Problem(links.assign(storage=300), trips((1, 2, 900)), model="optimal-control", **times)
-    assert not caplog.text
     assert wardrop.solve(problem).links.vehicles.iloc[-1] == pytest.approx(300)
+    assert not caplog.text
     light = wardrop.solve(problem, demand_scale=1e-4).links.iloc[-1]
     assert 30 * light.vehicles / light.outflow == pytest.approx(10, rel=1e-4)
-    problem.replace(links=links)
+    assert "not its free-flow time" in " ".join(wardrop.solve(problem, links=links).details["notes"])
     assert f"in {minute / 30:.3g} {unit}s" in caplog.text
     assert "here 300 vehicles" in caplog.text
 

@@ -208,7 +208,7 @@ def test_the_corrections_frank_wolfe_adds_routes():
 
 
 def test_the_correction_in_either_order():
-    """The order matters only on a link with a signal at each end."""
+    """The order matters only on a link with a different signal at each end."""
 
     def difference(problem):
         tail, head = (
@@ -220,5 +220,5 @@ def test_the_correction_in_either_order():
         assert not (head.inflow * ~head.may_enter + head.outflow * ~head.may_leave).any()
         return (tail.inflow - head.inflow).abs().max()
 
-    assert difference(wardrop.load("signal-grid")) > 1e-3
+    assert difference(wardrop.load("signal-grid", signals=pd.concat([plan(node=2), plan(node=5, cycle=1.5)]))) > 1e-3
     assert difference(wardrop.load("signal-grid", signals=plan(node=2))) == 0

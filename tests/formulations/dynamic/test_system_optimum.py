@@ -155,20 +155,21 @@ def test_opposite_flows_at_different_times_are_no_circle():
 
 
 @pytest.mark.parametrize("through", [True, False])
-def test_waiting_at_the_origin_takes_the_place_of_circling(through, tmp_path):
+def test_waiting_at_the_origin_avoids_a_jam(through, tmp_path):
     nodes = pd.DataFrame({"node": [1, 2, 3], "through": [through, True, True], "x": [0, 1, 2], "y": 0})
-    problem = bottleneck(wait_at_origin=True, nodes=nodes)
+    problem = bottleneck(links=bottleneck().links[:2], wait_at_origin=True, nodes=nodes)
     solution = wardrop.solve(problem, options={"starts": 1})
     links = solution.links
     assert solution.status == "local_optimum"
-    assert links.inflow[links.link == 3].sum() < 1e-3
+    assert solution.summary()["arrived_trips"] == pytest.approx(600)
+    assert wardrop.solve(problem, wait_at_origin=False, method="share-descent").summary()["gridlocked_links"]
     assert f"{links.vehicles[links.link == 'wait-1'].sum():.6g} is spent waiting" in solution.details["notes"][-1]
     assert solution.objective == pytest.approx(links.vehicles.sum())
     assert solution.objective > 600 * 2 + 600 * 5 / 2  # free flow, and a point queue that grows for 15 and clears in 5
     solution.save(tmp_path / "result")
     problem.save(tmp_path / "case")
     assert wardrop.verify(tmp_path / "case", tmp_path / "result", reference=solution, tolerance=1e-8).passed
-    assert wardrop.load(tmp_path / "case").links.link.tolist() == [1, 2, 3]
+    assert wardrop.load(tmp_path / "case").links.link.tolist() == [1, 2]
 
 
 def test_vehicles_that_stop_at_anothers_origin_are_reported():

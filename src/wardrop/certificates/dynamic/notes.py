@@ -7,6 +7,7 @@ from scipy.sparse.csgraph import connected_components
 from wardrop.basics.errors import some
 from wardrop.basics.frozen import Floats, Ints
 from wardrop.certificates.certificate import Certificate
+from wardrop.problem.dynamic.control import Control
 from wardrop.problem.dynamic.flows import DynamicFlows
 from wardrop.problem.dynamic.system_optimum import SystemOptimum
 
@@ -30,6 +31,10 @@ def notes_on(flows: DynamicFlows, certificate: Certificate) -> list[str]:
     if flows.conditions is not None:  # the formulation has an aim of its own
         return []
     notes = [_aim_and_gaps(flows, certificate)]
+    if isinstance(flows.instance, Control) and flows.instance.contradiction():
+        notes.insert(
+            0, "The time that vehicles spend on a link is set by its storage, and is not its free-flow time here."
+        )
     if (dip := certificate.measures.get("largest_undershoot", 0.0)) > _FEW * flows.size:
         notes.append(
             f"Collocation's polynomials dip up to {dip:.3g} vehicles below zero where a link fills or empties, so some "
@@ -60,7 +65,9 @@ def _on_circling(flows: DynamicFlows) -> list[str]:
     if not len(nodes):
         return []
     places = some((f"{returns[node]:.6g} times to node {instance.node_ids[node]}" for node in nodes), len(nodes))
-    remedy = "" if instance.waiting_links else " That is their only way to wait, unless you give --wait-at-origin."
+    remedy = " That is their only way to wait, unless you give --wait-at-origin."
+    if instance.waiting_links:
+        remedy = " To the objective, that costs no more than waiting."
     return [f"Vehicles drive in circles, and come back {places}.{remedy}"]
 
 

@@ -46,7 +46,7 @@ def assemble(tables: Mapping[str, Table], settings: Settings) -> DynamicInstance
     shared["initial"] = links.numbers("initial", 0.0)
     shared |= routable_trips(demand.entering(rows, network, clock, settings), network, vdf.closed, settings)
     if settings.model == Control.family:
-        service, storage = curves.exit_functions(links, network, vdf, clock)
+        service, storage = curves.exit_functions(links, vdf, clock)
         return Control(**shared, service=service, storage=storage)
     if settings.model == SystemOptimum.family:
         _refuse_long_step(links, network, vdf, clock)

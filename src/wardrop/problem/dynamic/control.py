@@ -10,6 +10,7 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from wardrop.basics.compiled import compiled, exact_sum, inlined
+from wardrop.basics.errors import counted
 from wardrop.basics.frozen import Floats, Ints
 from wardrop.problem import costs
 from wardrop.problem.dynamic.commodities import CommodityGraph
@@ -17,6 +18,7 @@ from wardrop.problem.dynamic.flows import DynamicFlows
 from wardrop.problem.dynamic.instance import DynamicInstance, Prices, Totals, Traffic
 
 FLOOR = -0.5  # of the storage, to keep x from the pole of g. Only the polynomials of collocation dip below zero at all.
+_CONTRADICTION = 0.1  # of the free-flow time: how far the time to cross an empty link may differ without a warning
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +38,22 @@ class Control(DynamicInstance):
         service, storage = self.service[arcs], self.storage[arcs]
         x = np.maximum(vehicles, FLOOR * storage)
         return service * x / (storage + x), service * storage / (storage + x) ** 2
+
+    def contradiction(self) -> str | None:
+        """A warning, if the exit function takes vehicles across an empty link in other than its free-flow time."""
+        crossing, free_flow = self.clock.step * self.storage / self.service, self.vdf[:, costs.FREE_FLOW]
+        if not len(
+            wrong := np.flatnonzero((free_flow > 0) & (np.abs(crossing - free_flow) > _CONTRADICTION * free_flow))
+        ):
+            return None
+        link = wrong[0]
+        others = f" They also differ on {counted(len(wrong) - 1, 'more link')}." if len(wrong) > 1 else ""
+        return (
+            f"The exit function takes vehicles across the empty link {self.name_link(link)} in {crossing[link]:.3g} "
+            f"{self.clock.unit}s, and its free-flow time is {free_flow[link]:g}.{others} To make the two agree, give a "
+            "column storage of capacity × free-flow time, "
+            f"here {self.service[link] * free_flow[link] / self.clock.step:.6g} vehicles."
+        )
 
     def travel_times(self, totals: Totals) -> Floats:
         """The link's cost, and the time x / (u g(x)) for which it holds a vehicle. The objective charges both."""

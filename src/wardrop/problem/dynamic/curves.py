@@ -4,16 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wardrop.basics.errors import counted
 from wardrop.basics.frozen import Flags, Floats
 from wardrop.problem import costs
 from wardrop.problem.dynamic.clock import Clock
-from wardrop.problem.named import NamedGraph
-from wardrop.problem.reading import warn
 from wardrop.problem.static.cost_tables import DEFAULT_B, DEFAULT_POWER, DelayFunctions, open_vdf
 from wardrop.problem.table import Table
-
-_CONTRADICTION = 0.1  # of the free-flow time: how far the time to cross an empty link may differ without a warning
 
 
 def vdf_in_vehicles(links: Table, clock: Clock, room: Floats | float = 1.0) -> DelayFunctions:
@@ -72,27 +67,12 @@ def _vehicles_at_peak(b: Floats, power: Floats) -> Floats:
     return (b * (power - 1)) ** (-1 / power)
 
 
-def exit_functions(links: Table, network: NamedGraph, vdf: DelayFunctions, clock: Clock) -> tuple[Floats, Floats]:
-    """Huang's u Δt and s, for an outflow of u x / (s + x). Warns where that contradicts the free-flow time."""
+def exit_functions(links: Table, vdf: DelayFunctions, clock: Clock) -> tuple[Floats, Floats]:
+    """Huang's u Δt and s, for an outflow of u x / (s + x)."""
     capacity = np.where(vdf.closed, 1.0, links.numbers("capacity"))
     storage = np.where(vdf.closed, 1.0, links.numbers("storage", 1.0))
     links.refuse(~_is_positive(capacity), "this model needs each link's capacity. Give a finite one above 0.")
     links.refuse(~_is_positive(storage), "this model needs a finite storage above 0. Give one, or leave it blank.")
-    crossing, free_flow = storage / capacity * clock.hour, vdf.rows[:, costs.FREE_FLOW]
-    differs = (free_flow > 0) & (np.abs(crossing - free_flow) > _CONTRADICTION * free_flow)
-    if len(wrong := np.flatnonzero(differs)):
-        link = int(wrong[0])
-        warn(
-            "%s: the exit function takes vehicles across the empty link %s in %.3g %ss, and its free-flow time is %g.%s "
-            "To make the two agree, give a column storage of capacity × free-flow time, here %.6g vehicles.",
-            links.where(link),
-            network.name_link(link),
-            crossing[link],
-            clock.unit,
-            free_flow[link],
-            f" They also differ on {counted(len(wrong) - 1, 'more link')}." if len(wrong) > 1 else "",
-            capacity[link] * free_flow[link] / clock.hour,
-        )
     return capacity * clock.step / clock.hour, storage
 
 
