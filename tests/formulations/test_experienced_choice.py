@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
+from experienced_cases import case, grid, replayed_gap
+from queue_cases import random_grid
 
 import wardrop
-from experienced_cases import case, grid, replayed_gap
 from wardrop.formulations.experienced_choice import build
 from wardrop.modelling import Formulation
 
@@ -51,7 +52,8 @@ def test_nobody_takes_the_mostly_red_road_when_the_other_is_quicker(trips):
     links = [("short", 1, 2, 30, 1800), ("long", 1, 2, 40, 1800)]
     paths = solved(case(links, [(1, 2, trips, 0, 600)], [("short", 120, 100, 120, 0)], step=5)).table("paths")
     leaving = 5 * paths["step"][paths["links"] == "short"] % 120
-    assert 60 <= leaving.min() <= 65 and 85 <= leaving.max() <= 90
+    assert 60 <= leaving.min() <= 65
+    assert 85 <= leaving.max() <= 90
     assert paths["cost"].max() == pytest.approx(40)
 
 
@@ -66,6 +68,11 @@ def test_nobody_takes_the_longer_road_below_capacity():
 )
 def test_seeded_grids_are_certified(seed, size, origins):
     solved(case(*grid(seed, size, origins)))
+
+
+@pytest.mark.parametrize("seed", [17, 21])
+def test_zones_on_connectors_that_take_no_time_are_certified(seed):
+    solved(random_grid(seed))
 
 
 def test_nguyen_and_dupuis_with_signals_is_certified():
@@ -114,7 +121,8 @@ def test_the_certificate_rejects_spoiled_flows():
     assert judged(paths["flow"]).meets(1e-8)
     first, second = paths.index[paths["step"] == paths["step"][paths["step"].duplicated()].iloc[3]]
     moved = 1e-3 * ((paths.index == first) * 1.0 - (paths.index == second))
-    assert judged(paths["flow"] + moved).feasible and not judged(paths["flow"] + moved).meets(1e-8)
+    assert judged(paths["flow"] + moved).feasible
+    assert not judged(paths["flow"] + moved).meets(1e-8)
     assert not judged(paths["flow"] * np.where(paths.index == first, 0.5, 1)).feasible
 
 
@@ -122,7 +130,8 @@ def test_a_route_that_nobody_takes_counts_and_so_does_a_tiny_pair():
     links = [("a", 1, 2, 30, 1800), ("b", 3, 4, 30, 1800), ("c", 3, 4, 60, 1800)]
     problem = case(links, [(1, 2, 10, 0, 60), (3, 4, 1e-9, 0, 60)])
     found = wardrop.verify(problem, solved(problem).table("paths").replace({"links": {"b": "c"}})).certificate
-    assert found.relative_gap < 1e-8 and not found.meets(1e-8)
+    assert found.relative_gap < 1e-8
+    assert not found.meets(1e-8)
     assert found.residuals["pair_gap"] == pytest.approx(0.5)
 
 

@@ -128,6 +128,9 @@ def _split(
                         break
                     links.append(link)
                     node, amount = back.head[link], min(amount, flow[link])
+                if len(links) - start == len(back.through):  # links that take no time may carry flow in a circle
+                    _cancel_circle(back, flow, node)
+                    continue
                 if node != source:
                     node, amount, start = destination, left, len(links)
                     while node != source:
@@ -138,3 +141,15 @@ def _split(
                 left -= amount
                 rows.append((place, step, start, len(links), amount))
     return rows, np.array(links)
+
+
+@compiled
+def _cancel_circle(back: Graph, flow: Floats, node: int) -> None:
+    """Remove what goes round along the busiest links into a node."""
+    circle = [busiest_into(back, flow, node)]
+    least = flow[circle[0]]
+    while back.head[circle[-1]] != node:
+        circle.append(busiest_into(back, flow, back.head[circle[-1]]))
+        least = min(least, flow[circle[-1]])
+    for link in circle:
+        flow[link] -= least

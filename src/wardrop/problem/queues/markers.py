@@ -65,6 +65,7 @@ def _load(graph: Graph, lines: StopLines, origins: Ints, routes: Paths, origin: 
     branches = _branches(routes, origin, flow)
     departure = lines.step * np.arange(flow.shape[1] + 1)
     branch, step = np.nonzero(branches.flow > 0)
+    with_flow = departure[: step.max(initial=0) + 2]
     link, vehicles = branches.link[branch].astype(np.int64), branches.flow[branch, step]
     before = (branches.origin[branch], step, graph.tail[link])
     after = (branches.origin[branch], step + 1, graph.tail[link])
@@ -75,8 +76,8 @@ def _load(graph: Graph, lines: StopLines, origins: Ints, routes: Paths, origin: 
     platoons, least, since, share = np.zeros((2, len(link))), np.inf, 0, 1.0
     for count in range(_PASSES):
         slack = _slack(lines, arrived)
-        _follow(lines, arrived, slack, branches, departure, reach, leave)
-        _search(graph, lines, arrived, slack, origins, departure, earliest, reached_by)
+        _follow(lines, arrived, slack, branches, with_flow, reach, leave)
+        _search(graph, lines, arrived, slack, origins, with_flow, earliest, reached_by)
         end = reach[branch, step + 1]
         moves = np.array([np.minimum(reach[branch, step], end - (earliest[after] - earliest[before])), end]) - platoons
         change = float(np.abs(moves).max(initial=0.0)) / lines.step
@@ -87,6 +88,9 @@ def _load(graph: Graph, lines: StopLines, origins: Ints, routes: Paths, origin: 
             share, least = max(share / 2, 1 / 8), np.inf
         platoons += share * moves
         arrived = arrivals(lines, link, platoons[0], platoons[1], vehicles)
+    slack = _slack(lines, arrived)
+    _follow(lines, arrived, slack, branches, departure, reach, leave)
+    _search(graph, lines, arrived, slack, origins, departure, earliest, reached_by)
     link_flow = np.zeros((len(origins), flow.shape[1], graph.arcs))
     np.add.at(link_flow, (branches.origin[branch], step, link), vehicles)
     return Markers(lines, link_flow, leave[branches.of_route], earliest, reached_by, change * lines.step)
