@@ -38,3 +38,12 @@ def random_grid(seed, **settings):
     demand = demand.assign(trips=rng.uniform(20, 120, len(pairs)).round(-1), start=start, end=start + 200)
     clock = {"time_unit": "second", "step": float(rng.choice([5, 10, 20, 30])), "horizon": 900}
     return wardrop.Problem(links, demand, **tables, **{"model": "dynamic-equilibrium", **clock, **settings})
+
+
+def parallel_links(times, trips, signals=(), capacity=1800, **settings):
+    """Links a, b and so on from 1 to 2, with so many trips an hour for 600 s. A signal is (link, cycle, start, end)."""
+    links = pd.DataFrame({"link": list("abc")[: len(times)], "from_node": 1, "to_node": 2, "free_flow_time": times})
+    plans = pd.DataFrame(signals, columns=["link", "cycle", "green_start", "green_end"]) if signals else None
+    clock = {"model": "dynamic-equilibrium", "time_unit": "second", "step": 10, "horizon": 1200, "duration": 600}
+    demand = pd.DataFrame({"origin": [1], "destination": [2], "trips": [trips]})
+    return wardrop.Problem(links.assign(capacity=capacity), demand, signals=plans, **{**clock, **settings})

@@ -22,7 +22,7 @@ from wardrop.solvers.request import Request
 
 _SPARE = 0.01  # each step aims at this part of the gap, which leaves room for the certificate's round-off
 _SWEEPS = 500  # of swapping, before each program
-_DISTANCES = (1e-12, 1e-6, 1e-9, 1e-4)  # in turn, the least that a round starts from its bounds
+_DISTANCES = (1e-10, 1e-6, 1e-8, 1e-4)  # in turn, the least that a round starts from its bounds
 _NEAR = 1e-3  # a gap at which shares that were not swapped show which side of each pair vanishes
 _NEGLIGIBLE = 1e-10  # an interior point leaves smaller shares on the links that nobody takes
 
@@ -117,13 +117,12 @@ def _tuning(distance: float) -> dict[str, Any]:
     return {
         **ipopt.warm_options(0.1 * distance, push=0.1 * distance),
         "nlp_scaling_method": "none",
-        "mu_min": 1e-20,
-        "tol": 1e-8,
-        "constr_viol_tol": 1e-12,
-        "compl_inf_tol": 1e-14,
-        "acceptable_tol": 1e-6,
+        "tol": 1e-6,
+        "constr_viol_tol": 1e-11,
+        "compl_inf_tol": 1e-12,
+        "acceptable_tol": 1e-2,
         "acceptable_constr_viol_tol": 1e-11,
-        "acceptable_compl_inf_tol": 1e-13,
+        "acceptable_compl_inf_tol": 1e-12,
         "acceptable_iter": 2,
         "max_iter": 80,
     }
