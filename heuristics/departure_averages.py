@@ -31,4 +31,4 @@ def solve(instance: QueueInstance) -> Iterator[RouteFlows]:
         yield (flows := RouteFlows(instance, paths, np.array([average[route] for route in routes])))
 
 
-DEPARTURE_AVERAGES = Heuristic("msa", solve, models=("dynamic-equilibrium",), gap=1e-3, iterations=200)
+DEPARTURE_AVERAGES = Heuristic("successive-averages", solve, models=("dynamic-equilibrium",), gap=1e-3, iterations=200)

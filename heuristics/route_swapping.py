@@ -21,5 +21,5 @@ def solve(instance: QueueInstance) -> Iterator[RouteFlows]:
 
 
 ROUTE_SWAPPING = Heuristic(
-    "route-swapping", solve, models=("dynamic-equilibrium",), counts_from=1, warm_start={"gap": 1e-7, "iterations": 50}
+    "swapping", solve, models=("dynamic-equilibrium",), counts_from=1, warm_start={"gap": 1e-7, "iterations": 50}
 )

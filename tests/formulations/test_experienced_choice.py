@@ -64,13 +64,13 @@ def test_nobody_takes_the_longer_road_below_capacity():
 
 
 @pytest.mark.parametrize(
-    ("seed", "size", "origins"), [*((seed, 2 + seed // 4, 1) for seed in range(8)), (1, 3, 2), (1, 3, 4)]
+    ("seed", "size", "origins"), [*((seed, 2 + seed // 4, 1) for seed in range(8)), (30, 3, 1), (1, 3, 2), (0, 2, 4)]
 )
 def test_seeded_grids_are_certified(seed, size, origins):
     solved(case(*grid(seed, size, origins)))
 
 
-@pytest.mark.parametrize("seed", [17, 21])
+@pytest.mark.parametrize("seed", [17, 21, 41])
 def test_zones_on_connectors_that_take_no_time_are_certified(seed):
     solved(random_grid(seed))
 
@@ -83,7 +83,7 @@ def test_nguyen_and_dupuis_with_signals_is_certified():
 
 
 def test_ipopt_closes_the_gap_that_its_start_leaves():
-    start = wardrop.solve("nguyen-dupuis", method="route-swapping", gap=1e-5)
+    start = wardrop.solve("nguyen-dupuis", method="swapping", gap=1e-5)
     assert start.relative_gap > 1e-7
     solution = solved("nguyen-dupuis", warm_start=start, options={"rounds": 1})
     assert solution.relative_gap < 1e-11
@@ -146,7 +146,7 @@ def test_a_wrong_model_is_not_called_optimal():
 
 def test_successive_averages_approach_the_exact_answer():
     problem = case(*TWO_ROADS)
-    averages = wardrop.solve(problem, method="msa", gap=5e-3)
+    averages = wardrop.solve(problem, method="successive-averages", gap=5e-3)
     assert averages.status == "approximate"
     assert averages.objective == pytest.approx(solved(problem).objective, rel=0.02)
 

@@ -16,6 +16,7 @@ from wardrop.problem.queues.stop_lines import Arrivals, StopLines, along, exit_t
 
 _EQUAL = 1e-11  # of a step: times that differ by less are not worth a swap
 _ROOT_STEPS = 40
+_HALVING_PASSES = 16  # in which the most that one swap may move is halved
 _SWAP_PASSES = 4  # between Newton's steps
 _NUDGE = 1e-7  # of a step, or of its trips, for a slope
 _LEAST_SLOPE = 1e-7  # in steps per trips of the step: it stands in for the slope of a link without a queue
@@ -95,14 +96,15 @@ def _equalise(scene: Scene, tree: Tree, departure: float, flow: Floats, passes: 
     """Swap flow from slow routes to the quickest. Swaps can undo one another, so later ones are more cautious."""
     back, work = scene.back, np.empty((4, len(tree.order) + 1), np.int64)
     for count in range(passes):
-        is_equal, share = True, 1 / np.sqrt(1 + (count % 256) // 8)
+        is_equal, share = True, 1 / np.sqrt(1 + count // 8)
+        most = flow.max() * 0.5 ** (count / _HALVING_PASSES)
         for node in tree.order:
             if node < 0:
                 break
             for place in range(back.first[node], back.first[node + 1]):
                 link = back.out[place]
                 if flow[link] > 0 and tree.leave[link] - tree.earliest[node] > _EQUAL * scene.lines.step:
-                    _swap(scene, tree, flow, link, share, work)
+                    _swap(scene, tree, flow, link, share, most, work)
                     is_equal = False
         if is_equal:
             return
@@ -169,7 +171,7 @@ def busiest_into(back: Graph, flow: Floats, node: int) -> int:
 
 
 @compiled
-def _swap(scene: Scene, tree: Tree, flow: Floats, link: int, share: float, work: Ints) -> None:
+def _swap(scene: Scene, tree: Tree, flow: Floats, link: int, share: float, most: float, work: Ints) -> None:
     """Follow the flow on a late link back to the quickest route to its end, and move some over. Both run backwards."""
     graph, slow, quick, on_slow, on_quick = scene.graph, work[0], work[1], work[2], work[3]
     on_quick[:], on_slow[:] = -1, -1
@@ -186,6 +188,7 @@ def _swap(scene: Scene, tree: Tree, flow: Floats, link: int, share: float, work:
         slows += 1
         if on_quick[node] >= 0:
             moved = _amount(scene, flow, slow[:slows], quick[: on_quick[node]], tree.earliest[node], share)
+            moved = min(moved, most)
             _add(flow, slow[:slows], -moved)
             _add(flow, quick[: on_quick[node]], moved)
             return

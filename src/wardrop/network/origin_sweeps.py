@@ -14,8 +14,8 @@ from wardrop.problem.queues.route_flows import RouteFlows
 from wardrop.problem.queues.stop_lines import Arrivals, arrivals, stop_lines
 
 _ROUND_OFF = 1e-12  # of a pair's trips in a step
-_PASSES = 300  # of swaps in one step; the next sweep goes on from there
-_SHRINK, _GROW, _LEAST_SHARE = 0.5, 1.2, 0.01
+_PASSES = 400  # of swaps in one step; the next sweep goes on from there
+_SHRINK, _GROW, _LEAST_SHARE, _MOST_SHARE = 0.5, 1.2, 0.01, 1.9  # a share above 1 speeds up a slow drift
 
 
 class OriginSweeps:
@@ -57,7 +57,7 @@ class OriginSweeps:
         share = self._share[origin]
         if self._expected_flow[origin].any():
             turns_back = (more * self._last_move[origin]).sum(axis=1) < 0
-            share[:] = np.clip(share * np.where(turns_back, _SHRINK, _GROW), _LEAST_SHARE, 1.0)
+            share[:] = np.clip(share * np.where(turns_back, _SHRINK, _GROW), _LEAST_SHARE, _MOST_SHARE)
             self._last_move[origin] = more
         self._expected_flow[origin] += share[:, None] * more
         self._expected_time[origin] = earliest

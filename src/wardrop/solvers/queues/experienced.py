@@ -92,7 +92,7 @@ def _swapped(sweeps: OriginSweeps, run: Run, round_: int, aim: float) -> RouteFl
             break
     assert best is not None
     certificate = certify_choice(best)
-    run.record("route-swapping", round_, certificate.relative_gap, certificate.objective)
+    run.record("swapping", round_, certificate.relative_gap, certificate.objective)
     return best
 
 

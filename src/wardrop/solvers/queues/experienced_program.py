@@ -41,6 +41,7 @@ def solve_on_pieces(flows: RouteFlows, gap: float, request: Request) -> RouteFlo
 def _tuning(gap: float) -> dict[str, Any]:
     """The pieces hold only near the start, so Ipopt moves no further into the interior than the gap deserves."""
     start = warm_options(barrier=max(1e-7 * gap, 1e-20), push=max(1e-3 * gap, 1e-12))
+    start["bound_relax_factor"] = 1e-13  # ties can leave the model without any interior
     return {**start, "tol": 1e-11, "acceptable_tol": 1e-9, "acceptable_iter": 2, "max_iter": 20}
 
 
