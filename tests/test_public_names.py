@@ -14,13 +14,16 @@ from support import ROOT
 PUBLIC = {module.__name__: module.__all__ for module in (wardrop, wardrop.modelling, wardrop.network)}
 LIBRARIES = {*sys.stdlib_module_names, "numpy", "pandas", "pyomo", "scipy"}
 DYNAMIC = {
+    "departure_averages.py",
     "dynamic_system_optimum.py",
     "dynamic_user_optimum.py",
+    "experienced_choice.py",
     "instantaneous_equilibrium.py",
     "iterated_lp.py",
     "optimal_control.py",
     "present_averages.py",
     "present_swapping.py",
+    "route_swapping.py",
     "share_descent.py",
     "signal_correction.py",
     "steady_costate.py",

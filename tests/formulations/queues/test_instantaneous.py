@@ -89,7 +89,9 @@ def test_circling_is_reported():
     demand = pd.DataFrame({"origin": [1, 4], "destination": 3, "trips": [1, 100], "start": [0, 1], "end": [1, 2]})
     solution = wardrop.solve(wardrop.Problem(links, demand, model="dynamic-equilibrium", step=1, horizon=20, **CHOICE))
     assert solution.status == "optimal"
-    assert by_step(solution, 2)[1] == pytest.approx(61)  # 40 stay, and make their link take the 4 minutes of the way back
+    assert by_step(solution, 2)[1] == pytest.approx(
+        61
+    )  # 40 stay, and make their link take the 4 minutes of the way back
     assert solution.certificate.measures["returns_to_a_node"] == pytest.approx(61 / 101)
     assert "round in circles" in solution.details["notes"][0]
 

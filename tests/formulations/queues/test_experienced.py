@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
-from experienced_cases import case, grid, replayed_gap
-from queue_cases import random_grid
 
 import wardrop
 from wardrop.formulations.experienced_choice import build
 from wardrop.modelling import Formulation
+
+from experienced_cases import case, grid, replayed_gap
+from queue_cases import random_grid
 
 TWO_ROADS = (
     [("a", 1, 2, 30, 1800), ("b", 1, 2, 45, 1800)],
