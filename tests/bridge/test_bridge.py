@@ -126,7 +126,6 @@ def test_whole_numbers_do_for_real_options_and_whole_floats_for_integer_ones(cap
 @pytest.mark.parametrize("width", [None, 1e-3, 1e-12, 1e-20])
 @pytest.mark.parametrize("warm_duals", [False, True])
 def test_a_start_on_its_bounds_does_not_crash_ipopt(width, warm_duals):
-<<<<<<< Updated upstream:tests/bridge/test_bridge.py
     model = model_of(
         [0, 0], lambda a, b: (a + 1) ** 2 + (b + 1) ** 2, lambda a, b: (0, a + b, width), bounds=(0, width)
     )
@@ -166,9 +165,3 @@ def test_a_handler_of_ctrl_c_may_leave_the_second_press_to_another(ctrl_c_raises
         ipopt.solve(hs71(), stop=press)
     assert seen == [0, 1]
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
-=======
-    model = model_of([0, 0], lambda a, b: (a + 1) ** 2 + (b + 1) ** 2, lambda a, b: (0, a + b, width), bounds=(0, width))
-    model.dual = pyo.Suffix()
-    ipopt.solve(model, ipopt.warm_options(1e-12, push=1e-30), warm_duals=warm_duals)
-    assert pyo.value(model.objective) == pytest.approx(2)
->>>>>>> Stashed changes:tests/formulations/test_bridge.py
