@@ -125,7 +125,8 @@ def _begin(roads: Roads, step: Step, k: int, inflow: Floats, backlog: Floats, go
         for j in range(oldest[link], k):
             passing = _room(roads, link, j * length + free_flow, length, backlog[j, link], step.end, room)
             share = max(passing_share(passing, room, inflow[j, link].sum()), gone[j, link])
-            step.arriving[step.graph.head[link]] += (share - gone[j, link]) * inflow[j, link]
+            for d in range(inflow.shape[2]):
+                step.arriving[step.graph.head[link], d] += (share - gone[j, link]) * inflow[j, link, d]
             gone[j, link] = share
             if share == 1 and j == oldest[link]:
                 oldest[link] += 1
@@ -146,11 +147,22 @@ def _begin(roads: Roads, step: Step, k: int, inflow: Floats, backlog: Floats, go
 
 
 @compiled
+def _settles_at(values: Floats, new: Floats) -> bool:
+    """Take over the new values. Returns whether they were the same, but for round-off."""
+    is_same = True
+    for place in np.ndindex(values.shape):
+        if abs(new[place] - values[place]) > 1e-15 * new[place]:
+            is_same = False
+        values[place] = new[place]
+    return is_same
+
+
+@compiled
 def follow(step: Step, traffic: Traffic) -> float:
     """Work out all the rest from the shares. Returns the largest relative excess time of those who leave any node."""
     tail, head, (links, destinations) = step.graph.tail, step.graph.head, traffic.shares.shape
     inflow, leaving, short = traffic.inflow, traffic.leaving, np.flatnonzero(step.passing > 0)
-    leaving[:] = step.arriving
+    _settles_at(leaving, step.arriving)
     for _ in range(_MOST_PASSES if len(short) else 0):
         reaching = step.arriving.copy()
         for link in short:
@@ -160,9 +172,7 @@ def follow(step: Step, traffic: Traffic) -> float:
             passing = passing_share(step.passing[link], step.room[link], total)
             for d in range(destinations):
                 reaching[head[link], d] += passing * traffic.shares[link, d] * leaving[tail[link], d]
-        is_settled = (np.abs(reaching - leaving) <= 1e-15 * reaching).all()
-        leaving[:] = reaching
-        if is_settled:
+        if _settles_at(leaving, reaching):
             break
     for a in range(links):
         for d in range(destinations):
@@ -173,7 +183,9 @@ def follow(step: Step, traffic: Traffic) -> float:
     least, best, order = np.empty(nodes), np.empty(nodes, np.int32), np.empty(nodes + 1, np.int32)
     for d in range(destinations):
         grow_tree(step.backwards, traffic.times, step.destinations[d], least, best, order)
-        traffic.least[:, d], traffic.best[:, d], excess = least, best, np.zeros(nodes)
+        for node in range(nodes):
+            traffic.least[node, d], traffic.best[node, d] = least[node], best[node]
+        excess = np.zeros(nodes)
         for a in range(links):
             if inflow[a, d] > 0:
                 excess[tail[a]] += traffic.shares[a, d] * (traffic.times[a] + least[head[a]] - least[tail[a]])

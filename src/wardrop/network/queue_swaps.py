@@ -4,7 +4,7 @@ import numpy as np
 
 from wardrop.basics.compiled import compiled
 from wardrop.basics.frozen import Floats, Ints, Position
-from wardrop.network.queue_steps import Step, Traffic, follow, present_time
+from wardrop.network.queue_steps import Step, Traffic, all_or_nothing, follow, present_time
 
 # A node's inertia is the difference in time, in steps, that would move all its traffic if no link's time changed. It
 # stands for what a swap does further on, so it grows when the node's moves turn round, and otherwise shrinks.
@@ -24,13 +24,12 @@ def leads_back(step: Step, traffic: Traffic, link: Position, d: int) -> bool:
 
 
 @compiled
-def _mean_times(step: Step, traffic: Traffic) -> Floats:
+def _mean_times(step: Step, traffic: Traffic, nearest_first: Ints) -> Floats:
     """[node, destination]: the present time onward, on average over the shares. At an equilibrium it is the least."""
     graph, mean = step.graph, traffic.least.copy()
     for d in range(mean.shape[1]):
-        nearest_first = np.argsort(traffic.least[:, d])
         for _ in range(_PASSES):
-            for node in nearest_first:
+            for node in nearest_first[:, d]:
                 excess = 0.0
                 for k in range(graph.first[node], graph.first[node + 1]):
                     a = graph.out[k]
@@ -42,7 +41,9 @@ def _mean_times(step: Step, traffic: Traffic) -> Floats:
 
 
 @compiled
-def _swap(step: Step, traffic: Traffic, a: int, b: int, onward: Floats, inertia: Floats, moves: Floats) -> None:
+def _swap(
+    step: Step, traffic: Traffic, a: Position, b: Position, onward: Floats, inertia: Floats, moves: Floats
+) -> None:
     """Move traffic from b to a, or back, until the times onward differ only by each destination's inertia."""
     node, head, shares = step.graph.tail[a], step.graph.head, traffic.shares
     count, ds = 0, np.empty(shares.shape[1], np.int64)
@@ -107,51 +108,53 @@ def _cancel_loop(step: Step, traffic: Traffic, d: int, links: Ints) -> bool:
 
 
 @compiled
+def _sweep(step: Step, traffic: Traffic, onward: Floats, inertia: Floats, moves: Floats) -> None:
+    graph = step.graph
+    for node in range(len(inertia)):
+        for first in range(graph.first[node], graph.first[node + 1]):
+            for second in range(graph.first[node], first):
+                _swap(step, traffic, np.int64(graph.out[first]), np.int64(graph.out[second]), onward, inertia, moves)
+
+
 def tidy(step: Step, traffic: Traffic) -> float:
     """`follow`, with no flow round loops that take no time, and with the best link's share 1 where nobody chooses."""
-    gap, has_changed = follow(step, traffic), False
-    timeless = np.flatnonzero(traffic.times == 0)
-    for d in range(traffic.shares.shape[1]):
-        while len(timeless) and _cancel_loop(step, traffic, d, timeless):
-            has_changed = True
-    if has_changed:
-        gap = follow(step, traffic)
-    for a in range(len(traffic.shares)):
-        for d in range(traffic.shares.shape[1]):
-            if step.may_take[a, d] and traffic.leaving[step.graph.tail[a], d] == 0:
-                traffic.shares[a, d] = traffic.best[step.graph.tail[a], d] == a
+    gap = follow(step, traffic)
+    if len(timeless := np.flatnonzero(traffic.times == 0)):
+        has_changed = False
+        for d in range(len(step.destinations)):
+            while _cancel_loop(step, traffic, d, timeless):
+                has_changed = True
+        if has_changed:
+            gap = follow(step, traffic)
+    np.copyto(traffic.shares, all_or_nothing(step, traffic), where=traffic.leaving[step.graph.tail] == 0)
     return gap
 
 
 @compiled
+def _adapt(tail: Ints, inertia: Floats, moves: Floats, change: Floats, before: Floats, length: float) -> None:
+    """Alter the inertia where traffic was moved. `change` is that of the inflows, and `before` the one before it."""
+    turn, moved = np.zeros(inertia.shape), np.zeros(inertia.shape)
+    for a, d in np.ndindex(change.shape):
+        turn[tail[a], d] += change[a, d] * before[a, d]
+        moved[tail[a], d] += abs(moves[a, d])
+        if change[a, d] != 0:
+            before[a, d] = change[a, d]
+    for place in np.ndindex(inertia.shape):
+        if moved[place] > 0:
+            wanted = inertia[place] * (_GROWTH if turn[place] < 0 else _DECAY)
+            inertia[place] = min(max(wanted, _LEAST_INERTIA * length), _MOST_INERTIA * length)
+
+
 def swap_until(step: Step, traffic: Traffic, gap: float, sweeps: int) -> tuple[float, int]:
     """Sweep over the nodes until the gap of `follow` is reached. Leaves the best traffic, and returns its gap and the sweeps."""
-    graph, inertia = step.graph, np.full(step.arriving.shape, _FIRST_INERTIA * step.length)
-    reached = tidy(step, traffic)
-    kept, before, done = traffic.shares.copy(), np.zeros(traffic.shares.shape), 0
+    inertia, before = np.full(step.arriving.shape, _FIRST_INERTIA * step.length), np.zeros(traffic.shares.shape)
+    reached, kept, done = tidy(step, traffic), traffic.shares.copy(), 0
     while reached > gap and done < sweeps:
         inflow, moves, done = traffic.inflow.copy(), np.zeros(before.shape), done + 1
-        onward = _mean_times(step, traffic)
-        for node in range(len(inertia)):
-            out = graph.out[graph.first[node] : graph.first[node + 1]]
-            for i in range(len(out)):
-                for j in range(i):
-                    _swap(step, traffic, out[i], out[j], onward, inertia, moves)
-        now = tidy(step, traffic)
-        if now < reached:
+        _sweep(step, traffic, _mean_times(step, traffic, np.argsort(traffic.least, axis=0)), inertia, moves)
+        if (now := tidy(step, traffic)) < reached:
             reached, kept = now, traffic.shares.copy()
-        change, turn, moved = traffic.inflow - inflow, np.zeros(inertia.shape), np.zeros(inertia.shape)
-        for a in range(len(change)):
-            for d in range(change.shape[1]):
-                turn[graph.tail[a], d] += change[a, d] * before[a, d]
-                moved[graph.tail[a], d] += abs(moves[a, d])
-                if change[a, d] != 0:
-                    before[a, d] = change[a, d]
-        for node, d in np.argwhere(moved > 0):
-            if turn[node, d] < 0:
-                inertia[node, d] = min(_GROWTH * inertia[node, d], _MOST_INERTIA * step.length)
-            else:
-                inertia[node, d] = max(_DECAY * inertia[node, d], _LEAST_INERTIA * step.length)
+        _adapt(step.graph.tail, inertia, moves, traffic.inflow - inflow, before, step.length)
     traffic.shares[:] = kept
     follow(step, traffic)
     return reached, done

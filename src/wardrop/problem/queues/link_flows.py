@@ -17,7 +17,7 @@ from wardrop.graph.shortest_paths import tree_from
 from wardrop.problem.queues import tables
 from wardrop.problem.queues.greens import green_time, next_green, time_of_green
 from wardrop.problem.queues.instance import RAMP, QueueInstance, Roads
-from wardrop.problem.queues.loading import left_by, place_of
+from wardrop.problem.queues.loading import count_at, left_by, place_of
 
 _TICKS = 60  # per step, at which the vehicles on a link are counted for the total time
 
@@ -39,18 +39,19 @@ class Loaded(NamedTuple):
 @compiled
 def _load_links(roads: Roads, loaded: Loaded, step: float) -> None:
     steps = loaded.entered.shape[1] - 1
-    ticks = np.arange(steps * _TICKS + 1) / _TICKS
+    finely, length = np.zeros(steps * _TICKS + 1), step / _TICKS
     for link in np.flatnonzero(loaded.entered[:, -1] > 0):
         entered, left = loaded.entered[link], loaded.left[link]
         for k in range(1, steps + 1):
             left[k] = left_by(roads, link, entered, left[k - 1], k, step)
             loaded.front[link, k], loaded.share[link, k] = place_of(entered, left[k], loaded.front[link, k - 1], k)
-        finely, gone = np.interp(ticks, np.arange(steps + 1.0), entered), np.zeros(len(ticks))
-        for tick in range(1, len(ticks)):
-            gone[tick] = left_by(roads, link, finely, gone[tick - 1], tick, step / _TICKS)
-        arrived = np.interp(ticks - roads.free_flow[link] / step, np.arange(steps + 1.0), entered)
-        loaded.time[link] = ((finely - gone).sum() - (finely[-1] - gone[-1]) / 2) * step / _TICKS
-        loaded.delay[link] = ((arrived - gone).sum() - (arrived[-1] - gone[-1]) / 2) * step / _TICKS
+        gone, lag = 0.0, roads.free_flow[link] / step
+        for tick in range(1, len(finely)):
+            finely[tick] = count_at(entered, tick / _TICKS)
+            gone = left_by(roads, link, finely, gone, tick, length)
+            weight = length if tick + 1 < len(finely) else length / 2
+            loaded.time[link] += weight * (finely[tick] - gone)
+            loaded.delay[link] += weight * (count_at(entered, tick / _TICKS - lag) - gone)
 
 
 @compiled

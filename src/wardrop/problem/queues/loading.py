@@ -126,7 +126,13 @@ def _exit_time(roads: Roads, link: Position, entered: Floats, left: Floats, leng
     if tick < len(left):
         waiting = count_at(entered, time / length) - left[tick]
         green = max(green, green_time(roads.greens, link, tick * length) + waiting / roads.capacity[link])
-    return max(arrival, time_of_green(roads.greens, link, green))
+    leaving = max(arrival, time_of_green(roads.greens, link, green))
+    if roads.capacity[link] == np.inf and leaving > arrival + 1e-6 * length:
+        tick = int(leaving / length + 1e-6)  # all that waited leave within this tick, and must keep their order
+        if tick + 1 < len(left) and left[tick + 1] > left[tick]:
+            share = (count_at(entered, time / length) - left[tick]) / (left[tick + 1] - left[tick])
+            return max(arrival, (tick + min(max(share, 0.0), 1.0)) * length)
+    return leaving
 
 
 @compiled

@@ -61,7 +61,7 @@ def solve(
         return Outcome(start, request.solver.rounds, False)
     request.run.record("exact", request.solver.rounds, certificate.relative_gap, certificate.objective)
     details: dict[str, Any] = {"notes": []}
-    if unconfirmed:
+    if unconfirmed and not request.run.stopped:
         steps = counted(unconfirmed, "step")
         details["notes"] = [f"In {steps} the solver did not reach the gap, and the start's shares stand."]
     is_trusted = (
