@@ -85,7 +85,8 @@ def _solve_step(
         if gap < least:
             best, least = traffic.shares.copy(), gap
         distance = min(max(gap, _DISTANCES[round_ % len(_DISTANCES)]), 1.0)
-        offered = on_offer(step, traffic, step.length * max(distance**0.5, 1e-4))
+        is_settled = gap <= aim and not round_  # then the links in use are enough
+        offered = traffic.shares > 0 if is_settled else on_offer(step, traffic, step.length * distance**0.5)
         stated = with_choice(step, traffic, offered)
         if not stated.any() and not request.solver.rounds:  # so that the model is solved at least once
             stated = step.arriving > 0
