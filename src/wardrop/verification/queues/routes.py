@@ -69,7 +69,8 @@ def read(
         raise InputError(f"{table.source}: no route has any flow. Give the vehicles that leave in each step.")
     step, pair = steps_in(table, instance), _pairs_in(table, instance)
     spelt, ids = table.frame["links"].cat.codes.to_numpy(), as_text(instance.link_ids)
-    names = csv.reader(table.ids("links").tolist(), delimiter=" ", skipinitialspace=True)
+    lines = [" ".join(text.splitlines()) for text in table.ids("links")]  # a spreadsheet may wrap a long route
+    names = csv.reader(lines, delimiter=" ", skipinitialspace=True)
     arcs = [ids.get_indexer(pd.Index(route)) for route in names]
     is_unknown = np.array([route.min() < 0 for route in arcs])
     table.refuse(is_unknown[spelt], "a link of this route is not in the case. Give link ids, with spaces between.")
