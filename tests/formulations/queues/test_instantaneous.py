@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from queue_cases import parallel_links, random_grid
 
 import wardrop
 from wardrop.formulations.instantaneous_equilibrium import INSTANTANEOUS_EQUILIBRIUM, build
+
+from queue_cases import parallel_links, random_grid
 
 CHOICE = {"route_choice": "instantaneous"}
 

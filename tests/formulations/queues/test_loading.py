@@ -5,11 +5,12 @@ import heapq
 import numpy as np
 import pandas as pd
 import pytest
-from queue_cases import parallel_links, random_grid
 
 import wardrop
 from wardrop.graph.paths import varied_paths
 from wardrop.problem.queues.loading import load_routes
+
+from queue_cases import parallel_links, random_grid
 
 HALF_GREEN = [("a", 60, 30, 60)]
 
