@@ -43,7 +43,7 @@ def sioux_falls(seconds: float = 600, share: float = 0.5) -> None:
     settings = {"model": "dynamic-equilibrium", "step": 1, "horizon": 60, "duration": 20}
     problem = wardrop.load(network("SiouxFalls"), signals=signals, demand=demand, **settings)
     solution = wardrop.solve(problem, time_limit=seconds, options={"rounds": 1000})
-    print(solution.history.iloc[:: max(len(solution.history) // 15, 1)].to_string(index=False), solution, sep="\n")
+    print(solution.history.tail(15).to_string(index=False), solution, solution.details["solver"], sep="\n")
 
 
 if __name__ == "__main__":

@@ -65,7 +65,8 @@ def test_nobody_takes_the_longer_road_below_capacity():
 
 
 @pytest.mark.parametrize(
-    ("seed", "size", "origins"), [*((seed, 2 + seed // 4, 1) for seed in range(8)), (30, 3, 1), (1, 3, 2), (0, 2, 4)]
+    ("seed", "size", "origins"),
+    [*((seed, 2 + seed // 4, 1) for seed in range(8)), (30, 3, 1), (78, 3, 1), (1, 3, 2), (0, 2, 4)],
 )
 def test_seeded_grids_are_certified(seed, size, origins):
     solved(case(*grid(seed, size, origins)))

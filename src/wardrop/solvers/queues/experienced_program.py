@@ -16,6 +16,8 @@ from wardrop.solvers.dynamic.stating import entries_of, refusal
 from wardrop.solvers.request import Request
 
 _DAMPING = 1e-6  # keeps Ipopt from drifting off the pieces where the flows are not unique
+# Ties leave the model without an interior, or infeasible by round-off. Each failure moves on to the next of these.
+_RELAXATIONS = (1e-13, 1e-11, 1e-10)
 _DUST = 1e-9  # of a pair's trips in a step: what an interior point leaves on a link that is late
 
 
@@ -28,7 +30,9 @@ def solve_on_pieces(flows: RouteFlows, gap: float, request: Request) -> RouteFlo
     step, trips = instance.clock.step, float(instance.entering[instance.entering > 0].mean())
     sizes = dict.fromkeys(("lateness", "earliest", "exit_time"), step)
     units = trips, trips * step
-    request.solver.solve(model, _tuning(gap), units=units, sizes=sizes, warm_duals=True, damping=_DAMPING)
+    request.solver.solve(
+        model, _tuning(gap, request.solver.failed_rounds), units=units, sizes=sizes, warm_duals=True, damping=_DAMPING
+    )
 
     def by_link(variables: Any) -> Floats:
         return pieces.by_link({key: variables[key].value for key in pieces.platoons})
@@ -38,10 +42,10 @@ def solve_on_pieces(flows: RouteFlows, gap: float, request: Request) -> RouteFlo
     return on_routes(instance, flow, flows.markers.reached_by)
 
 
-def _tuning(gap: float) -> dict[str, Any]:
+def _tuning(gap: float, failures: int) -> dict[str, Any]:
     """The pieces hold only near the start, so Ipopt moves no further into the interior than the gap deserves."""
     start = warm_options(barrier=max(1e-7 * gap, 1e-20), push=max(1e-3 * gap, 1e-12))
-    start["bound_relax_factor"] = 1e-13  # ties can leave the model without any interior
+    start["bound_relax_factor"] = _RELAXATIONS[failures % len(_RELAXATIONS)]
     return {**start, "tol": 1e-11, "acceptable_tol": 1e-9, "acceptable_iter": 2, "max_iter": 20}
 
 
