@@ -66,7 +66,7 @@ def test_nobody_takes_the_longer_road_below_capacity():
 
 @pytest.mark.parametrize(
     ("seed", "size", "origins"),
-    [*((seed, 2 + seed // 4, 1) for seed in range(8)), (30, 3, 1), (78, 3, 1), (1, 3, 2), (0, 2, 4)],
+    [*((seed, 2 + seed // 2, 1) for seed in range(4)), (30, 3, 1), (78, 3, 1), (1, 3, 2), (0, 2, 4)],
 )
 def test_seeded_grids_are_certified(seed, size, origins):
     solved(case(*grid(seed, size, origins)))

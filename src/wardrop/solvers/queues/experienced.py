@@ -24,8 +24,9 @@ _SWEEPS, _SWEEPS_PER_LOADING = 200, 10  # in a round
 _NEAR = 1e-7  # a gap from which Ipopt all but always finishes at once
 _NEARER = 100  # where it does not, the next start is to be so many times nearer
 _STILL = 1e-12  # of a step: a sweep that changes the times by less has nothing left to do
-# The pieces of flows with a larger gap are too often wrong, the more so the more platoons there are.
-_MOST_GAP_TIMES_PLATOONS = 0.05
+# The more platoons, the likelier that some piece is wrong, and the longer Ipopt takes to find that out. It is given flows
+# whose gap is below this over the square of their number.
+_REACH = 30.0
 _RESTATEMENTS = 4
 
 
@@ -76,7 +77,7 @@ def _error(flows: RouteFlows) -> tuple[bool, float]:
 
 def _is_within_reach(flows: RouteFlows, gap: float) -> bool:
     certificate, platoons = certify_choice(flows), int(np.count_nonzero(flows.markers.link_flow))
-    return certificate.meets(gap) or certificate.relative_gap <= _MOST_GAP_TIMES_PLATOONS / platoons
+    return certificate.meets(gap) or certificate.relative_gap <= _REACH / platoons**2
 
 
 def _swapped(sweeps: OriginSweeps, run: Run, round_: int, aim: float) -> RouteFlows:
