@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from wardrop.basics.blame import is_ours
 from wardrop.basics.checks import whole
 from wardrop.basics.errors import InputError, counted
 from wardrop.basics.frozen import Floats
@@ -64,10 +63,7 @@ def solve(
     if unconfirmed and not request.run.stopped:
         steps = counted(unconfirmed, "step")
         details["notes"] = [f"In {steps} the solver did not reach the gap, and the start's shares stand."]
-    is_trusted = (
-        is_ours(request.formulation.build) and not request.run.stopped and request.solver.rounds > unconfirmed * rounds
-    )
-    is_done = certificate.meets(request.gap) and (is_trusted or not unconfirmed)
+    is_done = certificate.meets(request.gap) and not unconfirmed
     if unsettled and not is_done:
         details["stopped"] = f"no equilibrium was found in {counted(unsettled, 'step')}"
     return Outcome(flows, request.solver.rounds, is_done, details)
