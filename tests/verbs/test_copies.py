@@ -16,7 +16,8 @@ from support import random_dynamic, random_problem, two_modes
 
 def problem_for(item, model):
     if model != "static":
-        return random_dynamic(0, model)
+        model, _, route_choice = model.partition(":")
+        return random_dynamic(0, model, route_choice=route_choice or None)
     if item.name in ("complementarity", "diagonalisation"):
         return random_problem(0, nodes=5, powers=(1, 2, 4), **two_modes(0, potential=True))
     settings = {"excess-demand": {"elasticity": 0.5}, "liu-huang": {"elasticity": 0.5, "capacity_limit": 2}}
