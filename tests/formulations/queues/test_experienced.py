@@ -160,3 +160,10 @@ def test_a_solve_that_is_cut_short_reports_its_true_gap():
     assert wardrop.verify("nguyen-dupuis", solution.table("paths")).certificate.relative_gap == pytest.approx(
         solution.relative_gap
     )
+
+
+def test_flows_that_are_not_ipopts_are_not_called_optimal(monkeypatch):
+    monkeypatch.setattr("wardrop.solvers.queues.experienced._MOST_PLATOONS_TIMES_ORIGINS", 10)
+    solution = wardrop.solve(case(*TWO_ROADS))
+    assert solution.status == "not_converged"
+    assert "too large for Ipopt" in solution.details["stopped"]

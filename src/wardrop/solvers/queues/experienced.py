@@ -27,6 +27,8 @@ _STILL = 1e-12  # of a step: a sweep that changes the times by less has nothing 
 # The more platoons, the likelier that some piece is wrong, and the longer Ipopt takes to find that out. It is given flows
 # whose gap is below this over the square of their number.
 _REACH = 30.0
+# Origins that share queues fill Ipopt's factors. Beyond this, one iteration can take minutes, and cannot be stopped.
+_MOST_PLATOONS_TIMES_ORIGINS = 100_000
 _RESTATEMENTS = 4
 
 
@@ -56,23 +58,32 @@ def solve(
         start = None
     sweeps = OriginSweeps(instance, start)
     best = flows = start or _swapped(sweeps, run, 0, _NEAR)
-    aim = _NEAR
+    aim, stopped = _NEAR, "the rounds of route swapping and solving are used up"
     for round_ in range(1, whole("rounds", rounds) + 1):
         if round_ > 1:
             flows = _swapped(sweeps, run, round_, aim)
         best, aim = min(best, flows, key=_error), min(aim, _error(flows)[1] / _NEARER)
-        if _is_within_reach(flows, request.gap) and not run.stopped:
+        if _is_too_large(flows):
+            stopped = "the model is too large for Ipopt, so the flows are those of route swapping"
+            if certify_choice(best).meets(request.gap):
+                break
+        elif _is_within_reach(flows, request.gap) and not run.stopped:
             solution, is_confirmed = _restated(flows, request)
             if is_confirmed:
                 return Outcome(solution, round_, True)
             best = min(best, solution, key=_error)
         if run.stopped:
             break
-    return Outcome(best, round_, False, {"stopped": "the rounds of route swapping and solving are used up"})
+    return Outcome(best, round_, False, {"stopped": stopped})
 
 
 def _error(flows: RouteFlows) -> tuple[bool, float]:
     return certify_choice(flows).error
+
+
+def _is_too_large(flows: RouteFlows) -> bool:
+    by_origin = flows.markers.link_flow
+    return int(np.count_nonzero(by_origin)) * len(by_origin) > _MOST_PLATOONS_TIMES_ORIGINS
 
 
 def _is_within_reach(flows: RouteFlows, gap: float) -> bool:
