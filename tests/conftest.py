@@ -1,8 +1,23 @@
+import os
 from types import SimpleNamespace
 
 import pytest
 
 from wardrop.cli import main
+
+QUICK_SEEDS = 2
+
+
+def pytest_collection_modifyitems(config, items):
+    """Without WARDROP_THOROUGH, the long tests and all but the first seeds are left out. `.ci/run` sets it."""
+
+    def is_long(item):
+        seed = item.callspec.params.get("seed") if hasattr(item, "callspec") else None
+        return item.get_closest_marker("thorough") or (isinstance(seed, int) and seed >= QUICK_SEEDS)
+
+    if not os.environ.get("WARDROP_THOROUGH"):
+        config.hook.pytest_deselected(items=[item for item in items if is_long(item)])
+        items[:] = [item for item in items if not is_long(item)]
 
 
 @pytest.fixture

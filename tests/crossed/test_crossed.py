@@ -21,6 +21,7 @@ def test_a_random_case_is_certified_and_right(judge, seed):
     assert verdict.outcome == "certified", f"{generate(seed).features}: {verdict.reason}"
 
 
+@pytest.mark.thorough
 def test_a_dead_child_costs_one_seed(judge):
     before = judge(1)
     judge.child.kill()

@@ -134,6 +134,7 @@ SCRAPS = [
 
 
 @pytest.mark.parametrize("case", [*WHOLE, "two-mode", "two-peaks", "signal-grid"])
+@pytest.mark.thorough
 def test_a_damaged_file_never_gives_a_traceback(tmp_path, case):
     write(tmp_path, **WHOLE[case]) if case in WHOLE else shutil.copytree(
         bundled()[case].parent, tmp_path, dirs_exist_ok=True

@@ -89,6 +89,7 @@ def test_unique_duals_get_no_note():
 
 
 @pytest.mark.parametrize("model", ["dynamic-system-optimum", "optimal-control"])
+@pytest.mark.thorough
 def test_a_dynamic_dual_that_is_not_unique_says_so(model):
     problem = random_dynamic(0, model, horizon=10)
     links = wardrop.solve(problem).links

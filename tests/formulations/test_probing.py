@@ -128,6 +128,7 @@ def total_time(first):
     return total
 
 
+@pytest.mark.thorough
 def test_two_overloaded_links_in_the_dynamic_system_optimum():
     tables = parallel(trips=4000, free_flow_time=[1, 1], capacity=1800, storage=30)
     problem = wardrop.Problem(*tables, model="dynamic-system-optimum", step=1, horizon=40, duration=15)

@@ -67,6 +67,7 @@ def test_a_solver_that_succeeds_or_never_runs():
         ("sweep braess --vary option.print_level=4,5 --workers 2", "Number of Iterations"),
     ],
 )
+@pytest.mark.thorough
 def test_json_stands_alone_on_standard_output(tmp_path, command, printed):
     arguments = [sys.executable, "-m", "wardrop", *command.split(), "--json"]
     result = subprocess.run(arguments, cwd=write(tmp_path, noisy_py=NOISY), capture_output=True, text=True, check=True)

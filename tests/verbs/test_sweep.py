@@ -79,6 +79,7 @@ def test_points_are_stored_as_they_end_and_a_changed_case_is_solved_anew(tmp_pat
     assert len(calls) == 4
 
 
+@pytest.mark.thorough
 def test_a_point_that_kills_its_process_is_a_row(monkeypatch):
     def solved(point, *_):
         return os._exit(1) if point.labels["seed"] == 1 else ({"status": "optimal"}, None)
@@ -96,6 +97,7 @@ def test_a_bad_grid(vary, words):
         wardrop.sweep("braess", vary)
 
 
+@pytest.mark.thorough
 def test_a_dask_cluster_gives_the_serial_table_though_a_worker_is_killed(serial, tmp_path):
     distributed = pytest.importorskip("distributed")
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": str(tmp_path / "dask")}

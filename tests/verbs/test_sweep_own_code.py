@@ -56,10 +56,12 @@ def check_workers(**where):
     assert (table.edit.unique().tolist(), set(table.warm_start)) == (["edit", "close", "<lambda>"], {"my-rule"})
 
 
+@pytest.mark.thorough
 def test_files_and_objects_in_local_processes():
     check_workers(workers=2)
 
 
+@pytest.mark.thorough
 def test_files_and_objects_on_a_dask_cluster(tmp_path):
     distributed = pytest.importorskip("distributed")
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": str(tmp_path / "dask")}

@@ -41,6 +41,7 @@ def loaded(instance, link):
 @pytest.mark.parametrize(
     ("model", "beside"), [*((model, {"trips": 1e12}) for model in MODELS), ("optimal-control", {"time": 1e12})]
 )
+@pytest.mark.thorough
 def test_a_huge_flow_or_a_dear_link_hides_no_other_origins_detour(model, beside):
     instance = two_origins(model, **beside)
     right, wrong = (certify(loaded(instance, link)) for link in ("short", "long"))

@@ -31,6 +31,7 @@ def test_the_reference_inflows(exact):
     assert (on_link.inflow[[22, 24, 28]] / 0.5).tolist() == pytest.approx([211.3, 174.6, 164.9], abs=0.05)
 
 
+@pytest.mark.thorough
 def test_euler_and_collocation_approach_one_value():
     euler = [wardrop.solve("two-peaks", step=step).objective for step in (1 / 4, 1 / 8, 1 / 16)]
     radau = [wardrop.solve("two-peaks", step=step, collocation=3) for step in (0.5, 0.25)]
@@ -56,6 +57,7 @@ def test_the_integral_of_the_cost(power):
 
 
 @pytest.mark.parametrize("seed", range(8))
+@pytest.mark.thorough
 def test_networks_with_cycles_and_initial_vehicles(seed):
     problem = random_dynamic(seed, "optimal-control")
     problem = problem.replace(links=problem.links.assign(initial=2.0 * (problem.links.from_node == 3)))
@@ -92,6 +94,7 @@ def test_the_certificate_rejects_spoiled_flows(exact):
     assert not verdict.passed
 
 
+@pytest.mark.thorough
 def test_an_edit_caps_an_inflow():
     def cap(model):
         model.cap = Constraint(expr=model.inflow[1, 22] <= 100)
@@ -179,6 +182,7 @@ def test_a_cheaper_way_through_empty_nodes_is_found():
     assert solution.objective == pytest.approx(5945.806538, rel=1e-9)
 
 
+@pytest.mark.thorough
 def test_collocation_may_undershoot_at_a_node_with_a_choice():
     times = [3.87, 1.62, 3.49, 1.45, 2.54, 1.41, 3.07, 3.53, 2.28, 3.87, 3.48, 2.01]
     solution = wardrop.solve(grid(times, trips((1, 9, 405), (2, 9, 150.9549065752584)), horizon=30, collocation=3))

@@ -58,6 +58,7 @@ def largest_difference(one, other):
 
 
 @pytest.mark.parametrize("model", MODELS)
+@pytest.mark.thorough
 def test_a_changed_equation_is_solved_and_is_not_called_optimal(model, tmp_path):
     change, factors = CHANGES[model]
     changed = wardrop.solve(problem(model), formulation=copy_of(model, tmp_path, change), warm_start="none")
@@ -68,6 +69,7 @@ def test_a_changed_equation_is_solved_and_is_not_called_optimal(model, tmp_path)
 
 
 @pytest.mark.parametrize("model", MODELS)
+@pytest.mark.thorough
 def test_own_conditions_give_the_optimum_of_the_equivalent_case(model, tmp_path):
     change, factors = CHANGES[model]
     own = wardrop.solve(problem(model), formulation=copy_of(model, tmp_path, change, OWN))

@@ -37,6 +37,7 @@ def test_signal_grid(exact):
     assert exact.summary()["largest_time_mismatch"] <= 0.25
 
 
+@pytest.mark.thorough
 def test_always_green_is_the_model_without_signals():
     problem = wardrop.load("signal-grid")
     green = wardrop.solve(problem.replace(signals=problem.table("signals").assign(green_start=0)))
@@ -100,6 +101,7 @@ def test_the_correction_keeps_state_and_objective_where_it_has_a_root(seed):
     assert outcome(*(betas[:, None] * green)) == pytest.approx(outcome(*old), abs=1e-8)
 
 
+@pytest.mark.thorough
 def test_compare_shows_what_the_correction_breaks():
     row = wardrop.compare("signal-grid").table.iloc[1]
     assert not row.feasible
@@ -118,6 +120,7 @@ def test_the_certificate_rejects_spoiled_flows(exact, shift, words, tmp_path):
     assert words in " ".join(wardrop.verify("signal-grid", tmp_path, reference=exact).certificate.failures)
 
 
+@pytest.mark.thorough
 def test_an_edit_limits_a_link():
     def cap(model):
         model.cap = Constraint(expr=sum(model.inflow[1, k] for k in model.steps) <= 12)

@@ -20,6 +20,7 @@ def parallel(count=12, horizon=9):
 
 
 @pytest.mark.parametrize("warm_start", ["auto", "none", "iterated-lp"])
+@pytest.mark.thorough
 def test_eight_links_dynamic(warm_start):
     solution = wardrop.solve("eight-links-dynamic", warm_start=warm_start, options={"starts": 1})
     assert solution.status == "local_optimum"
@@ -28,6 +29,7 @@ def test_eight_links_dynamic(warm_start):
     assert free_flow < solution.lower_bound <= solution.objective
 
 
+@pytest.mark.thorough
 def test_scip_proves_the_parallel_links_global():
     pytest.importorskip("pyscipopt")
     solution = wardrop.solve(parallel(), options={"prove": True})
@@ -45,6 +47,7 @@ def test_the_flows_follow_the_papers_equations():
         assert link.vehicles.tolist() == pytest.approx((before + link.inflow - link.outflow).tolist(), abs=1e-9)
 
 
+@pytest.mark.thorough
 def test_the_marginal_cost_of_a_trip_is_the_dual_and_the_slope():
     model = wardrop.build(parallel())
     solution = wardrop.solve(model)
@@ -99,6 +102,7 @@ def test_a_step_that_is_too_long():
         wardrop.load("eight-links-dynamic", step=4)
 
 
+@pytest.mark.thorough
 def test_gridlock_is_reported():
     notes = " ".join(wardrop.solve(parallel(90)).details["notes"])
     assert "Gridlock" in notes
@@ -106,6 +110,7 @@ def test_gridlock_is_reported():
 
 
 @pytest.mark.parametrize(("case", "optimum"), [("three-routes", 10.0081264496), ("eight-links", 657.183911847)])
+@pytest.mark.thorough
 def test_the_genetic_algorithm_on_the_papers_examples(case, optimum):
     found = [wardrop.solve(case, method="genetic", seed=seed) for seed in range(20)]
     assert all(solution.certificate.feasible for solution in found)
@@ -155,6 +160,7 @@ def test_opposite_flows_at_different_times_are_no_circle():
 
 
 @pytest.mark.parametrize("through", [True, False])
+@pytest.mark.thorough
 def test_waiting_at_the_origin_avoids_a_jam(through, tmp_path):
     nodes = pd.DataFrame({"node": [1, 2, 3], "through": [through, True, True], "x": [0, 1, 2], "y": 0})
     problem = bottleneck(links=bottleneck().links[:2], wait_at_origin=True, nodes=nodes)
