@@ -165,6 +165,7 @@ def zipped(*names):
         ("a.parquet", b"PAR1 and no more", "Parquet file cannot be read"),
         ("a.csv.gz", gzip.compress(b"origin,destination")[:-6], "cannot be unpacked"),
     ],
+    ids=lambda value: "content" if isinstance(value, bytes) else None,  # a packed file holds the time of its making
 )
 def test_a_file_is_named_for_what_it_is(tmp_path, name, content, kind):
     file = tmp_path / name
