@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from wardrop.modelling.formulation import Formulation
 
 T = TypeVar("T")
+Method = TypeVar("Method", Heuristic, "Formulation")
 HeuristicChoice: TypeAlias = str | PathLike[str] | Heuristic
 FormulationChoice: TypeAlias = "str | PathLike[str] | Formulation"
 EditChoice: TypeAlias = str | PathLike[str] | Callable[[Any], object]
@@ -32,7 +33,7 @@ def our_heuristics(problem: Problem) -> dict[str, Heuristic]:
     """Those for the problem's family by name, its default warm start first."""
     with CLOCK.paused(), without_collecting():
         from wardrop.catalogue import heuristics
-    return {h.name: h for h in listed(heuristics, Heuristic) if problem._instance.family in h.models}
+    return _by_name([h for h in listed(heuristics, Heuristic) if problem._instance.family in h.models], problem)
 
 
 def our_formulations(problem: Problem) -> dict[str, "Formulation"]:
@@ -44,7 +45,14 @@ def our_formulations(problem: Problem) -> dict[str, "Formulation"]:
     default, *others = listed(formulations, Formulation)
     if problem._instance.family == "static" and not problem._instance.has_objective:
         default = replace(formulations.COMPLEMENTARITY, name=default.name)
-    return {f.name: f for f in (default, by_origin, *others) if f.model == problem._instance.family}
+    return _by_name([f for f in (default, by_origin, *others) if f.model == problem._instance.family], problem)
+
+
+def _by_name(listed_ones: list[Method], problem: Problem) -> dict[str, Method]:
+    """In their order, except that for logit route choice those that take it come first."""
+    if problem._settings.logit is not None:
+        listed_ones = sorted(listed_ones, key=lambda each: "logit" not in (*each.takes, *each.needs))
+    return {each.name: each for each in listed_ones}
 
 
 def heuristic_for(problem: Problem, given: HeuristicChoice, role: str, *others: str) -> Heuristic:

@@ -44,6 +44,8 @@ _CASE_OPTIONS: dict[str, tuple[Any, str, str]] = {
     "system_optimum": (bool, "", "Minimise the total cost, and give the tolls that bring it about."),
     "capacity_limit": (float, "F", "Limit the flow to F × capacity, on links whose cost rises."),
     "elasticity": (float, "E", "Let trips fall with their cost u, by the factor exp(E (1 − u / free-flow cost))."),
+    "logit": (float, "THETA", "Stochastic equilibrium: routes are chosen in proportion to exp(−THETA × cost)."),
+    "routes": (str, "NAME", "With --logit: all routes (the default), or Dial's efficient ones."),
     "drop_unroutable": (bool, "", "Leave out the trips that have no route, and count them."),
     "model": (
         str,

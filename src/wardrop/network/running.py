@@ -45,12 +45,14 @@ def _unfit_features(heuristic: Heuristic, instance: StaticInstance) -> str | Non
         if feature not in features:
             return f"needs {IN_WORDS[feature]}, which this case lacks"
     not_taken = [feature for feature in IN_WORDS if feature not in (*heuristic.takes, *heuristic.needs)]
+    if "logit" in not_taken and "logit" not in features:
+        not_taken.remove("logit")
     refused = [feature for feature in not_taken if feature in features]
     if "modes" in refused and "no-potential" in refused and is_ours(heuristic.solve):
         refused.remove("no-potential")
     if not refused:
         return None
-    if is_ours(heuristic.solve) and len(not_taken) == 2:
+    if is_ours(heuristic.solve) and len(not_taken) == 2 and "logit" not in not_taken:
         return "takes neither " + " nor ".join(IN_WORDS[feature] for feature in not_taken)
     reason = f"does not take {' or '.join(IN_WORDS[feature] for feature in refused)}, as this case has"
     if is_ours(heuristic.solve):

@@ -6,7 +6,7 @@ from typing import Literal
 from wardrop.basics.checks import unknown
 from wardrop.basics.errors import InputError
 
-Feature = Literal["modes", "no-potential", "turns", "limits", "elastic-demand", "system-optimum"]
+Feature = Literal["modes", "no-potential", "turns", "limits", "elastic-demand", "system-optimum", "logit"]
 
 IN_WORDS: dict[Feature, str] = {
     "modes": "several modes",
@@ -15,6 +15,7 @@ IN_WORDS: dict[Feature, str] = {
     "limits": "link limits",
     "elastic-demand": "elastic demand",
     "system-optimum": "the system optimum",
+    "logit": "logit route choice",
 }
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from wardrop.basics.checks import amount, bound, flag, ids, one_of, positive, text, unknown
+from wardrop.basics.errors import InputError
 
 EQUILIBRIUM = "dynamic-equilibrium"
 DYNAMIC = (EQUILIBRIUM, "optimal-control", "dynamic-system-optimum", "dynamic-user-optimum")
@@ -38,6 +39,18 @@ class Settings:
     collocation: int = _setting(1, one_of(1, 2, 3, 4, 5))
     route_choice: str = _setting("experienced", one_of("experienced", "instantaneous"))
     wait_at_origin: bool = _setting(False, flag)
+    logit: float | None = _setting(None, positive)
+    routes: str | None = _setting(None, one_of("all", "efficient"))
+
+    def __post_init__(self) -> None:
+        if self.routes is not None and self.logit is None:
+            raise InputError(
+                f"routes is '{self.routes}', which is for logit route choice. Give --logit too, or leave it out."
+            )
+        if self.logit is not None and self.model in DYNAMIC:
+            raise InputError(
+                f"Logit route choice is for the static model, and this case is {self.model}. Leave logit out."
+            )
 
 
 def check_setting(name: str, value: object) -> Any:

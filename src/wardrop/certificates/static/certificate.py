@@ -12,6 +12,7 @@ from wardrop.certificates.edit import with_edit
 from wardrop.certificates.static.feasibility import breaches
 from wardrop.certificates.static.own import certify_own
 from wardrop.certificates.static.pair_gaps import pair_gaps
+from wardrop.problem.logit.flows import LogitFlows
 from wardrop.problem.static.flows import StaticFlows
 from wardrop.problem.static.own_flows import OwnFlows
 
@@ -75,6 +76,12 @@ def certify(flows: StaticFlows, rounding: Floats | float = 0.0) -> Certificate:
 
 
 def _certify(flows: StaticFlows, rounding: Floats | float) -> Certificate:
+    if flows.instance.dispersion:  # whoever made the flows, the case decides which conditions they must meet
+        from wardrop.certificates.logit.certificate import certify_logit
+
+        return certify_logit(
+            flows if isinstance(flows, LogitFlows) else LogitFlows(flows.instance, flows.arcs), rounding
+        )
     instance, found = flows.instance, optimality(flows, flows.least_prices)
     excess = float(found.excess.sum())
     objective = instance.objective(np.maximum(flows.arcs, 0.0), flows.served) if instance.has_objective else excess

@@ -11,6 +11,8 @@ from wardrop.graph.graph import Graph
 from wardrop.graph.junctions import Turns, expand
 from wardrop.graph.shortest_paths import least_costs
 from wardrop.problem import costs
+from wardrop.problem.logit.choice import Dispersion
+from wardrop.problem.logit.refusals import check_combination
 from wardrop.problem.named import NamedGraph, network_of
 from wardrop.problem.reading import warn
 from wardrop.problem.settings import Settings
@@ -44,7 +46,10 @@ def assemble(tables: Mapping[str, Table], settings: Settings) -> StaticInstance:
         demand_slope=trips.slope,
         unassigned={"intrazonal_trips": trips.intrazonal},
         system_optimum=settings.system_optimum,
+        dispersion=None if settings.logit is None else Dispersion(settings.logit, settings.routes or "all"),
     )
+    if instance.dispersion:
+        check_combination(instance.features)
     return _without_unroutable(instance) if settings.drop_unroutable else instance
 
 

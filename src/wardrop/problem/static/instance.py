@@ -16,6 +16,8 @@ from wardrop.graph.paths import Paths, single_paths
 from wardrop.graph.shortest_paths import shortest_paths
 from wardrop.problem import costs
 from wardrop.problem.features import Feature
+from wardrop.problem.logit.choice import Dispersion, Logit, make_logit
+from wardrop.problem.logit.refusals import check_finite
 from wardrop.problem.named import NamedGraph
 from wardrop.problem.reading import warn
 from wardrop.problem.static import potential
@@ -45,17 +47,19 @@ class StaticInstance(NamedGraph):
     demand_slope: Floats
     unassigned: Mapping[str, float]
     system_optimum: bool
+    dispersion: Dispersion | None = None
 
     family = "static"
 
     @property
     def model(self) -> str:
         parts = {"multimode": self.has_modes, "limited": self.has_limits, "elastic": self.is_elastic}
-        return "-".join([*filter(parts.get, parts), "system-optimum" if self.system_optimum else "user-equilibrium"])
+        equilibrium = "logit-equilibrium" if self.dispersion else "user-equilibrium"
+        return "-".join([*filter(parts.get, parts), "system-optimum" if self.system_optimum else equilibrium])
 
     @property
     def default_gap(self) -> float:
-        if self.has_modes:
+        if self.has_modes or self.dispersion:
             return 1e-10
         return 1e-11 if self.has_limits or self.is_elastic else 1e-13
 
@@ -88,6 +92,7 @@ class StaticInstance(NamedGraph):
             "limits": self.has_limits,
             "elastic-demand": self.is_elastic,
             "system-optimum": self.system_optimum,
+            "logit": self.dispersion is not None,
         }
         return frozenset(feature for feature in has if has[feature])
 
@@ -198,7 +203,18 @@ class StaticInstance(NamedGraph):
         return paths.arc_flows(self.pairs.mode, self.shape)
 
     def check_routes(self) -> None:
+        _ = self.free_flow_costs, self.logit
+
+    @cached_property
+    def logit(self) -> Logit | None:
+        """The routes of logit choice, if the case has that. Refuses trips that have no route, and a θ too small."""
+        if self.dispersion is None:
+            return None
         _ = self.free_flow_costs
+        free_flow = self.barred(self.prices(np.zeros(self.shape)))
+        logit = make_logit(self.dispersion, self.graph, self.turns, self.pairs, self.trips, free_flow)
+        check_finite(logit, free_flow, self.name_arc)
+        return logit
 
     @cached_property
     def free_flow_costs(self) -> Floats:

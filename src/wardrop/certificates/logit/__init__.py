@@ -1,0 +1,1 @@
+"""The certificate of a logit equilibrium, with a loading of its own."""
