@@ -70,7 +70,7 @@ def _flows_of(source: object, problem: Problem) -> "Flows | None":
         isinstance(source, Solution) and isinstance(source._flows, StaticFlows) and isinstance(instance, StaticInstance)
     ):
         return None
-    earlier, paths = source._flows.instance, source._flows.paths
+    earlier, paths = source._flows.instance, None if instance.dispersion else source._flows.paths
     if paths is None or instance.is_elastic or instance.has_limits or (instance.closed.shape != earlier.closed.shape):
         return None
     mine, theirs = ([*each.graph, *each.pairs, each.closed] for each in (instance, earlier))
@@ -83,7 +83,7 @@ def _is_worth_going_on(flows: "Flows") -> bool:
     """On a large network, the default heuristic mends given flows far sooner than Ipopt's rounds would."""
     if not isinstance(flows, StaticFlows) or flows.instance.is_elastic or flows.instance.has_limits:
         return False
-    return len(flows.trips) >= _MANY_PAIRS and flows.instance.has_objective
+    return flows.paths is not None and len(flows.trips) >= _MANY_PAIRS and flows.instance.has_objective
 
 
 def _heuristic(problem: Problem, source: object) -> Heuristic | None:

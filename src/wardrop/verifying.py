@@ -23,7 +23,7 @@ from wardrop.problem.headers import mapping_columns, refuse_unused_mapping
 from wardrop.problem.reading import current_reading, reading
 from wardrop.registry import FAMILIES
 from wardrop.report.page import banner, chosen_plot, document, facts, figures, grid, warnings
-from wardrop.report.words import Rows, mode_rows
+from wardrop.report.words import Rows, mode_rows, route_choice_rows
 from wardrop.solution import Solution, provenance
 from wardrop.solving import solve
 from wardrop.starting import tables_of
@@ -120,6 +120,7 @@ class Verification:
             **{name: details[name] for name in ("objective_error", "max_flow_error", "max_cost_error")},
         }
         rows = [("verdict", f"{'passed' if self.passed else 'failed'} at tolerance {self.tolerance:g}")]
+        rows += route_choice_rows(self.problem)
         rows.append(("feasible", _FEASIBILITY[details["feasibility"]]))
         rows += [("", failure) for failure in certificate.failures]
         if details["rounding"] > _SHOWN_ROUNDING:

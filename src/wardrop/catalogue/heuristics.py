@@ -1,7 +1,8 @@
-"""Our heuristics. The first of each family is its warm start."""
+"""Our heuristics. The first of each family is its warm start, or with logit route choice the first that takes that."""
 
 # ruff: noqa: F401, I001
 from wardrop.heuristics.gradient_projection import GRADIENT_PROJECTION
+from wardrop.heuristics.logit_newton import LOGIT_NEWTON
 from wardrop.heuristics.successive_averages import SUCCESSIVE_AVERAGES
 from wardrop.heuristics.frank_wolfe import PLAIN, CONJUGATE, BICONJUGATE
 from wardrop.heuristics.fwn import FWN

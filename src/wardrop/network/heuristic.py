@@ -25,8 +25,8 @@ class Heuristic:
     `stopped`, a function that tells within a long iteration whether time is up.
 
     `takes` lists the features of a case that it handles, and any other case is refused. They are "modes",
-    "no-potential", "turns", "limits", "elastic-demand" and "system-optimum". A case without one of `needs` is refused too,
-    and so is one for which `unfit(network)` gives a reason, such as "takes at most 100 pairs".
+    "no-potential", "turns", "limits", "elastic-demand", "system-optimum" and "logit". A case without one of `needs` is
+    refused too, and so is one for which `unfit(network)` gives a reason, such as "takes at most 100 pairs".
 
     `gap` and `iterations` are the defaults at which it is stopped. `iterations` is also an option, unless it is None.
     The first flows count as iteration `counts_from`. `keeps` says whether the result is the "best" flows or the "last".

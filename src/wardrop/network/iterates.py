@@ -28,6 +28,8 @@ def measure(case: object, given: Any, is_trusted: bool) -> Iterate:
     if not isinstance(case, Network):
         return _dynamic(given)
     flows: StaticFlows
+    if isinstance(given, PathFlows) and case.logit is not None:  # their own gap is that of Wardrop's conditions
+        given = given._flows.arcs.ravel()
     if isinstance(given, PathFlows):
         if given._flows.instance is not case._instance:
             raise InputError("The path flows are those of another network. Use the one that the heuristic is given.")
@@ -35,7 +37,7 @@ def measure(case: object, given: Any, is_trusted: bool) -> Iterate:
     else:
         flows = case._read(*given) if _is_several_vectors(given) else case._read(given)
         gap, error = case._gap_and_error(flows)
-    objective = case._instance.objective(flows.arcs, flows.served)
+    objective = case._objective(flows)
     if not is_trusted and (failure := why_not_carried(flows, gap)):
         return Iterate(flows, math.inf, math.inf, objective, failure)
     return Iterate(flows, gap, error, objective)

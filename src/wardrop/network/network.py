@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -11,16 +12,23 @@ from wardrop.basics.errors import InputError
 from wardrop.basics.frozen import Floats
 from wardrop.basics.run import CLOCK
 from wardrop.case import Problem
-from wardrop.certificates.certificate import ratio
+from wardrop.certificates.certificate import RESIDUAL_TOLERANCE, ratio
+from wardrop.certificates.logit.gap import fisk_objective, gaps_by_mode, link_gap
 from wardrop.certificates.static.certificate import optimality
 from wardrop.certificates.static.feasibility import breaches
 from wardrop.graph.paths import Paths, single_paths
 from wardrop.graph.shortest_paths import shortest_paths
+from wardrop.network.logit_loading import LogitLoading
 from wardrop.network.recovery import Loadings
 from wardrop.network.vectors import per_arc, per_link, per_pair
 from wardrop.problem.features import Feature
+from wardrop.problem.logit.flows import LogitFlows
+from wardrop.problem.logit.jacobian import price_jacobian
 from wardrop.problem.static.flows import StaticFlows
 from wardrop.problem.static.instance import StaticInstance
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 _ROUND_OFF = 1e-9  # a gap further below zero than this proves that the flows leave trips out
 
@@ -42,6 +50,7 @@ class Network:
         self._searches = 0
         self._last_search: ShortestPaths | None = None
         self._loadings: Loadings | None = None
+        self._last_logit: LogitLoading | None = None
 
     def __repr__(self) -> str:
         return f"<Network: {self._instance.describe()}>"
@@ -83,6 +92,11 @@ class Network:
         """What the case has beyond one mode with fixed trips, in the words of `Heuristic.takes`."""
         return self._instance.features
 
+    @property
+    def logit(self) -> float | None:
+        """θ, if the case has logit route choice."""
+        return self.problem._settings.logit
+
     def costs(self, flows: ArrayLike | None = None) -> Floats:
         """What routes are chosen by, at these flows or else at free flow.
 
@@ -97,6 +111,10 @@ class Network:
         In a system optimum whose modes' costs have no potential, it leaves out the cost to the other travellers.
         """
         return self._instance.slopes(per_arc(self._instance, "flows", flows)).ravel()
+
+    def jacobian(self, flows: ArrayLike) -> "csr_array":
+        """The derivative of every entry of `costs` by every entry of the flows, as a SciPy sparse array."""
+        return price_jacobian(self._instance, per_arc(self._instance, "flows", flows))
 
     def shortest_paths(self, costs: ArrayLike) -> "ShortestPaths":
         """Each pair's shortest path. None passes through a zone, or takes a closed link or a banned turn.
@@ -113,6 +131,16 @@ class Network:
         if self._loadings is not None:
             self._loadings.add(shortest._arc_costs, shortest._loading)
         return shortest._loading.flatten()
+
+    def logit_loading(self, costs: ArrayLike) -> LogitLoading:
+        """The trips spread over the case's routes in proportion to exp(−θ cost). The same costs twice take one loading.
+
+        Costs so low that the sum over all routes is infinite raise an InputError.
+        """
+        on_arcs = per_arc(self._instance, "costs", costs)
+        if self._last_logit is None or not np.array_equal(on_arcs, self._last_logit._loading.costs):
+            self._last_logit = LogitLoading(self._instance, on_arcs)
+        return self._last_logit
 
     def line_search(self, flows: ArrayLike, target: ArrayLike) -> float:
         """The step from 0 to 1 towards `target` that minimises the objective, with the trips held fixed.
@@ -150,6 +178,8 @@ class Network:
 
         `trips` are those made under elastic demand, and `delays` those of link limits, one for each link. The gap is
         infinite if the flows do not balance at the nodes, or cost less than the trips must. `verify` proves more.
+
+        With logit route choice, it is the share of the flow that the loading at the flows' costs puts elsewhere.
         """
         read = self._read(flows, trips, delays)
         gap = self._gap_and_error(read)[0]
@@ -168,10 +198,17 @@ class Network:
             served = np.where(instance.demand.is_elastic, instance.trips if served is None else served, instance.trips)
         if delays is not None:
             queues = checked_delays(instance, delays)
+        if instance.dispersion:
+            return LogitFlows(instance, arcs)
         return StaticFlows(instance, arcs, None, served if instance.is_elastic else None, queues)
 
     def _gap_and_error(self, flows: StaticFlows) -> tuple[float, float]:
         """The error is the largest of the gap and the residuals of limits and demand curves."""
+        if self._instance.dispersion:
+            loaded = self.logit_loading(flows.prices.ravel())._loading.arcs
+            gap = max(gaps_by_mode(flows, loaded))
+            are_all_links_exact = link_gap(flows, loaded) <= RESIDUAL_TOLERANCE  # which only a finer target asks for
+            return gap, gap if are_all_links_exact else max(gap, RESIDUAL_TOLERANCE)
         shortest = self._search(flows.prices)
         if self._instance.is_elastic or self._instance.has_limits:
             found = optimality(flows, shortest.costs)
@@ -179,6 +216,17 @@ class Network:
         paid, least = (flows.prices * flows.arcs).sum(axis=1), (flows.prices * shortest._loading).sum(axis=1)
         gap = max(map(ratio, paid - least, paid))
         return gap, gap
+
+    def _objective(self, flows: StaticFlows) -> float:
+        """With logit route choice, that of the certificate, from the compiled loading."""
+        instance = self._instance
+        if not instance.dispersion:
+            return instance.objective(flows.arcs, flows.served)
+        if not instance.has_objective:
+            return np.nan
+        loading = self.logit_loading(flows.prices.ravel())
+        expected = np.bincount(instance.pairs.mode, instance.trips * loading.costs, instance.shape[0])
+        return fisk_objective(flows, loading._loading.arcs, expected)
 
     def _search(self, costs: Floats) -> "ShortestPaths":
         if self._last_search is None or not np.array_equal(costs, self._last_search._arc_costs):

@@ -68,7 +68,7 @@ def run_heuristic(
         return _run(heuristic, case, run, gap, options)
     case._loadings = loadings = Loadings(case._instance)
     outcome = _run(heuristic, case, run, gap, options)
-    if outcome.flows.paths is not None:
+    if outcome.flows.paths is not None or case.logit is not None:  # the logit gap cannot be small for misrouted flows
         return outcome
     with CLOCK.paused():  # balance at the nodes is no proof, since flows may lead to one another's destinations
         if loadings.weights(outcome.flows) is not None:
@@ -99,7 +99,7 @@ def run_as_warm_start(
         return _run(heuristic, case, run, own_gap, options)
     case._loadings = loadings = Loadings(case._instance)
     outcome = _run(heuristic, case, run, own_gap, options, paths)
-    if outcome.flows.paths is not None:
+    if outcome.flows.paths is not None or case.logit is not None:
         return outcome
     weights = loadings.weights(outcome.flows)
     found = routing_within(outcome.flows).paths if weights is None else loadings.paths(weights)
@@ -129,7 +129,7 @@ def _run(
         return made
     with closing(_steps(heuristic, made)) as steps:
         outcome = _follow(heuristic, case, run, steps, gap, iterations)
-    if isinstance(case, Network) and outcome.flows.paths is None:
+    if isinstance(case, Network) and outcome.flows.paths is None and case.logit is None:
         return replace(outcome, details={"shortest_path_rounds": case._searches, **outcome.details})
     return outcome
 

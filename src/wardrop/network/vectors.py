@@ -24,6 +24,14 @@ def per_arc(instance: StaticInstance, name: str, values: ArrayLike, may_be_infin
     return vector.reshape(modes, arcs)
 
 
+def signed_per_arc(instance: StaticInstance, name: str, values: ArrayLike) -> Floats:
+    """The same for a vector that may have entries of either sign."""
+    vector = _numbers(name, values, instance.closed.size, "row of network.arcs")
+    if not np.isfinite(vector).all():
+        raise InputError(f"The {name} hold {vector[np.isfinite(vector).argmin()]}. Give finite numbers.")
+    return vector.reshape(instance.shape)
+
+
 def per_pair(instance: StaticInstance, name: str, values: ArrayLike) -> Floats:
     def label(pair: int) -> str:
         return f"the pair {instance.name_pair(pair)}"
@@ -38,9 +46,7 @@ def per_link(instance: StaticInstance, name: str, values: ArrayLike) -> Floats:
     return np.append(vector, np.zeros(instance.graph.arcs - links))
 
 
-def _checked(
-    name: str, values: ArrayLike, size: int, entry: str, label: Callable[[int], str], may_be_infinite: bool
-) -> Floats:
+def _numbers(name: str, values: ArrayLike, size: int, entry: str) -> Floats:
     remedy = f"Give a vector of {size:,} numbers, one for each {entry}."
     try:
         given = np.asarray(values)
@@ -50,7 +56,13 @@ def _checked(
         raise InputError(f"The {name} are of type {type(values).__name__}, and not all real numbers. {remedy}")
     if given.shape != (size,):
         raise InputError(f"The {name} have the shape {given.shape}. {remedy}")
-    vector = given.astype(float)
+    return given.astype(float)
+
+
+def _checked(
+    name: str, values: ArrayLike, size: int, entry: str, label: Callable[[int], str], may_be_infinite: bool
+) -> Floats:
+    vector = _numbers(name, values, size, entry)
     if vector.min(initial=0.0) >= 0 and (may_be_infinite or vector.max(initial=0.0) < np.inf):
         return vector
     is_wrong = ~(vector >= -_ROUND_OFF * vector.max(initial=0.0, where=np.isfinite(vector)))

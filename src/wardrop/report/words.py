@@ -67,7 +67,7 @@ def solution_rows(solution: Solved) -> Rows:
         rows.append(("source", problem.source))
     if problem._reading.dialect:
         rows.append(("read as", problem._reading.dialect))
-    rows.append(("model", solution.model))
+    rows += [("model", solution.model), *route_choice_rows(problem)]
     if "formulation" in details:
         rows.append(("method", f"{solution.method}, {details['formulation']} formulation"))
     else:
@@ -91,6 +91,13 @@ def solution_rows(solution: Solved) -> Rows:
     if whose := whose_flows(solution):
         rows.append(("flows", whose))
     return [*rows, *[("note", note) for note in details.get("notes", ())], ("time", f"{solution.seconds:.2f} s")]
+
+
+def route_choice_rows(problem: Problem) -> Rows:
+    settings = problem._settings
+    if settings.logit is None:
+        return []
+    return [("route choice", f"logit with θ = {settings.logit:.10g}, over {settings.routes or 'all'} routes")]
 
 
 def _certificate_rows(certificate: Certificate) -> Rows:

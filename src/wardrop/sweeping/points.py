@@ -34,7 +34,8 @@ _OPTION = "option."
 _GRADUAL = ("demand_scale", "toll_factor", "distance_factor")  # these leave the pairs and the open links as they are
 _CHAIN = 4  # points. It is fixed, so that no result depends on the number of workers.
 _COLUMNS = ("status", "objective", "relative_gap", "lower_bound", "iterations", "seconds")
-_LAST = ("error", "version", "conditions")  # a new column goes last, so that released ones keep their places
+# A new column goes last, so that released ones keep their places.
+_LAST = ("error", "version", "conditions", "total_expected_least_cost")
 _ONE_AT_A_TIME = threading.Lock()  # a Dask worker has several threads, and Ipopt's linear solver is for one
 
 

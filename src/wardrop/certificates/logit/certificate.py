@@ -8,7 +8,7 @@ from wardrop.basics.compiled import exact_sum
 from wardrop.basics.errors import some
 from wardrop.basics.frozen import Floats
 from wardrop.certificates.certificate import Certificate, ratio
-from wardrop.certificates.logit.gap import gaps_by_mode, link_gaps
+from wardrop.certificates.logit.gap import fisk_objective, gaps_by_mode, link_gap
 from wardrop.certificates.logit.reloading import reload
 from wardrop.certificates.static.feasibility import TOLERANCE, breaches
 from wardrop.problem.logit.flows import LogitFlows
@@ -35,8 +35,8 @@ def certify_logit(flows: LogitFlows, rounding: Floats | float = 0.0) -> Certific
     if (fresh := _load_afresh(flows)) is None:
         failures.append("At the costs of these flows, the sum of exp(−θ cost) over the routes is not finite.")
         return Certificate(np.inf, np.inf, None, False, tuple(failures), residuals, measures)
-    gaps, misplaced = gaps_by_mode(x, fresh.arcs), exact_sum(np.abs(x - fresh.arcs))
-    residuals["link_gap"] = float(link_gaps(x, fresh.arcs, float(instance.trips.min()), rounding).max())
+    gaps, misplaced = gaps_by_mode(flows, fresh.arcs), exact_sum(np.abs(x - fresh.arcs))
+    residuals["link_gap"] = link_gap(flows, fresh.arcs, rounding)
     if flows.by_destination is not None:
         residuals["destination_gap"] = float(np.max(list(map(ratio, fresh.misplaced, fresh.arcs.sum(axis=1)))))
     objective, bound = (misplaced, 0.0) if instance.scale is None else _objective_and_bound(flows, fresh)
@@ -51,7 +51,7 @@ def certify_logit(flows: LogitFlows, rounding: Floats | float = 0.0) -> Certific
         measures={
             "absolute_gap": misplaced,
             **measures,
-            "expected_least_cost": exact_sum(fresh.expected_cost),
+            "total_expected_least_cost": exact_sum(fresh.expected_cost),
             **(by_mode if instance.has_modes else {}),
         },
     )
@@ -71,17 +71,16 @@ def _load_afresh(flows: LogitFlows) -> _Fresh | None:
 
 
 def _objective_and_bound(flows: LogitFlows, fresh: _Fresh) -> tuple[float, float]:
-    """Fisk's objective, and its least value with Beckmann's part replaced by the tangent at these flows.
+    """Fisk's objective, and a lower bound on its least value.
 
     Each mode's entropy has the weight that its costs have in Beckmann's part. Link flows alone do not determine the
     entropy, so they get the objective of the fresh loading. That is feasible, and the same at the equilibrium.
     """
     instance, x = flows.instance, np.maximum(flows.arcs, 0.0)
     assert instance.scale is not None
-    expected, prices = instance.scale * fresh.expected_cost, instance.scale[:, None] * flows.prices
-    bound = instance.objective(x) + exact_sum(expected, -prices * x)
+    bound = fisk_objective(flows, x, fresh.expected_cost)
     if flows.by_destination is None:
-        return instance.objective(fresh.arcs) + exact_sum(expected, -prices * fresh.arcs), bound
+        return fisk_objective(flows, fresh.arcs, fresh.expected_cost), bound
     terms = [_negative_entropy(flows, np.maximum(each, 0.0)) for each in flows.by_destination]
     return instance.objective(x) + exact_sum(instance.scale[flows.logit.mode] * terms) / flows.logit.theta, bound
 

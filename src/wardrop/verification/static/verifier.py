@@ -16,13 +16,14 @@ from wardrop.certificates.static.certificate import certify
 from wardrop.formats.flow_file import rounding_of
 from wardrop.problem import costs
 from wardrop.problem.edit import TOLERANCE, Edit
+from wardrop.problem.logit.flows import LogitFlows
 from wardrop.problem.static.demand import TINY
 from wardrop.problem.static.flows import StaticFlows, link_table
 from wardrop.problem.static.instance import StaticInstance
 from wardrop.problem.static.own_flows import OwnFlows
 from wardrop.verification.edits import edit_details, excused_by_rounding
 from wardrop.verification.rounding import charged_for_rounding
-from wardrop.verification.static import reading
+from wardrop.verification.static import logit, reading
 from wardrop.verification.static.cheaper_trips import gap_of_cheaper_trips
 from wardrop.verification.static.completion import balance
 from wardrop.verification.static.given import Given, as_given, completed
@@ -32,6 +33,8 @@ _BISECTIONS = 80  # enough to narrow all the trips down to the round-off of one 
 
 def start(instance: StaticInstance, tables: Mapping[str, object]) -> StaticFlows:
     """A warm start from a result's tables: its paths, or else the paths that fit its link flows best."""
+    if instance.dispersion:
+        return LogitFlows(instance, np.maximum(read(instance, tables, None).arcs, 0.0))
     if "paths" not in tables:
         given = as_given(instance, tables, None, may_be_rounded=True)
         return StaticFlows.on_paths(instance, given.fit.paths, given.delays)
@@ -55,12 +58,15 @@ def read(
     instance: StaticInstance, tables: Mapping[str, object], reference: StaticFlows | None, may_be_rounded: bool = True
 ) -> Given:
     """The given flows. Delays, trips served and turn flows that do not come with them are inferred."""
-    return completed(as_given(instance, tables, reference, may_be_rounded))
+    given = as_given(instance, tables, reference, may_be_rounded)
+    return logit.completed(given, reference) if instance.dispersion else completed(given)
 
 
 def judge(flows: Given, reference: StaticFlows | None) -> tuple[Certificate, dict[str, Any]]:
     """The certificate, and how far feasibility was established: `routed`, `balanced` or `refuted`."""
     certificate = certify(flows, flows.room)
+    if isinstance(flows, logit.LogitGiven):
+        return logit.judged(flows, certificate)
     if flows.edit:
         _refuse_inferred_parts(flows, flows.edit)
         trips = flows.trips[flows.instance.demand.is_elastic] if flows.instance.is_elastic else np.empty(0)
@@ -140,6 +146,8 @@ def errors(flows: StaticFlows, reference: StaticFlows) -> tuple[dict[str, Any], 
     is_fixed_by_model = costs.rises(instance.vdf) | isinstance(reference, OwnFlows)
     is_unique = is_fixed_by_model & (instance.own_weights > 0) & ~(instance.closed & instance.has_modes)
     flow_error = instance.felt(flows.arcs - reference.arcs) / np.where(is_unique, instance.own_weights, np.nan)
+    if instance.dispersion:  # logit choice fixes the flow of each mode on every link
+        flow_error, is_unique = flows.arcs - reference.arcs, np.ones(instance.shape, dtype=bool)
     cost_error = np.where(instance.closed, 0.0, flows.costs - reference.costs)
     largest = {
         "max_flow_error": float(np.nanmax(np.abs(flow_error[:, :links]))) if is_unique[:, :links].any() else None,
@@ -155,7 +163,7 @@ def intervals(flows: StaticFlows, certificate: Certificate) -> dict[str, Floats]
     instance, x = flows.instance, np.maximum(flows.arcs, 0.0)
     if not certificate.feasible or certificate.lower_bound is None or instance.has_modes or instance.scale is None:
         return {}
-    if flows.edit:  # the edited objective may be flatter than the links' costs
+    if flows.edit or instance.dispersion:  # then the objective's distance from its bound is not that gap
         return {}
     prices = instance.prices(x)
     gap = (certificate.objective - certificate.lower_bound) / instance.scale[0]

@@ -1,0 +1,111 @@
+"""Newton's method for the logit equilibrium: the flows x that the loading y gives back at their own costs, x = y(c(x)).
+
+GMRES solves each linear system from products with the loading's derivative, so no matrix of that is ever formed. As θ
+grows, the loading turns into a step function and Newton's method needs an ever better start. So a large θ is approached
+in stages. Loading at a share of the costs is the same as loading with that share of θ.
+"""
+
+from collections.abc import Generator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, gmres
+
+from wardrop.network import Heuristic, LogitLoading, Network
+
+FIRST_SHARPNESS = 10.0  # θ × the mean cost of a trip in the first stage; up to there, any start will do
+GROWTH = 3.0  # of θ from stage to stage
+STAGE_GAP = 3e-3  # near enough to start the next stage
+MOST_PRODUCTS = 400  # for one linear system
+SHORTEST_STEP = 1e-6
+ROUND_OFF = 1e-13  # of the largest flow
+NEARLY_EXACT = 1e-9  # a gap from which a full step fails only through round-off
+
+
+class Point(NamedTuple):
+    """Flows, which on the way may fall below zero, and the loading at this `share` of their costs."""
+
+    flows: np.ndarray
+    share: float
+    loading: LogitLoading
+
+    @property
+    def residual(self) -> np.ndarray:
+        return self.loading.flows - self.flows
+
+    @property
+    def gap(self) -> float:
+        return np.abs(self.residual).sum() / self.loading.flows.sum()
+
+    @property
+    def feasible_flows(self) -> np.ndarray:
+        if self.flows.min() < -ROUND_OFF * self.flows.max():
+            return self.loading.flows
+        return np.maximum(self.flows, 0.0)
+
+
+def point_at(network: Network, flows: np.ndarray, share: float) -> Point:
+    return Point(flows, share, network.logit_loading(share * network.costs(np.maximum(flows, 0.0))))
+
+
+def first_point(network: Network) -> Point:
+    """The loading of the empty network, at a θ that is small, but large enough for a finite sum over the routes."""
+    assert network.logit is not None
+    costs = network.costs()
+    sharpness = network.logit * np.average(network.shortest_paths(costs).costs, weights=network.pairs["trips"])
+    share = FIRST_SHARPNESS / max(sharpness, FIRST_SHARPNESS)
+    while share < 1:
+        try:
+            network.logit_loading(share / 2 * costs)  # a margin, since flows on the loops are huge near the limit
+            break
+        except ValueError:  # the sum is infinite
+            share = min(1.5 * share, 1.0)
+    return point_at(network, network.logit_loading(share * costs).flows, share)
+
+
+def newton_step(network: Network, point: Point) -> Point | None:
+    """The next point, or None if no step along Newton's direction makes the residual smaller.
+
+    Each link counts by the root of its cost's slope, which for one mode makes the linear system symmetric.
+    """
+    jacobian = point.share * network.jacobian(np.maximum(point.flows, 0.0))
+    slopes = np.abs(jacobian.diagonal())
+    weights = np.sqrt(slopes + 1e-3 * slopes.mean()) if slopes.any() else np.ones(len(slopes))
+
+    def product(change: np.ndarray) -> np.ndarray:
+        return change - weights * point.loading.derivative(jacobian @ (change / weights))
+
+    system = LinearOperator(jacobian.shape, product, dtype=float)
+    precision = np.clip(np.sqrt(point.gap), 1e-4, 0.05)
+    direction = gmres(system, weights * point.residual, rtol=precision, restart=MOST_PRODUCTS, maxiter=1)[0] / weights
+    size, step = np.linalg.norm(weights * point.residual), 1.0
+    while step >= SHORTEST_STEP:
+        trial = point_at(network, point.flows + step * direction, point.share)
+        if np.linalg.norm(weights * trial.residual) < (1 - step / 4) * size:
+            return trial
+        if point.gap < NEARLY_EXACT:
+            break
+        step /= 2
+    return None
+
+
+def solve(network: Network) -> Generator[np.ndarray, None, str]:
+    point = first_point(network)
+    while True:
+        yield point.feasible_flows
+        while point.share < 1 and point.gap < STAGE_GAP:
+            point = point_at(network, point.flows, min(GROWTH * point.share, 1.0))
+        if (better := newton_step(network, point)) is None:
+            return "no further progress"
+        point = better
+
+
+LOGIT_NEWTON = Heuristic(
+    "logit-newton",
+    solve,
+    needs={"logit"},
+    takes={"modes", "no-potential", "turns"},
+    gap=1e-10,
+    iterations=500,
+    warm_start={"gap": 1e-12, "iterations": 500},
+)
