@@ -16,6 +16,8 @@ from wardrop.problem.logit.routes import Directions, Moves, allowed_arcs, neares
 # The pivots of the elimination fall to zero at the least θ that works, and round-off grows with their inverse.
 _MARGIN = 1e-6
 _MOST_DOUBLINGS = 200
+_FINEST_GAP, _COARSEST_GAP = 1e-10, 1e-8
+_COST_ROUND_OFF = 2e-15  # of a cost at free flow, with room for congestion
 
 
 class Dispersion(NamedTuple):
@@ -23,6 +25,10 @@ class Dispersion(NamedTuple):
 
     theta: float
     routes: str
+
+    def default_gap(self, trip_cost: float) -> float:
+        """The loading magnifies the round-off of a trip's cost by θ, and no flows can be nearer to it than that."""
+        return min(max(_FINEST_GAP, _COST_ROUND_OFF * self.theta * trip_cost), _COARSEST_GAP)
 
 
 @dataclass(frozen=True, eq=False)

@@ -59,7 +59,9 @@ class StaticInstance(NamedGraph):
 
     @property
     def default_gap(self) -> float:
-        if self.has_modes or self.dispersion:
+        if self.dispersion:
+            return self.dispersion.default_gap(float(np.average(self.free_flow_costs, weights=self.trips)))
+        if self.has_modes:
             return 1e-10
         return 1e-11 if self.has_limits or self.is_elastic else 1e-13
 
