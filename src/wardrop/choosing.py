@@ -45,6 +45,7 @@ def our_formulations(problem: Problem) -> dict[str, "Formulation"]:
     default, *others = listed(formulations, Formulation)
     if problem._instance.family == "static" and not problem._instance.has_objective:
         default = replace(formulations.COMPLEMENTARITY, name=default.name)
+        others.sort(key=lambda each: each is formulations.FISK)  # the logit equations come before it
     return _by_name([f for f in (default, by_origin, *others) if f.model == problem._instance.family], problem)
 
 

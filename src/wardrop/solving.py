@@ -66,7 +66,7 @@ def build(case: Case, *, formulation: "FormulationChoice | None" = None, **chang
     """
     problem = load(case, **changes)
     instance = problem._instance
-    if formulation is None and instance.family == "static":
+    if formulation is None and isinstance(instance, StaticInstance) and not instance.dispersion:
         formulation = "origin"
     with recording() as inputs:
         chosen = formulation_for(problem, formulation)

@@ -5,6 +5,8 @@ from wardrop.formulations.beckmann import BECKMANN
 from wardrop.formulations.excess_demand import EXCESS_DEMAND
 from wardrop.formulations.complementarity import COMPLEMENTARITY
 from wardrop.formulations.diagonalisation import DIAGONALISATION
+from wardrop.formulations.fisk import FISK
+from wardrop.formulations.logit_equations import LOGIT_EQUATIONS
 from wardrop.formulations.instantaneous_equilibrium import INSTANTANEOUS_EQUILIBRIUM
 from wardrop.formulations.optimal_control import OPTIMAL_CONTROL
 from wardrop.formulations.dynamic_system_optimum import DYNAMIC_SYSTEM_OPTIMUM

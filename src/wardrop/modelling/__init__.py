@@ -6,6 +6,7 @@ What `__all__` lists is public, and keeps working from release to release. The m
 import wardrop.bridge.plugin  # noqa: F401  (registers the solver)
 from wardrop.modelling.blocks import add_elastic_demand, add_link_flows, add_path_costs
 from wardrop.modelling.case import StaticCase
+from wardrop.modelling.destinations import add_destination_flows
 from wardrop.modelling.formulation import Formulation
 from wardrop.modelling.routing.base import Routing
 from wardrop.modelling.terms import beckmann_integral, link_cost, user_benefit
@@ -14,6 +15,7 @@ __all__ = [
     "Formulation",
     "Routing",
     "StaticCase",
+    "add_destination_flows",
     "add_elastic_demand",
     "add_link_flows",
     "add_path_costs",

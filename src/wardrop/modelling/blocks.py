@@ -8,7 +8,7 @@ from pyomo.core import Constraint, Expression, NonNegativeReals, Set, Var, quick
 from wardrop.basics.errors import InputError
 from wardrop.basics.frozen import Ints
 from wardrop.modelling.case import StaticCase
-from wardrop.modelling.routing.base import Routing
+from wardrop.modelling.routing.base import Loads, Routing
 from wardrop.modelling.routing.generated import GeneratedPaths
 from wardrop.modelling.variables import elastic_pairs, trips_in, variable_pairs
 
@@ -35,7 +35,7 @@ def add_link_flows(model: Any, case: StaticCase, routing: Routing) -> None:
 
     The flows have no bound at zero. The routing implies it, and with both an empty link's dual would not be unique.
     """
-    instance, count = case._instance, len(case._instance.link_ids)
+    instance = case._instance
     if not isinstance(routing, Routing):
         raise InputError(f"The routing is a {type(routing).__name__}. Hand on the one that build was given.")
     loads = None if routing._routes is None else routing._routes.add_to(model, trips_in(model, instance))
@@ -45,15 +45,21 @@ def add_link_flows(model: Any, case: StaticCase, routing: Routing) -> None:
     model.modes = Set(initialize=instance.modes.ids.tolist())
     if instance.has_modes:
         pce = dict(zip(model.modes, instance.modes.pce.tolist(), strict=True))
-        model.mode_flow = on_links = Var(model.modes, model.links)
+        model.mode_flow = Var(model.modes, model.links)
         model.turn_flow = Var(model.modes, model.turns)
         model.flow = Expression(model.links, rule=lambda _, a: sum(pce[m] * model.mode_flow[m, a] for m in pce))
     else:
-        model.flow = on_links = Var(model.links)
+        model.flow = Var(model.links)
         model.turn_flow = Var(model.turns)
     if loads is not None:
-        _add_definitions(model, "link_flow", on_links, [load for mode in loads for load in mode[:count]])
-        _add_definitions(model, "turn_load", model.turn_flow, [load for mode in loads for load in mode[count:]])
+        define_link_flows(model, case, loads)
+
+
+def define_link_flows(model: Any, case: StaticCase, loads: Loads) -> None:
+    """Add the equations that make the flow on each link and turn what the routing puts there."""
+    on_links, count = model.mode_flow if case._instance.has_modes else model.flow, len(model.links)
+    _add_definitions(model, "link_flow", on_links, [load for mode in loads for load in mode[:count]])
+    _add_definitions(model, "turn_load", model.turn_flow, [load for mode in loads for load in mode[count:]])
 
 
 def _add_definitions(model: Any, name: str, flows: Any, loads: list[Any]) -> None:

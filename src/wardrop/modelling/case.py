@@ -47,9 +47,19 @@ class StaticCase:
 
     @cached_property
     def modes(self) -> pd.DataFrame:
-        """By mode: `pce` and `time_factor`. A problem that names no mode has one, with the id ''."""
-        modes = self._instance.modes
-        return pd.DataFrame({"pce": modes.pce, "time_factor": modes.time_factor}, index=modes.ids.rename("mode"))
+        """By mode: `pce`, `time_factor`, and the `weight` of its costs in `beckmann_integral`, if there is a potential.
+
+        A problem that names no mode has one, with the id ''.
+        """
+        modes, scale = self._instance.modes, self._instance.scale
+        columns = {"pce": modes.pce, "time_factor": modes.time_factor, "weight": np.nan if scale is None else scale}
+        return pd.DataFrame(columns, index=modes.ids.rename("mode"))
+
+    @property
+    def logit(self) -> float | None:
+        """θ, if routes are chosen by the logit model."""
+        dispersion = self._instance.dispersion
+        return None if dispersion is None else dispersion.theta
 
     @cached_property
     def pairs(self) -> pd.DataFrame:
@@ -89,6 +99,12 @@ class StaticCase:
         """A turn is its two links, with '' before the start of a trip and after its end."""
         links = [*self._instance.link_ids.tolist(), ""]
         return [(links[before], links[after]) for before, after in zip(*self._instance.turns, strict=True)]
+
+    @cached_property
+    def _node_names(self) -> list[Any]:
+        """The nodes' ids, and then names for those into which junctions are expanded."""
+        own = self._instance.node_ids.tolist()
+        return [*own, *(f"junction node {node}" for node in range(len(own), self._instance.graph.nodes))]
 
     @cached_property
     def _arc_names(self) -> list[Any]:

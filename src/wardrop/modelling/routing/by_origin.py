@@ -44,7 +44,7 @@ class ByOrigin(Routes):
     def add_to(self, model: Any, trips: list[Any]) -> Loads:
         """At every node but the origin, what enters is what leaves and what ends there."""
         instance, graph, pairs = self.instance, self.instance.graph, self.instance.pairs
-        arc_names, nodes = self.case._arc_names, self._node_names()
+        arc_names, nodes = self.case._arc_names, self.case._node_names
         origins = [self._origin_key(members[0], nodes) for members in self.members]
         keys = [(*origin, arc_names[a]) for origin, arcs in zip(origins, self.arcs, strict=True) for a in arcs]
         model.origin_links = Set(initialize=keys)
@@ -66,10 +66,6 @@ class ByOrigin(Routes):
         model.origin_nodes = Set(initialize=list(balances))
         model.conservation = Constraint(model.origin_nodes, rule=lambda _, *key: balances[key])
         return [[quicksum(terms) for terms in mode] for mode in loads]
-
-    def _node_names(self) -> list[Any]:
-        own = self.instance.node_ids.tolist()
-        return [*own, *(f"junction node {node}" for node in range(len(own), self.instance.graph.nodes))]
 
     def _origin_key(self, pair: int, nodes: list[Any]) -> tuple[Any, ...]:
         instance = self.instance

@@ -16,6 +16,8 @@ from wardrop.modelling.routing.by_origin import check_size
 from wardrop.problem.features import IN_WORDS
 from wardrop.problem.static.flows import StaticFlows
 from wardrop.problem.static.instance import StaticInstance
+from wardrop.solvers.logit import exact as logit
+from wardrop.solvers.logit.changed import Held
 from wardrop.solvers.probing import Descent, Nudge, nudged
 from wardrop.solvers.request import Request
 from wardrop.solvers.static import own_conditions
@@ -41,7 +43,7 @@ def check(instance: StaticInstance, request: Request) -> None:
 
 
 def _check(instance: StaticInstance, formulation: Formulation, is_edited: bool) -> None:
-    if is_edited and not instance.has_objective and formulation.conditions == "equilibrium":
+    if is_edited and not instance.has_objective and formulation.conditions == "equilibrium" and not instance.dispersion:
         raise InputError(_NO_OBJECTIVE)
     is_users = not is_ours(formulation.build)
     subject = f"The {formulation.name} formulation"
@@ -53,6 +55,13 @@ def _check(instance: StaticInstance, formulation: Formulation, is_edited: bool) 
             raise InputError(f"{subject} does not take {words}, as this case has. {remedy}")
         if feature in formulation.needs and feature not in instance.features:
             raise InputError(f"{subject} needs {words}, which this case lacks. Change the case, or the formulation.")
+    if instance.dispersion and formulation.conditions == "equilibrium":
+        if formulation.routing is not None:
+            raise InputError(
+                f"{subject} has a routing of the deterministic model, but logit choice uses every route. Give it "
+                'routing=None and call add_destination_flows, or declare conditions="own".'
+            )
+        return
     if formulation.form == "program" and formulation.conditions == "equilibrium" and not instance.has_objective:
         raise InputError(f'{subject} has one objective, but these modes have no potential. Give it conditions="own".')
     if is_edited and formulation.form != "program":
@@ -73,8 +82,11 @@ def _has_own_conditions(formulation: Formulation, is_edited: bool) -> bool:
     return formulation.conditions == "own" or (is_edited and _routing(formulation) == "given")
 
 
-def build(instance: StaticInstance, formulation: Formulation) -> Edited | OwnModel:
+def build(instance: StaticInstance, formulation: Formulation) -> Edited | OwnModel | Held:
     """The complete model, for a user to change. Flows by origin stand in for generated paths."""
+    if instance.dispersion and formulation.routing is None:
+        _check(instance, formulation, is_edited=False)
+        return Held(instance, formulation)
     if _routing(formulation) == "paths" and formulation.form == "program":
         formulation = replace(formulation, routing="origins")
     _check(instance, formulation, is_edited=True)
@@ -91,6 +103,10 @@ def solve(instance: StaticInstance, start: StaticFlows | None, request: Request)
 
 def _solve(instance: StaticInstance, start: StaticFlows | None, request: Request) -> Outcome[StaticFlows]:
     formulation = request.built.formulation if request.built else request.formulation
+    if instance.dispersion:
+        if formulation.routing is None:
+            return logit.solve(instance, start, request)
+        start = None  # logit flows have no paths for such a routing to start from
     is_warm, start = start is not None, start or StaticFlows.on_paths(instance, instance.free_flow_paths())
     if _has_own_conditions(formulation, request.is_edited):
         own = request.built.solve(request) if request.built else own_conditions.solve(formulation, start, request)

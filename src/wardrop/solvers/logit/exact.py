@@ -1,0 +1,84 @@
+"""The exact solve of a logit equilibrium: rounds of Ipopt on one model, until the certificate is met."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from wardrop.basics.blame import is_ours
+from wardrop.basics.memory import TooLargeError
+from wardrop.basics.run import Outcome
+from wardrop.certificates.static.certificate import certify
+from wardrop.problem.logit.flows import LogitFlows
+from wardrop.problem.static.flows import StaticFlows
+from wardrop.problem.static.instance import StaticInstance
+from wardrop.solvers.logit import changed
+from wardrop.solvers.logit.program import Program
+from wardrop.solvers.request import Request
+from wardrop.solvers.tuning import FULL_PRECISION
+
+_ROUNDS = 5  # the first nearly always meets the certificate
+_FINER = 1e-3  # each further round ends at a barrier this much lower, for trips that are few beside the others
+_FAR = 1e-6  # a gap from which equations are solved again by way of smaller θ
+_THETA_STEP = 2.0  # from the equilibrium at θ, Newton's method reaches the one at this multiple of it
+_OTHER_CONDITIONS = (
+    "The formulation {} was solved, but its flows are not this case's equilibrium: it states other conditions. If that is "
+    'meant, declare conditions="own", and it is certified by those.'
+)
+
+
+def solve(instance: StaticInstance, start: StaticFlows | None, request: Request) -> Outcome[StaticFlows]:
+    """A cold start is the loading of the empty network."""
+    empty = LogitFlows(instance, np.zeros(instance.shape))
+    if start is None:
+        best = LogitFlows.to_destinations(instance, empty.loading().by_destination)
+    else:
+        best = start if isinstance(start, LogitFlows) else LogitFlows(instance, start.arcs)
+    first, held = empty if start is None else best, request.built
+    if request.edit or request.formulation.conditions == "own" or (held and held.is_changed):
+        return changed.solve(held.program if held else Program(request.formulation, best), request)
+    if request.run.stopped:
+        return Outcome(best, 0, False, {"notes": []})
+    try:
+        program = held.program if held else Program(request.formulation, first)
+    except TooLargeError as error:
+        note = f"{error} Free some memory, or give a heuristic as --method for flows without Ipopt."
+        return Outcome(best, 0, False, {"notes": [note], "stopped": "memory"})
+    return _in_rounds(program, best, request)
+
+
+def _in_rounds(program: Program, best: LogitFlows, request: Request) -> Outcome[StaticFlows]:
+    """Each round starts at the best flows so far. The start itself never counts as solved."""
+    run, least_error, precision, rounds = request.run, certify(best).error, FULL_PRECISION, 0
+    may_ease, notes = program.is_equations, []
+    while rounds < _ROUNDS and not run.stopped:
+        flows = program.solve(request, min(least_error[1], 1.0), precision)
+        certificate, rounds, precision = certify(flows), rounds + 1, precision * _FINER
+        run.record("exact", rounds, certificate.relative_gap, certificate.objective)
+        if certificate.meets(request.gap):
+            return Outcome(flows, rounds, True, {"notes": []})
+        if certificate.error < least_error:
+            best, least_error = flows, certificate.error
+        if run.stopped:
+            break
+        if not (request.solver.failed or is_ours(program.formulation.build)):
+            notes = [_OTHER_CONDITIONS.format(program.formulation.name)]
+        if may_ease and request.solver.failed and not certificate.meets(_FAR):
+            may_ease = False
+            program.start_at(_from_smaller_theta(best, request))
+        else:
+            program.start_at(best)
+    return Outcome(best, rounds, False, {"notes": notes})
+
+
+def _from_smaller_theta(flows: LogitFlows, request: Request) -> LogitFlows:
+    """A start for equations that are too steep for Newton's method: their solutions at ever larger θ, in turn."""
+    instance, arcs = flows.instance, np.zeros(flows.arcs.shape)
+    assert instance.dispersion is not None
+    trip_cost = float((flows.arcs * flows.prices).sum() / instance.trips.sum())
+    gentle = min(1 / trip_cost, flows.logit.theta) if trip_cost > 0 else flows.logit.theta
+    theta = _THETA_STEP * replace(flows.logit, theta=gentle).working_theta(instance.barred(instance.prices(arcs)))
+    while theta < flows.logit.theta and not request.run.stopped:
+        smoother = replace(instance, dispersion=instance.dispersion._replace(theta=theta))
+        arcs = Program(request.formulation, LogitFlows(smoother, arcs)).solve(request, 1.0).arcs
+        theta *= _THETA_STEP
+    return LogitFlows(instance, arcs) if arcs.any() else flows

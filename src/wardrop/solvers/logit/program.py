@@ -1,0 +1,103 @@
+"""One model of a logit equilibrium: stated, started from a loading, solved, and read back as flows.
+
+Flows by destination fall exponentially with the cost of a detour, to far below the smallest float. They need no scales of
+their own. Ipopt's barrier holds each at about the barrier parameter, which ends below the round-off of the others.
+"""
+
+from typing import Any
+
+import numpy as np
+from pyomo.core import Constraint, Var
+
+from wardrop.basics.blame import place_of
+from wardrop.basics.errors import InputError
+from wardrop.basics.memory import check_room
+from wardrop.basics.run import without_collecting
+from wardrop.bridge import ipopt
+from wardrop.modelling import Formulation
+from wardrop.modelling.destinations import nodes_with_exits
+from wardrop.problem.logit.flows import LogitFlows
+from wardrop.problem.static.instance import StaticInstance
+from wardrop.solvers.request import Request
+from wardrop.solvers.starts import set_values, start_from_equations
+from wardrop.solvers.static.stating import stated
+from wardrop.solvers.tuning import FULL_PRECISION, tuning
+
+# The components that are costs. All others are taken to be flows.
+_IN_COST_UNITS = ("cost", "expected_cost", "cost_of_arc", "shares_add_up")
+_OFF_ZERO = (
+    1e-30  # of an average variable: where a flow starts that the loading leaves empty, so that it has a logarithm
+)
+_ROUND_OFF = 1e-13  # of the largest link flow
+_FIRST_BARRIER = 1e-3  # times the start's relative error, where that is small
+_NEAR = 1e-4  # a relative error that is small in that sense
+_NEWTON_STEPS = 40  # equations that take more were started too far away, and are better started again
+_BYTES_PER_VARIABLE = 5_000  # in Pyomo, the bridge and Ipopt
+_BYTES_PER_FILL = 4.0  # see `check_size`
+
+
+def check_size(instance: StaticInstance) -> None:
+    """The link flows couple the destinations, so each leaves in the factors a dense block that grows with its arcs."""
+    assert instance.logit is not None
+    arcs = instance.logit.usable.sum(axis=1).astype(float)
+    size = _BYTES_PER_VARIABLE * arcs.sum() + _BYTES_PER_FILL * (arcs**2).sum()
+    check_room(f"A model with {arcs.sum():,.0f} flows by destination", size)
+
+
+class Program:
+    """`flow` is the size of an average flow by destination, and `price` that of a trip's cost."""
+
+    def __init__(self, formulation: Formulation, start: LogitFlows) -> None:
+        self.formulation, self.instance, self.logit = formulation, start.instance, start.logit
+        check_size(self.instance)
+        with without_collecting():
+            self.stated = stated(formulation, start)
+        self.model = self.stated.model
+        if self.model.component("destination_arcs") is None:
+            raise InputError(
+                f"{place_of(formulation.build)}: The formulation {formulation.name} takes logit route choice, but has no "
+                "flows by destination. Call add_destination_flows(model, case) in it, or solve it without logit."
+            )
+        self.variables = list(self.model.destination_flow.values())
+        self._unstarted = [variable for variable in self.model.component_data_objects(Var) if variable.value is None]
+        self.start_at(start)
+
+    @property
+    def is_equations(self) -> bool:
+        """Whether it has no bounds on the flows, so that Ipopt takes plain Newton steps and follows no barrier."""
+        return self.variables[0].lb is None
+
+    def start_at(self, flows: LogitFlows) -> None:
+        """The link flows start at these, and all else at the loading at their costs."""
+        for variable in self._unstarted:
+            if not variable.fixed:
+                variable.set_value(None)
+        loading = flows.loading()
+        by_destination, expected = loading.by_destination[self.logit.usable], self.model.component("expected_cost")
+        self.flow, self._largest = float(by_destination.mean()), float(loading.arcs.max())
+        trip_cost = float((loading.arcs * flows.prices).sum() / self.instance.trips.sum())
+        self.price = max(trip_cost, 1 / self.logit.theta)
+        set_values(self.variables, np.maximum(by_destination, _OFF_ZERO * self.flow))
+        set_values(self.stated.flows, np.maximum(flows.arcs, _OFF_ZERO * self.flow))
+        if expected is not None and expected.ctype is Var and expected.index_set() is self.model.destination_nodes:
+            set_values(expected.values(), loading.values[nodes_with_exits(self.logit)])
+        if any(variable.value is None for variable in self._unstarted):
+            start_from_equations(self.model.component_data_objects(Constraint, active=True))
+
+    def solve(self, request: Request, distance: float, precision: float = FULL_PRECISION) -> LogitFlows:
+        """`distance` is the start's relative error."""
+        cost = self.flow * self.price
+        options: dict[str, Any] = tuning(distance, precision, cost, _ROUND_OFF * self._largest / self.flow)
+        if self.is_equations:
+            options["max_iter"] = _NEWTON_STEPS
+        elif distance < _NEAR:
+            options |= ipopt.warm_options(max(_FIRST_BARRIER * distance, precision), max(distance, precision))
+        with np.errstate(invalid="ignore"):  # a step that overflows is shortened
+            sizes = dict.fromkeys(_IN_COST_UNITS, self.price)
+            request.solver.solve(self.model, options, units=(self.flow, cost), sizes=sizes)
+        return self.read()
+
+    def read(self) -> LogitFlows:
+        by_destination = np.zeros(self.logit.usable.shape)
+        by_destination[self.logit.usable] = np.maximum([variable.value for variable in self.variables], 0.0)
+        return LogitFlows.to_destinations(self.instance, by_destination)
