@@ -6,6 +6,7 @@ in stages. Loading at a share of the costs is the same as loading with that shar
 """
 
 from collections.abc import Generator
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -17,9 +18,11 @@ FIRST_SHARPNESS = 10.0  # θ × the mean cost of a trip in the first stage; up t
 GROWTH = 3.0  # of θ from stage to stage
 STAGE_GAP = 3e-3  # near enough to start the next stage
 MOST_PRODUCTS = 400  # for one linear system
-SHORTEST_STEP = 1e-6
+PRECISIONS = (1e-4, 0.05)  # the finest and the coarsest to which one is solved
+STEPS = 0.5 ** np.arange(20)
+LEAST_GAIN = 0.05  # of the fall in the residual that a step promises
 ROUND_OFF = 1e-13  # of the largest flow
-NEARLY_EXACT = 1e-9  # a gap from which a full step fails only through round-off
+NEARLY_EXACT = 1e-7  # a gap from which a full step fails only through round-off
 
 
 class Point(NamedTuple):
@@ -64,40 +67,37 @@ def first_point(network: Network) -> Point:
 
 
 def newton_step(network: Network, point: Point) -> Point | None:
-    """The next point, or None if no step along Newton's direction makes the residual smaller.
-
-    Each link counts by the root of its cost's slope, which for one mode makes the linear system symmetric.
-    """
+    """The next point, or None if no step along Newton's direction makes the residual smaller."""
     jacobian = point.share * network.jacobian(np.maximum(point.flows, 0.0))
-    slopes = np.abs(jacobian.diagonal())
-    weights = np.sqrt(slopes + 1e-3 * slopes.mean()) if slopes.any() else np.ones(len(slopes))
+    is_used = point.flows > 0  # below zero, a flow changes no cost
 
     def product(change: np.ndarray) -> np.ndarray:
-        return change - weights * point.loading.derivative(jacobian @ (change / weights))
+        return change - point.loading.derivative(jacobian @ (is_used * change))
 
     system = LinearOperator(jacobian.shape, product, dtype=float)
-    precision = np.clip(np.sqrt(point.gap), 1e-4, 0.05)
-    direction = gmres(system, weights * point.residual, rtol=precision, restart=MOST_PRODUCTS, maxiter=1)[0] / weights
-    size, step = np.linalg.norm(weights * point.residual), 1.0
-    while step >= SHORTEST_STEP:
-        trial = point_at(network, point.flows + step * direction, point.share)
-        if np.linalg.norm(weights * trial.residual) < (1 - step / 4) * size:
-            return trial
-        if point.gap < NEARLY_EXACT:
-            break
-        step /= 2
+    precision = np.clip(np.sqrt(point.gap), *PRECISIONS)
+    direction = gmres(system, point.residual, rtol=precision, restart=MOST_PRODUCTS, maxiter=1)[0]
+    for step in STEPS[:1] if point.gap < NEARLY_EXACT else STEPS:
+        with suppress(ValueError):  # too long a step may lead to costs that are no numbers
+            trial = point_at(network, point.flows + step * direction, point.share)
+            if np.linalg.norm(trial.residual) < (1 - LEAST_GAIN * step) * np.linalg.norm(point.residual):
+                return trial
     return None
 
 
 def solve(network: Network) -> Generator[np.ndarray, None, str]:
-    point = first_point(network)
+    point, averages = first_point(network), 1
     while True:
         yield point.feasible_flows
         while point.share < 1 and point.gap < STAGE_GAP:
             point = point_at(network, point.flows, min(GROWTH * point.share, 1.0))
-        if (better := newton_step(network, point)) is None:
+        if better := newton_step(network, point):
+            point = better
+        elif point.gap < NEARLY_EXACT:
             return "no further progress"
-        point = better
+        else:  # a step of successive averages leads away from a kink of the costs
+            averages += 1
+            point = point_at(network, point.flows + point.residual / averages, point.share)
 
 
 LOGIT_NEWTON = Heuristic(

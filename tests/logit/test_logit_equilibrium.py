@@ -1,0 +1,193 @@
+"""The heuristics for the logit equilibrium, its certificate, and the verbs on it."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from logit_cases import crossed, newton, two_routes
+from scipy.optimize import brentq
+
+import wardrop
+from wardrop.certificates.static.certificate import certify
+from wardrop.network import Heuristic, Network
+from wardrop.problem.logit.flows import LogitFlows
+from wardrop.problem.logit.loading import Loading
+
+from support import CHICAGO, linear_links, public, random_problem, trips
+
+ROUTES = ["all", "efficient"]
+
+
+def by_destination(solution):
+    return LogitFlows.to_destinations(solution.problem._instance, solution._flows.loading().by_destination)
+
+
+@pytest.mark.parametrize("routes", ROUTES)
+def test_two_routes(routes):
+    solution = newton(two_routes(routes=routes), gap=1e-13)
+    x, costs = solution.links["flow"].to_numpy(), solution.links["cost"].to_numpy()
+    assert x[0] == pytest.approx(2.2990959494, abs=1e-10)
+    fisk = 2 * x[0] + x[0] ** 2 / 2 + 1.5 * x[1] + x[1] ** 2 + x @ np.log(x / 4) / 0.5
+    assert (solution.objective, solution.lower_bound) == pytest.approx((fisk, fisk), rel=1e-13)
+    assert solution.od["cost"].item() == pytest.approx(-np.log(np.exp(-0.5 * costs).sum()) / 0.5, rel=1e-13)
+    assert (solution.model, solution.tables) == ("logit-equilibrium", ("links", "od"))
+
+
+@pytest.mark.parametrize(
+    ("theta", "total", "objective"), [(0.5, 7772673.5433, 3993334.455155), (1, 7433601.9307, 4155603.273148)]
+)
+def test_sioux_falls(theta, total, objective):
+    solution = newton(public("tntp/SiouxFalls"), logit=theta, gap=1e-12)
+    for certificate in (solution.certificate, certify(by_destination(solution))):
+        assert certificate.meets(1e-10)
+        assert certificate.measures["total_cost"] == pytest.approx(total, rel=1e-11)
+        assert (certificate.objective, certificate.lower_bound) == pytest.approx((objective, objective), rel=1e-12)
+
+
+def test_the_flows_approach_the_user_equilibrium():
+    case = wardrop.load(public("tntp/SiouxFalls"))
+    limit = wardrop.solve(case, method="gradient-projection", gap=1e-12).links["flow"]
+    solutions = [newton(case, logit=theta) for theta in (1, 10, 100, 1000)]
+    errors = np.array([(solution.links["flow"] - limit).abs().max() for solution in solutions])
+    assert all(solution.certificate.meets(1e-10) for solution in solutions)
+    assert (errors[1:] < errors[:-1] / 3).all() and errors[-1] < 1e-3 * limit.max()
+
+
+@pytest.mark.thorough
+def test_chicago_sketch():
+    assert newton(public("tntp/Chicago-Sketch"), logit=0.5, routes="efficient", **CHICAGO).certificate.meets(1e-10)
+
+
+def test_theta_multiplies_each_modes_own_cost():
+    modes = pd.DataFrame({"mode": ["car", "bus"], "share": [0.75, 0.25], "pce": [1, 2], "time_factor": [1, 3]})
+
+    def firsts(volume):  # of the 3 cars and the bus, whose volume is 5 in all
+        saving = 1.5 + 2 * (5 - volume) - (2 + volume)
+        return np.array([3, 1]) / (1 + np.exp(-0.5 * np.array([1, 3]) * saving))
+
+    volume = brentq(lambda volume: firsts(volume) @ [1, 2] - volume, 0, 5, xtol=1e-14)
+    assert newton(two_routes(modes=modes)).links["flow"][:2].tolist() == pytest.approx(firsts(volume), rel=1e-9)
+
+
+@pytest.mark.parametrize("modes", [None, "potential", "no-potential"])
+@pytest.mark.parametrize("routes", ROUTES)
+@pytest.mark.parametrize("seed", range(12))
+def test_crossed_features_are_solved_and_verified_from_link_flows(seed, routes, modes):
+    case = crossed(seed, routes, modes, theta=[2, 40][seed % 2])
+    solution = newton(case)
+    assert solution.status == "approximate" and solution.certificate.meets(1e-10)
+    assert ("no-potential" in Network(case).features) == (modes == "no-potential")
+    verdict = wardrop.verify(case, solution.links, reference=False, tolerance=1e-7)
+    assert verdict.passed and verdict.details["feasibility"] == "routed"
+    other = newton(case, logit=case.settings["logit"] * 1.05)
+    assert not wardrop.verify(case, other, reference=False, tolerance=1e-7).passed
+
+
+@pytest.mark.parametrize("routes", ROUTES)
+@pytest.mark.parametrize("seed", range(6))
+def test_the_units_change_nothing(seed, routes):
+    plain = random_problem(seed, logit=2, routes=routes)
+    times = plain.links["free_flow_time"].round() + (routes == "all")  # whole numbers make ties
+    case = plain.replace(links=plain.links.assign(free_flow_time=times))
+    links = case.links.assign(free_flow_time=times / 3600, capacity=case.links["capacity"] * 1e5)
+    one, other = newton(case), newton(case, links=links, demand_scale=1e5, logit=7200)
+    assert other.links["flow"].to_numpy() / 1e5 == pytest.approx(one.links["flow"], rel=1e-8, abs=1e-9)
+    assert other.objective * 3600 / 1e5 == pytest.approx(one.objective, rel=1e-10)
+
+
+@pytest.mark.parametrize("modes", [None, "potential"])
+@pytest.mark.parametrize("routes", ROUTES)
+@pytest.mark.parametrize("seed", range(6))
+def test_any_other_loading_is_rejected_and_brackets_the_optimum(seed, routes, modes):
+    best = newton(crossed(seed, routes, modes), gap=1e-12)
+    instance, rng = best.problem._instance, np.random.default_rng(seed)
+    assert certify(by_destination(best)).objective == pytest.approx(best.objective, rel=1e-12)
+    for size in (1e-7, 1e-2, 1.0):
+        loading = Loading(instance.logit, best._flows.prices + size * rng.random(instance.shape))
+        for flows in (LogitFlows.to_destinations(instance, loading.by_destination), LogitFlows(instance, loading.arcs)):
+            certificate = certify(flows)
+            assert certificate.feasible and not certificate.meets(1e-10)
+            assert size < 1e-2 or certificate.lower_bound < best.objective < certificate.objective
+
+
+def test_flows_by_destination_must_carry_their_own_trips():
+    links = linear_links((1, 2, 1, 1), (1, 2, 1, 1), (2, 3, 1, 1), (2, 4, 1, 1))
+    flows = by_destination(newton(wardrop.Problem(links, trips((1, 3, 2), (1, 4, 2)), logit=1)))
+    assert certify(flows).meets(1e-10)
+
+    def spoiled(*change):
+        return certify(replace(flows, by_destination=flows.by_destination + np.array(change)))
+
+    exchanged = spoiled([0.5, -0.5, 0, 0], [-0.5, 0.5, 0, 0])
+    assert exchanged.feasible and exchanged.relative_gap < 1e-12 and not exchanged.meets(1e-3)
+    assert "out of balance on its way to zone 3" in spoiled([0.5, 0, 0, 0], [-0.5, 0, 0, 0]).failures[0]
+    assert "on no route of its trips on link 3" in spoiled([0, 0, -2, 2], [0, 0, 2, -2]).failures[0]
+    assert "do not add up on link 1" in spoiled([0.5, -0.5, 0, 0], [0, 0, 0, 0]).failures[0]
+
+
+def test_a_busy_pair_does_not_hide_the_error_of_a_small_one():
+    links = linear_links((1, 2, 1, 0), (3, 4, 1, 0), (3, 4, 1, 0))
+    case = wardrop.Problem(links, trips((1, 2, 1e6), (3, 4, 1)), logit=1)
+    verdict = wardrop.verify(case, np.array([1e6, 0.61234567, 0.38765433]), reference=False)
+    assert verdict.relative_gap < 1e-6 and not verdict.passed
+
+
+def test_verify_refutes_flows_that_do_not_carry_the_trips_on_their_routes():
+    links = linear_links((1, 2, 1, 0), (1, 3, 1, 0), (3, 2, 5, 0))
+    case = wardrop.Problem(links, trips((1, 2, 100)), logit=1, routes="efficient")
+    for flows, failure in (([70, 30, 30], "on no efficient route"), ([80, 0, 0], "Fewer vehicles leave")):
+        assert failure in wardrop.verify(case, np.array(flows), reference=False).certificate.failures[0]
+    links = linear_links((1, 3, 1, 0), (1, 4, 1, 0), (2, 3, 1, 0), (2, 4, 1, 0), (1, 2, 1, 0), (2, 1, 1, 0))
+    case = wardrop.Problem(links, trips((1, 3, 100), (2, 4, 100)), logit=1)
+    swapped = wardrop.verify(case, np.array([0, 100, 100, 0, 0, 0]), reference=False)
+    assert swapped.details["feasibility"] == "refuted" and "nodes balance" in swapped.certificate.failures[0]
+
+
+def test_the_user_equilibrium_is_no_logit_equilibrium():
+    verdict = wardrop.verify(two_routes(), np.array([2.5, 1.5]), reference=False)
+    assert verdict.feasible and not verdict.passed and verdict.relative_gap == pytest.approx(0.25)
+
+
+def test_successive_averages_near_the_same_flows():
+    solution = wardrop.solve(two_routes(), method="msa", gap=1e-5)
+    assert solution.status == "approximate" and solution.links["flow"][0] == pytest.approx(2.2990959494, abs=1e-4)
+    last = solution.history.iloc[-1]
+    assert (last["relative_gap"], last["objective"]) == pytest.approx((solution.relative_gap, solution.objective))
+
+
+def test_a_heuristic_must_declare_logit():
+    def damped(network):
+        flows = network.all_or_nothing(network.costs())
+        while True:
+            yield flows
+            flows = (flows + network.logit_loading(network.costs(flows)).flows) / 2
+
+    with pytest.raises(wardrop.InputError, match='add "logit" to its `takes`'):
+        wardrop.solve(two_routes(), method=Heuristic("mine", damped))
+    with pytest.raises(wardrop.InputError, match="does not take logit route choice"):
+        wardrop.solve(two_routes(), method="gradient-projection")
+    with pytest.raises(wardrop.InputError, match="needs logit route choice"):
+        newton(two_routes(logit=None))
+    mine = wardrop.solve(two_routes(), method=Heuristic("mine", damped, needs={"logit"}), gap=1e-11)
+    assert mine.links["flow"][0] == pytest.approx(2.2990959494, abs=1e-9)
+
+
+def test_the_settings_are_saved_and_reported(cli, tmp_path):
+    crossed(0, "efficient").save(tmp_path / "case")
+    result = cli("solve", tmp_path / "case", "--logit", 0.7, "--method", "logit-newton", "--out", tmp_path / "out")
+    assert result.status == 0 and "logit with θ = 0.7, over efficient routes" in result.out
+    assert json.loads((tmp_path / "out/summary.json").read_text("utf-8"))["settings"]["logit"] == 0.7
+    assert cli("verify", tmp_path / "case", tmp_path / "out", "--logit", 0.7, "--no-reference").status == 0
+    assert cli("verify", tmp_path / "case", tmp_path / "out", "--no-reference").status == 1
+    crossed(0, "all").save(tmp_path / "loops")
+    assert "too small for all routes" in cli("check", tmp_path / "loops", "--logit", 0.001).out
+
+
+def test_a_sweep_over_theta_and_the_routes():
+    vary = {"logit": [0.001, 2.0], "routes": ROUTES}
+    table = wardrop.sweep(crossed(0, "all"), vary, method="logit-newton", workers=1)
+    assert table["status"].tolist() == ["error", "approximate", "approximate", "approximate"]
+    alone = newton(crossed(0, "efficient", theta=2.0)).certificate.measures["total_expected_least_cost"]
+    assert table["total_expected_least_cost"][3] == alone
