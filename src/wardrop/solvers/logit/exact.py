@@ -8,6 +8,7 @@ from wardrop.basics.blame import is_ours
 from wardrop.basics.memory import TooLargeError
 from wardrop.basics.run import Outcome
 from wardrop.certificates.static.certificate import certify
+from wardrop.problem.logit.choice import Dispersion
 from wardrop.problem.logit.flows import LogitFlows
 from wardrop.problem.static.flows import StaticFlows
 from wardrop.problem.static.instance import StaticInstance
@@ -19,7 +20,8 @@ from wardrop.solvers.tuning import FULL_PRECISION
 _ROUNDS = 5  # the first nearly always meets the certificate
 _FINER = 1e-3  # each further round ends at a barrier this much lower, for trips that are few beside the others
 _FAR = 1e-6  # a gap from which equations are solved again by way of smaller θ
-_THETA_STEP = 2.0  # from the equilibrium at θ, Newton's method reaches the one at this multiple of it
+_THETA_STEP = 2.0  # from the equilibrium at θ, Newton's method mostly reaches the one at this multiple of it
+_LEAST_THETA_STEP = 1.05  # where even this fails, the trouble is not the size of θ
 _OTHER_CONDITIONS = (
     "The formulation {} was solved, but its flows are not this case's equilibrium: it states other conditions. If that is "
     'meant, declare conditions="own", and it is certified by those.'
@@ -49,9 +51,9 @@ def solve(instance: StaticInstance, start: StaticFlows | None, request: Request)
 def _in_rounds(program: Program, best: LogitFlows, request: Request) -> Outcome[StaticFlows]:
     """Each round starts at the best flows so far. The start itself never counts as solved."""
     run, least_error, precision, rounds = request.run, certify(best).error, FULL_PRECISION, 0
-    may_ease, notes = program.is_equations, []
+    may_ease = program.is_equations
     while rounds < _ROUNDS and not run.stopped:
-        flows = program.solve(request, min(least_error[1], 1.0), precision)
+        flows = program.solve(request, min(least_error[1], 1.0), precision, is_careful=rounds % 2 == 1)
         certificate, rounds, precision = certify(flows), rounds + 1, precision * _FINER
         run.record("exact", rounds, certificate.relative_gap, certificate.objective)
         if certificate.meets(request.gap):
@@ -60,25 +62,29 @@ def _in_rounds(program: Program, best: LogitFlows, request: Request) -> Outcome[
             best, least_error = flows, certificate.error
         if run.stopped:
             break
-        if not (request.solver.failed or is_ours(program.formulation.build)):
-            notes = [_OTHER_CONDITIONS.format(program.formulation.name)]
         if may_ease and request.solver.failed and not certificate.meets(_FAR):
             may_ease = False
             program.start_at(_from_smaller_theta(best, request))
         else:
             program.start_at(best)
+    formulation, notes = program.formulation, []
+    if request.solver.failed_rounds < request.solver.rounds and not (run.stopped or is_ours(formulation.build)):
+        notes.append(_OTHER_CONDITIONS.format(formulation.name))
     return Outcome(best, rounds, False, {"notes": notes})
 
 
 def _from_smaller_theta(flows: LogitFlows, request: Request) -> LogitFlows:
     """A start for equations that are too steep for Newton's method: their solutions at ever larger θ, in turn."""
-    instance, arcs = flows.instance, np.zeros(flows.arcs.shape)
-    assert instance.dispersion is not None
+    instance, final, empty = flows.instance, flows.logit.theta, np.zeros(flows.arcs.shape)
     trip_cost = float((flows.arcs * flows.prices).sum() / instance.trips.sum())
-    gentle = min(1 / trip_cost, flows.logit.theta) if trip_cost > 0 else flows.logit.theta
-    theta = _THETA_STEP * replace(flows.logit, theta=gentle).working_theta(instance.barred(instance.prices(arcs)))
-    while theta < flows.logit.theta and not request.run.stopped:
-        smoother = replace(instance, dispersion=instance.dispersion._replace(theta=theta))
-        arcs = Program(request.formulation, LogitFlows(smoother, arcs)).solve(request, 1.0).arcs
-        theta *= _THETA_STEP
-    return LogitFlows(instance, arcs) if arcs.any() else flows
+    gentle = replace(flows.logit, theta=1 / max(trip_cost, 1 / final))
+    reached, step, arcs = gentle.working_theta(instance.barred(instance.prices(empty))), _THETA_STEP, empty
+    while reached < final and step > _LEAST_THETA_STEP and not request.run.stopped:
+        theta = min(step * reached, final)
+        smoother = replace(instance, dispersion=Dispersion(theta, flows.logit.routes))
+        found = Program(request.formulation, LogitFlows(smoother, arcs)).solve(request, 1.0)
+        if certify(found).meets(_FAR):
+            reached, arcs, step = theta, found.arcs, min(step**2, _THETA_STEP)
+        else:
+            step **= 0.5
+    return flows if arcs is empty else LogitFlows(instance, arcs)

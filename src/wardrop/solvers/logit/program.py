@@ -31,7 +31,10 @@ _OFF_ZERO = (
 _ROUND_OFF = 1e-13  # of the largest link flow
 _FIRST_BARRIER = 1e-3  # times the start's relative error, where that is small
 _NEAR = 1e-4  # a relative error that is small in that sense
-_NEWTON_STEPS = 40  # equations that take more were started too far away, and are better started again
+# The last steps move only the smallest flows. A line search sees nothing but round-off in them, and would stall.
+_FULL_STEPS = {"accept_every_trial_step": "yes", "adaptive_mu_globalization": "never-monotone-mode"}
+# Equations that take more steps were started too far away. The watchdog's long steps only overflow their exponentials.
+_FOR_EQUATIONS = {"max_iter": 40, "watchdog_shortened_iter_trigger": 0}
 _BYTES_PER_VARIABLE = 5_000  # in Pyomo, the bridge and Ipopt
 _BYTES_PER_FILL = 4.0  # see `check_size`
 
@@ -84,13 +87,17 @@ class Program:
         if any(variable.value is None for variable in self._unstarted):
             start_from_equations(self.model.component_data_objects(Constraint, active=True))
 
-    def solve(self, request: Request, distance: float, precision: float = FULL_PRECISION) -> LogitFlows:
-        """`distance` is the start's relative error."""
+    def solve(
+        self, request: Request, distance: float, precision: float = FULL_PRECISION, is_careful: bool = True
+    ) -> LogitFlows:
+        """`distance` is the start's relative error. Unless it `is_careful`, a program is solved in full steps."""
         cost = self.flow * self.price
         options: dict[str, Any] = tuning(distance, precision, cost, _ROUND_OFF * self._largest / self.flow)
         if self.is_equations:
-            options["max_iter"] = _NEWTON_STEPS
-        elif distance < _NEAR:
+            options |= _FOR_EQUATIONS
+        elif not is_careful:
+            options |= _FULL_STEPS
+        if distance < _NEAR:
             options |= ipopt.warm_options(max(_FIRST_BARRIER * distance, precision), max(distance, precision))
         with np.errstate(invalid="ignore"):  # a step that overflows is shortened
             sizes = dict.fromkeys(_IN_COST_UNITS, self.price)
