@@ -52,7 +52,8 @@ def test_the_flows_approach_the_user_equilibrium():
     solutions = [newton(case, logit=theta) for theta in (1, 10, 100, 1000)]
     errors = np.array([(solution.links["flow"] - limit).abs().max() for solution in solutions])
     assert all(solution.certificate.meets(1e-10) for solution in solutions)
-    assert (errors[1:] < errors[:-1] / 3).all() and errors[-1] < 1e-3 * limit.max()
+    assert (errors[1:] < errors[:-1] / 3).all()
+    assert errors[-1] < 1e-3 * limit.max()
 
 
 @pytest.mark.thorough
@@ -77,10 +78,12 @@ def test_theta_multiplies_each_modes_own_cost():
 def test_crossed_features_are_solved_and_verified_from_link_flows(seed, routes, modes):
     case = crossed(seed, routes, modes, theta=[2, 40][seed % 2])
     solution = newton(case)
-    assert solution.status == "approximate" and solution.certificate.meets(1e-10)
+    assert solution.status == "approximate"
+    assert solution.certificate.meets(1e-10)
     assert ("no-potential" in Network(case).features) == (modes == "no-potential")
     verdict = wardrop.verify(case, solution.links, reference=False, tolerance=1e-7)
-    assert verdict.passed and verdict.details["feasibility"] == "routed"
+    assert verdict.passed
+    assert verdict.details["feasibility"] == "routed"
     other = newton(case, logit=case.settings["logit"] * 1.05)
     assert not wardrop.verify(case, other, reference=False, tolerance=1e-7).passed
 
@@ -108,7 +111,8 @@ def test_any_other_loading_is_rejected_and_brackets_the_optimum(seed, routes, mo
         loading = Loading(instance.logit, best._flows.prices + size * rng.random(instance.shape))
         for flows in (LogitFlows.to_destinations(instance, loading.by_destination), LogitFlows(instance, loading.arcs)):
             certificate = certify(flows)
-            assert certificate.feasible and not certificate.meets(1e-10)
+            assert certificate.feasible
+            assert not certificate.meets(1e-10)
             assert size < 1e-2 or certificate.lower_bound < best.objective < certificate.objective
 
 
@@ -121,7 +125,9 @@ def test_flows_by_destination_must_carry_their_own_trips():
         return certify(replace(flows, by_destination=flows.by_destination + np.array(change)))
 
     exchanged = spoiled([0.5, -0.5, 0, 0], [-0.5, 0.5, 0, 0])
-    assert exchanged.feasible and exchanged.relative_gap < 1e-12 and not exchanged.meets(1e-3)
+    assert exchanged.feasible
+    assert exchanged.relative_gap < 1e-12
+    assert not exchanged.meets(1e-3)
     assert "out of balance on its way to zone 3" in spoiled([0.5, 0, 0, 0], [-0.5, 0, 0, 0]).failures[0]
     assert "on no route of its trips on link 3" in spoiled([0, 0, -2, 2], [0, 0, 2, -2]).failures[0]
     assert "do not add up on link 1" in spoiled([0.5, -0.5, 0, 0], [0, 0, 0, 0]).failures[0]
@@ -131,7 +137,8 @@ def test_a_busy_pair_does_not_hide_the_error_of_a_small_one():
     links = linear_links((1, 2, 1, 0), (3, 4, 1, 0), (3, 4, 1, 0))
     case = wardrop.Problem(links, trips((1, 2, 1e6), (3, 4, 1)), logit=1)
     verdict = wardrop.verify(case, np.array([1e6, 0.61234567, 0.38765433]), reference=False)
-    assert verdict.relative_gap < 1e-6 and not verdict.passed
+    assert verdict.relative_gap < 1e-6
+    assert not verdict.passed
 
 
 def test_verify_refutes_flows_that_do_not_carry_the_trips_on_their_routes():
@@ -142,17 +149,21 @@ def test_verify_refutes_flows_that_do_not_carry_the_trips_on_their_routes():
     links = linear_links((1, 3, 1, 0), (1, 4, 1, 0), (2, 3, 1, 0), (2, 4, 1, 0), (1, 2, 1, 0), (2, 1, 1, 0))
     case = wardrop.Problem(links, trips((1, 3, 100), (2, 4, 100)), logit=1)
     swapped = wardrop.verify(case, np.array([0, 100, 100, 0, 0, 0]), reference=False)
-    assert swapped.details["feasibility"] == "refuted" and "nodes balance" in swapped.certificate.failures[0]
+    assert swapped.details["feasibility"] == "refuted"
+    assert "nodes balance" in swapped.certificate.failures[0]
 
 
 def test_the_user_equilibrium_is_no_logit_equilibrium():
     verdict = wardrop.verify(two_routes(), np.array([2.5, 1.5]), reference=False)
-    assert verdict.feasible and not verdict.passed and verdict.relative_gap == pytest.approx(0.25)
+    assert verdict.feasible
+    assert not verdict.passed
+    assert verdict.relative_gap == pytest.approx(0.25)
 
 
 def test_successive_averages_near_the_same_flows():
     solution = wardrop.solve(two_routes(), method="msa", gap=1e-5)
-    assert solution.status == "approximate" and solution.links["flow"][0] == pytest.approx(2.2990959494, abs=1e-4)
+    assert solution.status == "approximate"
+    assert solution.links["flow"][0] == pytest.approx(2.2990959494, abs=1e-4)
     last = solution.history.iloc[-1]
     assert (last["relative_gap"], last["objective"]) == pytest.approx((solution.relative_gap, solution.objective))
 
@@ -177,7 +188,8 @@ def test_a_heuristic_must_declare_logit():
 def test_the_settings_are_saved_and_reported(cli, tmp_path):
     crossed(0, "efficient").save(tmp_path / "case")
     result = cli("solve", tmp_path / "case", "--logit", 0.7, "--method", "logit-newton", "--out", tmp_path / "out")
-    assert result.status == 0 and "logit with θ = 0.7, over efficient routes" in result.out
+    assert result.status == 0
+    assert "logit with θ = 0.7, over efficient routes" in result.out
     assert json.loads((tmp_path / "out/summary.json").read_text("utf-8"))["settings"]["logit"] == 0.7
     assert cli("verify", tmp_path / "case", tmp_path / "out", "--logit", 0.7, "--no-reference").status == 0
     assert cli("verify", tmp_path / "case", tmp_path / "out", "--no-reference").status == 1

@@ -50,7 +50,8 @@ def test_all_routes_take_loops_end_at_the_first_arrival_and_pass_no_zone():
     flows, expected = listed_loading(links, demand, links["a0"], 1.5, lambda _: links["to_node"] != 4, longest=26)
     assert loading.flows == pytest.approx(flows, rel=1e-10)
     assert loading.costs == pytest.approx(expected, rel=1e-10)
-    assert flows[1] > 0.3 and flows[5] == 0
+    assert flows[1] > 0.3
+    assert flows[5] == 0
 
 
 @pytest.mark.parametrize("theta", [2, 1000])
@@ -106,7 +107,7 @@ def test_too_small_a_theta_is_refused_with_nearly_the_least_that_works(seed):
     plain = random_problem(seed, powers=(4,))
     links = plain.links.assign(free_flow_time=lambda table: table["free_flow_time"] + 1)
     case = plain.replace(links=links, logit=1e-3)
-    with pytest.raises(wardrop.InputError, match="too small for all routes.*--routes efficient") as refusal:
+    with pytest.raises(wardrop.InputError, match=r"too small for all routes.*--routes efficient") as refusal:
         newton(case)
     theta = float(re.search(r"--logit (\S+) or more", str(refusal.value))[1])
 
