@@ -196,6 +196,10 @@ def _reference(
     problem: Problem, reference: Solution | bool, edit: EditFunction | None
 ) -> tuple[Solution | None, EditJudge | None]:
     """The solution to measure against, and what judges flows under the edit if there is one."""
+    if edit is not None and problem._settings.logit is not None:
+        raise InputError(
+            "Flows cannot be judged against an edited logit equilibrium. Leave the edit out, or use compare."
+        )
     if isinstance(reference, Solution):
         return reference, _checked(problem, reference, edit)
     if not reference:

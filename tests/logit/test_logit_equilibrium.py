@@ -203,3 +203,22 @@ def test_a_sweep_over_theta_and_the_routes():
     assert table["status"].tolist() == ["error", "approximate", "approximate", "approximate"]
     alone = newton(crossed(0, "efficient", theta=2.0)).certificate.measures["total_expected_least_cost"]
     assert table["total_expected_least_cost"][3] == alone
+
+
+def test_compare_takes_the_methods_for_logit_and_measures_every_modes_flow():
+    case = crossed(1, "efficient", "potential")
+    rows = {row["method"]: row for row in wardrop.compare(case, gap=1e-2).summary()["methods"]}
+    assert list(rows) == ["exact", "logit-newton", "msa"]
+    assert rows["exact"]["status"] == "optimal"
+    error = (wardrop.solve(case, method="msa", gap=1e-2).links["flow"] - newton(case).links["flow"]).abs().max()
+    assert rows["msa"]["max_flow_error"] == pytest.approx(error, rel=1e-6)
+
+
+def test_any_flows_start_the_exact_solve():
+    for start in (wardrop.solve(two_routes(logit=None)), np.array([4, 0]), "msa"):
+        assert wardrop.solve(two_routes(), warm_start=start).links["flow"][0] == pytest.approx(2.2990959494, abs=1e-9)
+
+
+def test_verify_refuses_an_edit():
+    with pytest.raises(wardrop.InputError, match="edited logit equilibrium"):
+        wardrop.verify(two_routes(), np.array([2, 2]), edit=lambda model: None)

@@ -20,6 +20,8 @@ def problem_for(item, model):
         return random_dynamic(0, model, route_choice=route_choice or None)
     if item.name in ("complementarity", "diagonalisation"):
         return random_problem(0, nodes=5, powers=(1, 2, 4), **two_modes(0, potential=True))
+    if "logit" in item.needs:
+        return random_problem(0, nodes=5, powers=(1, 2, 4), logit=0.5, routes="efficient")
     settings = {"excess-demand": {"elasticity": 0.5}, "liu-huang": {"elasticity": 0.5, "capacity_limit": 2}}
     return random_problem(0, nodes=5, powers=(1, 2, 4), **settings.get(item.name, {}))
 

@@ -44,7 +44,7 @@ def certify_logit(flows: LogitFlows, rounding: Floats | float = 0.0) -> Certific
     return Certificate(
         objective=objective,
         relative_gap=float(np.max(gaps)),
-        lower_bound=bound,
+        lower_bound=min(bound, objective),
         is_global=True,
         failures=tuple(failures),
         residuals=residuals,
