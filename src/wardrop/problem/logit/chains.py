@@ -102,8 +102,8 @@ def add_up(chains: Chains, row: int, p: Floats, factors: Floats, on_arcs: Floats
     tail, head, first, out, through = chains.forward
     sums = np.zeros(len(through))
     if not chains.order.shape[1]:
-        for arc in range(len(p)):
-            sums[np.uint32(tail[arc])] += p[arc] * on_arcs[arc]
+        for each in range(len(p)):
+            sums[np.uint32(tail[each])] += p[each] * on_arcs[each]
         substitute(chains.pattern, factors, sums, False)
         return sums
     for node in chains.order[row]:

@@ -75,7 +75,7 @@ class Loading:
         return _add_up(self.logit.chains, np.array(on_arcs, dtype=float, order="C"), self.choice, self._factors)
 
     def _sum(self, of_rows: Callable[[int, int], Floats]) -> Floats:
-        rows, arcs = self.choice.shape
+        rows, arcs = self.logit.usable.shape
         starts = range(0, rows, _ROWS_IN_BLOCK)
 
         def of_blocks(begin: int, end: int) -> list[Floats]:
