@@ -24,7 +24,8 @@ class Formulation:
     then checks. With "own", the result is certified by the optimality conditions of the model itself.
 
     `takes` lists the features of a case that the model states, and any other case is refused. They are "modes",
-    "no-potential", "turns", "limits", "elastic-demand" and "system-optimum". A case without one of `needs` is refused too.
+    "no-potential", "turns", "limits", "elastic-demand", "system-optimum" and "logit". A case without one of `needs` is
+    refused too.
 
     `form` is "program" for one objective to minimise, "complementarity" for a sum of products whose minimum is zero, or
     "diagonalisation" for an objective indexed by mode, which is minimised for each mode in turn. `model` is the family.

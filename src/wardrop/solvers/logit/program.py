@@ -31,6 +31,8 @@ _OFF_ZERO = (
 _ROUND_OFF = 1e-13  # of the largest link flow
 _FIRST_BARRIER = 1e-3  # times the start's relative error, where that is small
 _NEAR = 1e-4  # a relative error that is small in that sense
+# Estimating the duals takes a factorisation, which doubles the time from a warm start. The first step finds them anyway.
+_NO_FIRST_DUALS = {"constr_mult_init_max": 0.0}
 # The last steps move only the smallest flows. A line search sees nothing but round-off in them, and would stall.
 _FULL_STEPS = {"accept_every_trial_step": "yes", "adaptive_mu_globalization": "never-monotone-mode"}
 # Equations that take more steps were started too far away. The watchdog's long steps only overflow their exponentials.
@@ -93,6 +95,7 @@ class Program:
         """`distance` is the start's relative error. Unless it `is_careful`, a program is solved in full steps."""
         cost = self.flow * self.price
         options: dict[str, Any] = tuning(distance, precision, cost, _ROUND_OFF * self._largest / self.flow)
+        options |= _NO_FIRST_DUALS
         if self.is_equations:
             options |= _FOR_EQUATIONS
         elif not is_careful:
