@@ -175,6 +175,13 @@ def test_the_flows_approach_the_deterministic_ones_as_theta_grows(formulation):
     assert errors[0] > 5 * errors[1] > 25 * errors[2] > 0
 
 
+@pytest.mark.parametrize("warm_start", STARTS)
+def test_costs_without_a_potential_that_are_large_beside_one_over_theta(warm_start):
+    solution = solved("two-mode", logit=5, routes="efficient", warm_start=warm_start)
+    deterministic = wardrop.solve("two-mode").links.flow
+    assert solution.links.flow.to_numpy() == pytest.approx(deterministic, abs=0.1)
+
+
 def copy_of(tmp_path, file, *replacements):
     text = (ROOT / "formulations" / file).read_text("utf-8")
     for old, new in replacements:

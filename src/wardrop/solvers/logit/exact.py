@@ -8,6 +8,7 @@ from wardrop.basics.blame import is_ours
 from wardrop.basics.memory import TooLargeError
 from wardrop.basics.run import Outcome
 from wardrop.certificates.static.certificate import certify
+from wardrop.modelling import Formulation
 from wardrop.problem.logit.choice import Dispersion
 from wardrop.problem.logit.flows import LogitFlows
 from wardrop.problem.static.flows import StaticFlows
@@ -22,10 +23,6 @@ _FINER = 1e-3  # each further round ends at a barrier this much lower, for trips
 _FAR = 1e-6  # a gap from which equations are solved again by way of smaller θ
 _THETA_STEP = 2.0  # from the equilibrium at θ, Newton's method mostly reaches the one at this multiple of it
 _LEAST_THETA_STEP = 1.05  # where even this fails, the trouble is not the size of θ
-_OTHER_CONDITIONS = (
-    "The formulation {} was solved, but its flows are not this case's equilibrium: it states other conditions. If that is "
-    'meant, declare conditions="own", and it is certified by those.'
-)
 
 
 def solve(instance: StaticInstance, start: StaticFlows | None, request: Request) -> Outcome[StaticFlows]:
@@ -45,7 +42,8 @@ def solve(instance: StaticInstance, start: StaticFlows | None, request: Request)
     except TooLargeError as error:
         note = f"{error} Free some memory, or give a heuristic as --method for flows without Ipopt."
         return Outcome(best, 0, False, {"notes": [note], "stopped": "memory"})
-    return _in_rounds(program, best, request)
+    outcome = _in_rounds(program, best, request)
+    return replace(outcome, details={"notes": _notes(outcome, program.formulation, request)})
 
 
 def _in_rounds(program: Program, best: LogitFlows, request: Request) -> Outcome[StaticFlows]:
@@ -57,7 +55,7 @@ def _in_rounds(program: Program, best: LogitFlows, request: Request) -> Outcome[
         certificate, rounds, precision = certify(flows), rounds + 1, precision * _FINER
         run.record("exact", rounds, certificate.relative_gap, certificate.objective)
         if certificate.meets(request.gap):
-            return Outcome(flows, rounds, True, {"notes": []})
+            return Outcome(flows, rounds, True)
         if certificate.error < least_error:
             best, least_error = flows, certificate.error
         if run.stopped:
@@ -67,10 +65,7 @@ def _in_rounds(program: Program, best: LogitFlows, request: Request) -> Outcome[
             program.start_at(_from_smaller_theta(best, request))
         else:
             program.start_at(best)
-    formulation, notes = program.formulation, []
-    if request.solver.failed_rounds < request.solver.rounds and not (run.stopped or is_ours(formulation.build)):
-        notes.append(_OTHER_CONDITIONS.format(formulation.name))
-    return Outcome(best, rounds, False, {"notes": notes})
+    return Outcome(best, rounds, False)
 
 
 def _from_smaller_theta(flows: LogitFlows, request: Request) -> LogitFlows:
@@ -88,3 +83,15 @@ def _from_smaller_theta(flows: LogitFlows, request: Request) -> LogitFlows:
         else:
             step **= 0.5
     return flows if arcs is empty else LogitFlows(instance, arcs)
+
+
+def _notes(outcome: Outcome[StaticFlows], formulation: Formulation, request: Request) -> list[str]:
+    notes, was_solved = [], request.solver.failed_rounds < request.solver.rounds
+    if was_solved and not (outcome.converged or request.run.stopped or is_ours(formulation.build)):
+        notes.append(
+            f"The formulation {formulation.name} was solved, but its flows are not this case's equilibrium: it states other "
+            'conditions. If that is meant, declare conditions="own", and it is certified by those.'
+        )
+    if outcome.flows.instance.may_have_several_solutions:
+        notes.append("The costs have no potential, so the equilibrium may not be unique.")
+    return notes

@@ -108,6 +108,7 @@ class Program:
         return self.read()
 
     def read(self) -> LogitFlows:
+        """The link flows are the model's own. In the equations, the round-off of their parts is magnified by θ."""
         by_destination = np.zeros(self.logit.usable.shape)
         by_destination[self.logit.usable] = np.maximum([variable.value for variable in self.variables], 0.0)
-        return LogitFlows.to_destinations(self.instance, by_destination)
+        return LogitFlows(self.instance, np.maximum(self.stated.read_arcs(), 0.0), by_destination=by_destination)
