@@ -30,19 +30,19 @@ class _Differentiated(NamedTuple):
     hessian_columns: Ints
 
 
-def _expression(shape: Shape, x: Any, p: Any) -> Any:
+def expression_of(shape: Shape, x: Any, p: Any) -> Any:
     kind, *arguments = shape
     if kind in ("variable", "constant"):
         return (x if kind == "variable" else p)[arguments[0]]
     if kind == "literal":
         return arguments[0]
-    return (_OPERATIONS.get(kind) or getattr(casadi, kind))(*(_expression(part, x, p) for part in arguments))
+    return (_OPERATIONS.get(kind) or getattr(casadi, kind))(*(expression_of(part, x, p) for part in arguments))
 
 
 @lru_cache(maxsize=256)
 def _differentiate(shape: Shape, variables: int, constants: int) -> _Differentiated:
     x, p = casadi.SX.sym("x", variables), casadi.SX.sym("p", constants)
-    term = _expression(shape, x, p)
+    term = expression_of(shape, x, p)
     hessian, gradient = casadi.hessian(term, x)
     lower = casadi.tril(hessian)
     rows, columns = (np.array(places, dtype=int) for places in lower.sparsity().get_triplet())

@@ -9,6 +9,7 @@ from wardrop.basics.errors import InputError
 from wardrop.basics.frozen import Floats, Ints
 from wardrop.bridge.components import refuse_unstated
 from wardrop.bridge.derivatives import Terms
+from wardrop.bridge.nodes import IntegralTerm
 from wardrop.bridge.terms import DiscreteError, Splitter, UnsupportedError
 from wardrop.graph.graph import owners
 
@@ -65,7 +66,8 @@ class NonlinearProgram:
         self._offsets = np.array(splitter.offsets, dtype=float)
         self._rows, self._columns = owners(np.array(splitter.row_starts)), np.array(splitter.columns, dtype=int)
         self._coefficients = np.array(splitter.coefficients, dtype=float)
-        self._terms = [Terms(shape, group) for shape, group in splitter.groups.items()]
+        self._terms: list[Terms | IntegralTerm] = [Terms(shape, group) for shape, group in splitter.groups.items()]
+        self._terms += splitter.integrals
         self.is_linear = np.ones(len(self._offsets), dtype=bool)
         for terms in self._terms:
             self.is_linear[terms.rows] = False

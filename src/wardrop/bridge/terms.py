@@ -7,10 +7,13 @@ shapes, so each shape is differentiated once.
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 from pyomo.common.numeric_types import native_numeric_types, value
 from pyomo.core.expr import numeric_expr as nodes
 from pyomo.core.expr import relational_expr as relations
 from pyomo.core.expr.numeric_expr import ExternalFunctionExpression
+
+from wardrop.bridge.nodes import Integral, IntegralTerm, Piece
 
 Shape = tuple[Any, ...]
 FUNCTIONS = {"exp", "log", "log10", "sqrt", "abs"} | {
@@ -95,6 +98,7 @@ class Splitter:
         self.columns: list[int] = []
         self.coefficients: list[float] = []
         self.groups: dict[Shape, Group] = {}
+        self.integrals: list[IntegralTerm] = []
         self._places: dict[int, int] = {}
 
     def add_row(self, expression: Any) -> None:
@@ -137,6 +141,10 @@ class Splitter:
             self._add(node.expr, weight)
         elif _is_constant(node):
             self.offsets[-1] += weight * value(node)
+        elif isinstance(node, Integral) and all(kind_of(flow) == "variable" for flow in node.args):
+            columns = np.array([-1 if flow.fixed else self._place(flow) for flow in node.args])
+            values = np.array([flow.value if flow.fixed else 0.0 for flow in node.args], dtype=float)
+            self.integrals.append(IntegralTerm(node.function, len(self.offsets) - 1, weight, columns, values))
         elif weight:
             self._add_term(node, weight)
 
@@ -171,6 +179,16 @@ class Splitter:
             kind = node.getname()
         elif kind in ("function", "other"):
             if not node.is_fixed():
+                if isinstance(node, Piece):
+                    test, *pieces = node.args
+                    sides = [self._shape(side, slots, constants) for side in test.args]
+                    return (
+                        "if_else",
+                        (_branching(test), *sides),
+                        *[self._shape(piece, slots, constants) for piece in pieces],
+                    )
+                if isinstance(node, Integral):
+                    raise UnsupportedError("the integral of a delay function within another function")
                 if self._takes_branches and (operation := _branching(node)):
                     return (operation, *[self._shape(argument, slots, constants) for argument in node.args])
                 if isinstance(node, ExternalFunctionExpression):

@@ -13,6 +13,8 @@ from pyomo.common.numeric_types import native_types
 from pyomo.core import value
 from pyomo.core.expr import numeric_expr as nodes
 
+from wardrop.bridge.nodes import Integral, Piece
+
 Slopes = dict[int, float]  # by the id of each variable
 _Function = Callable[[Any], Any]
 
@@ -86,6 +88,9 @@ def _differentiated(node: Any) -> tuple[np.float64, Slopes]:
         return np.float64(node.value), {id(node): 1.0}
     if node.is_named_expression_type():
         return _differentiated(node.expr)
+    if isinstance(node, Piece):
+        test, then, otherwise = node.args
+        return _differentiated(then if value(test) else otherwise)
     arguments, inner_slopes = zip(*map(_differentiated, node.args), strict=True)
     result, partials = _operation(node, arguments)
     slopes: Slopes = {}
@@ -109,6 +114,9 @@ def _operation(node: Any, arguments: tuple[np.float64, ...]) -> tuple[np.float64
     if isinstance(node, nodes.PowExpression):
         power = first**last
         return power, [last * first ** (last - 1) if last else 0.0, power * np.log(first)]
+    if isinstance(node, Integral):
+        flows = np.array(arguments)
+        return np.float64(node.function.value(flows)), node.function.gradient(flows).tolist()
     if node.getname() in _FUNCTIONS:
         function, derivative = _FUNCTIONS[node.getname()]
         return function(first), [derivative(first)]
