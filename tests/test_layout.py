@@ -10,7 +10,7 @@ from support import ROOT
 # From the top. A layer imports only those below it, and the verbs above them all import any.
 LAYERS = [
     "report", "solvers", "modelling", "network", "case", "verification", "formats", "certificates", "problem", "bridge",
-    "graph", "basics",
+    "graph", "user_code", "basics",
 ]  # fmt: skip
 STANDS_ON = {"formulations": "modelling", "heuristics": "network"}
 MAY_USE_PYOMO = {"formulations", "solvers", "modelling", "bridge"}

@@ -2,7 +2,7 @@
 
 import copy
 import hashlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict
 from os import PathLike
 from pathlib import Path
@@ -19,17 +19,20 @@ from wardrop.formats.inputs import recording
 from wardrop.formats.objects import as_tables
 from wardrop.formats.tables import read_tables
 from wardrop.problem.centroids import with_centroids_closed
+from wardrop.problem.delay.definitions import key_of
+from wardrop.problem.delay.named import COST_TABLES, Named, named_functions
 from wardrop.problem.directions import with_own_ids
 from wardrop.problem.doubts import warn_of_doubts
-from wardrop.problem.headers import mapping_columns, match_headers
+from wardrop.problem.headers import mapping_columns, match_headers, plain
 from wardrop.problem.lookalikes import refuse_links_as_demand, with_free_flow_time
 from wardrop.problem.reading import Reading, current_reading, not_repeating, reading
 from wardrop.problem.schema import ID_KINDS, SCHEMAS
-from wardrop.problem.settings import DYNAMIC, EQUILIBRIUM, Settings, check_setting
+from wardrop.problem.settings import BPR, DYNAMIC, EQUILIBRIUM, NAMED_VDFS, Settings, check_setting
 from wardrop.problem.static import assemble as static
 from wardrop.problem.survey import each
 from wardrop.problem.table import Table, conform
 from wardrop.problem.unread import warn_of_unread
+from wardrop.user_code import files
 
 if TYPE_CHECKING:
     from wardrop.problem.dynamic.flows import DynamicFlows
@@ -63,6 +66,8 @@ class Problem:
     _inputs: frozenset[Path] = frozenset()  # the files that it was read from
     _reading: Reading  # what was noted as its tables were read
     _warnings: tuple[str, ...]  # those of the reading, and those about the problem as it stands
+    _function: Callable[..., Any] | None  # the user's delay function, whose formulas are in the table vdf_formulas
+    _formula_columns: frozenset[str]  # those that the delay functions read
 
     def __init__(
         self,
@@ -77,17 +82,30 @@ class Problem:
     ) -> None:
         parts = {"links": links, "demand": demand, **parts}
         with reading(current_reading()) as noted, mapping_columns(columns):
-            parts = as_tables(parts)
+            parts, function = as_tables(parts), _own_function(parts.get("vdf"))
+            if function:
+                parts["vdf"] = _name_of(function)
             settings = Settings(**{key: check_setting(key, part) for key, part in parts.items() if key not in SCHEMAS})
-            tables = _conform_all({key: parts[key] for key in SCHEMAS if parts.get(key) is not None})
+            tables = _conform_all({key: parts[key] for key in SCHEMAS if parts.get(key) is not None}, settings)
         with reading(noted) as doubted:
+            if function:
+                from wardrop.problem.delay.recording import with_formulas_of
+
+                tables = with_formulas_of(function, settings.vdf, tables)
+            named = named_functions(tables, settings.vdf)
+            read = named.columns if named else frozenset()
             for key, table in tables.items():
                 if not table.is_derived:
-                    warn_of_unread(table, SCHEMAS[key])
-            instance = _assemble(tables, settings)
+                    warn_of_unread(table, SCHEMAS[key], harmless=read if key in COST_TABLES else ())
+            instance = _assemble(tables, settings, named)
             warn_of_doubts(tables, settings, instance)
         vars(self).update(name=name, description=description, source=source, _tables=tables, _settings=settings)
         vars(self).update(_instance=instance, _reading=noted, _warnings=tuple(doubted.warnings))
+        vars(self).update(_function=function, _formula_columns=read)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The user's delay function stays behind, and its formulas travel."""
+        return {**vars(self), "_function": None}
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError("A problem cannot be changed. Use problem.replace(...) for a changed copy.")
@@ -133,6 +151,8 @@ class Problem:
             frame.insert(0, "link", self._instance.ids("link"))
         if name == "links" and (own := self._tables[name].own) is not None:
             frame = _with_own_columns(frame, own)
+        elif (read := self._read_by_formulas(name)) is not None:
+            frame = pd.concat((frame, read), axis=1)
         return frame
 
     def replace(self, **changes: Any) -> "Problem":
@@ -143,8 +163,21 @@ class Problem:
         noted = self._reading.without(replaced)
         noted.warnings += current_reading().warnings
         with reading(noted), not_repeating(Reading(warnings=[*self._warnings]).without(replaced).warnings):
-            changed = Problem(**{**self._texts(), **self._tables, **asdict(self._settings), **changes})
+            changed = Problem(**{**self._parts_under(changes), **changes})
+        if not {"vdf", "vdf_formulas"} & changes.keys():
+            vars(changed).update(_function=self._function)
         return changed._read_from(self._inputs)
+
+    def _parts_under(self, changes: Mapping[str, Any]) -> dict[str, Any]:
+        """The user's delay function is asked again about new rows, and its formulas go when it does."""
+        parts = {**self._texts(), **self._tables, **asdict(self._settings)}
+        if self._function and "vdf" in changes:
+            formulas = self._tables["vdf_formulas"]
+            others = formulas.frame[formulas.frame["vdf"] != self._settings.vdf].astype(object)
+            parts["vdf_formulas"] = others if len(others) else None
+        elif self._function and "vdf_formulas" not in changes and changes.keys() & COST_TABLES:
+            parts["vdf"] = self._function
+        return parts
 
     def save(self, folder: str | PathLike[str]) -> None:
         """Write the problem as a case folder. It replaces only a case that `save` wrote, and that is unchanged."""
@@ -153,8 +186,15 @@ class Problem:
     def _read_from(self, files: Iterable[Path]) -> "Problem":
         """The same problem, which knows these files among its inputs."""
         problem = copy.copy(self)
-        vars(problem).update(_inputs=self._inputs.union(files))
+        vars(problem).update(_function=self._function, _inputs=self._inputs.union(files))
         return problem
+
+    def _read_by_formulas(self, name: str) -> pd.DataFrame | None:
+        """Those of a table's own columns that the delay functions read."""
+        own = self._tables[name].own if name in COST_TABLES else None
+        wanted = {plain(column) for column in self._formula_columns}
+        read = [] if own is None else [header for header in own if plain(header) in wanted]
+        return own[read] if own is not None and read else None
 
     def _frames(self) -> dict[str, pd.DataFrame]:
         return {name: self.table(name) for name in self._tables}
@@ -178,6 +218,8 @@ class Problem:
                     digest.update("\0".join(cells.cat.categories).encode())
                     cells = cells.cat.codes
                 digest.update(cells.to_numpy(dtype="<f8").tobytes())
+            if (read := self._read_by_formulas(name)) is not None:
+                digest.update(read.to_csv(float_format="%.17g").encode())
         if with_own_columns and (own := self._tables["links"].own) is not None:
             digest.update(own.to_csv().encode())
         return digest.hexdigest()
@@ -188,7 +230,27 @@ def _tables_of_case(file: Path) -> dict[str, pd.DataFrame]:
         return Problem(**read_tables(read_case(file, {})))._frames()
 
 
-def _assemble(tables: Mapping[str, Table], settings: Settings) -> "Instance":
+def _own_function(given: object) -> Callable[..., Any] | None:
+    """The user's delay function, if `vdf` is one or names its file."""
+    if isinstance(given, PathLike) or files.names_python_file(given):
+        return files.function_in(files.read(given))
+    return given if callable(given) else None
+
+
+def _name_of(function: Callable[..., Any]) -> str:
+    """By which the column vdf and a saved case know it. It never takes the name of one of ours."""
+    name = getattr(getattr(function, "func", function), "__name__", type(function).__name__)
+    if not name.isidentifier():
+        return "own"
+    return f"own_{name}" if key_of(name) in NAMED_VDFS else name
+
+
+def _assemble(tables: Mapping[str, Table], settings: Settings, named: Named | None) -> "Instance":
+    if named and settings.model in DYNAMIC:
+        raise InputError(
+            f"{named.origins[0].describe()} is the function '{named.origins[0].definition.name}', which only the static "
+            "model takes. Choose --model static, or give the link a BPR function."
+        )
     if settings.wait_at_origin and settings.model != "dynamic-system-optimum":
         raise InputError("Only --model dynamic-system-optimum takes wait_at_origin. Choose that, or leave it out.")
     if settings.model == EQUILIBRIUM:
@@ -205,10 +267,10 @@ def _assemble(tables: Mapping[str, Table], settings: Settings) -> "Instance":
     timed += [name for name in ("start", "peak") if name in tables["demand"]]
     if "peak" in timed or (timed and not settings.model):
         raise InputError(f"The case has {timed[-1]}, which is for dynamic models. Give --model {' or '.join(DYNAMIC)}.")
-    return static.assemble(tables, settings)
+    return static.assemble(tables, settings, named)
 
 
-def _conform_all(parts: Mapping[str, Any]) -> dict[str, Table]:
+def _conform_all(parts: Mapping[str, Any], settings: Settings) -> dict[str, Table]:
     ready = {name: part for name, part in parts.items() if isinstance(part, Table)}
     tables = each(lambda name, table: conform(table, SCHEMAS[name]), ready)
     if "demand" not in tables:
@@ -218,7 +280,10 @@ def _conform_all(parts: Mapping[str, Any]) -> dict[str, Table]:
     if "nodes" in tables:
         tables["nodes"] = with_centroids_closed(tables["nodes"], tables["links"], tables["demand"])
     others = {name: table for name, table in tables.items() if name != "links"}
-    return tables | {"links": with_own_ids(with_free_flow_time(tables["links"]), others)}
+    links = tables["links"]
+    if key_of(settings.vdf or BPR) in NAMED_VDFS and not {"vdf_formulas", "vdf_points"} & tables.keys():
+        links = with_free_flow_time(links)  # any other function says itself which columns it reads
+    return tables | {"links": with_own_ids(links, others)}
 
 
 def _with_own_columns(links: pd.DataFrame, own: pd.DataFrame) -> pd.DataFrame:

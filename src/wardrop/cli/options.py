@@ -30,7 +30,18 @@ FormulationName = Annotated[
 Edit = Annotated[str | None, Option(metavar="FILE.py[:NAME]", help="Run this function on the Pyomo model.")]
 Json = Annotated[bool, Option("--json", help="Print JSON instead of text.")]
 
-_TABLES = ("links", "demand", "nodes", "modes", "link_modes", "turns", "weights", "signals")
+_TABLES = (
+    "links",
+    "demand",
+    "nodes",
+    "modes",
+    "link_modes",
+    "turns",
+    "weights",
+    "signals",
+    "vdf_points",
+    "vdf_formulas",
+)
 _CASE_OPTIONS: dict[str, tuple[Any, str, str]] = {
     "demand": (Path, "FILE", "Take the trips from this TNTP, CSV or OMX file (FILE.omx:MATRIX)."),
     **{name: (Path, "FILE", f"Take the {name} table from this file.") for name in _TABLES if name != "demand"},
@@ -38,6 +49,7 @@ _CASE_OPTIONS: dict[str, tuple[Any, str, str]] = {
     "column": (list[str], "HEADER=NAME", "Read this header as that column of ours; with no NAME, it is your own."),
     "dialect": (str, "NAME", "The tool whose conventions the folder follows, if not the one that is recognised."),
     "crs": (str, "CODE", "The coordinates' system, such as EPSG:3735."),
+    "vdf": (str, "NAME|FILE.py[:NAME]", "The volume-delay function: bpr, conical, akcelik, davidson, or your own."),
     "demand_scale": (float, "F", "Multiply all trips by F."),
     "toll_factor": (float, "F", "Add F × toll to each link's cost."),
     "distance_factor": (float, "F", "Add F × length to each link's cost."),

@@ -1,6 +1,7 @@
 """The blocks that give Pyomo expressions: a link's cost, Beckmann's integral, and the travellers' benefit."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -8,8 +9,10 @@ import numpy as np
 from pyomo.core import log, quicksum
 
 from wardrop.basics.errors import InputError
+from wardrop.basics.frozen import Floats
 from wardrop.modelling.case import StaticCase
-from wardrop.modelling.curves import cost, integral_terms
+from wardrop.modelling.curves import cost, formula_cost, integral_terms
+from wardrop.modelling.integrals import OfMode, Potential
 from wardrop.modelling.variables import FlowVariables, elastic_pairs, flow_variables, trips_in
 from wardrop.problem import costs
 from wardrop.problem.static.instance import StaticInstance
@@ -21,12 +24,28 @@ def link_cost(model: Any, case: StaticCase, link: Any, mode: Any = None) -> Any:
     if link not in case._arc_numbers:
         raise InputError(f"There is no link or turn {link!r}. Use the ids of model.links or model.turns.")
     arc = case._arc_numbers[link]
+    return _cost(instance, number, arc, partial(_flows_on, model, case))
+
+
+def _flows_on(model: Any, case: StaticCase, arc: int) -> list[Any]:
+    """Each mode's variable."""
+    instance = case._instance
     if arc < len(instance.link_ids):
-        variables, key = model.mode_flow if instance.has_modes else model.flow, (link,)
+        variables, key = model.mode_flow if instance.has_modes else model.flow, (case._arc_names[arc],)
     else:
         variables, key = model.turn_flow, case._turn_keys[arc - len(instance.link_ids)]  # type: ignore[assignment]
-    flows = [variables[other, *key] for other in model.modes] if instance.has_modes else [variables[key]]
-    return cost(instance.vdf[number, arc].tolist(), _felt(instance, flows, number, arc))
+    return [variables[other, *key] for other in model.modes] if instance.has_modes else [variables[key]]
+
+
+def _cost(instance: StaticInstance, mode: int, arc: int, flows_on: Callable[[int], list[Any]]) -> Any:
+    def felt(arc: int) -> Any:
+        return _felt(instance, flows_on(arc), mode, arc)
+
+    if instance.formulas and instance.has_formula[mode, arc]:
+        row = int(np.searchsorted(instance.formulas.place, mode * instance.graph.arcs + arc))
+        others = [felt(place % instance.graph.arcs) for place in instance.formulas.others[row].tolist() if place >= 0]
+        return formula_cost(instance.formulas, row, instance.vdf[mode, arc, costs.FREE_FLOW], [felt(arc), *others])
+    return cost(instance.vdf[mode, arc].tolist(), felt(arc))
 
 
 def beckmann_integral(model: Any, case: StaticCase, mode: Any = None) -> Any:
@@ -37,13 +56,14 @@ def beckmann_integral(model: Any, case: StaticCase, mode: Any = None) -> Any:
     instance = case._instance
     x = flow_variables(model, instance)
     if mode is not None:
-        return _integral_of_mode(instance, x, case._mode_number(mode))
+        return _integral_of_mode(instance, x, case._mode_number(mode), case._start)
     if instance.has_cross_marginals:
         return _total_cost(instance, x)
     if instance.scale is None:
-        raise InputError("These modes' costs have no potential, so there is no one integral. Name a mode.")
+        raise InputError("These costs have no potential, so there is no one integral. Name a mode.")
     integral = _potential(instance, x, instance.scale.tolist())
-    case._convex_parts.append((1.0, integral))
+    if instance.is_convex:
+        case._convex_parts.append((1.0, integral))
     return integral
 
 
@@ -91,18 +111,17 @@ def _on_arc(x: FlowVariables, arc: int) -> list[Any]:
 
 def _total_cost(instance: StaticInstance, x: FlowVariables) -> Any:
     return quicksum(
-        x[j][a] * cost(instance.vdf[j, a].tolist(), _felt(instance, _on_arc(x, a), j, a))
-        for j, a in product(*map(range, instance.shape))
+        x[j][a] * _cost(instance, j, a, partial(_on_arc, x)) for j, a in product(*map(range, instance.shape))
     )
 
 
 def _potential(instance: StaticInstance, x: FlowVariables, scales: list[float]) -> Any:
     """Modes that feel one another through a function that bends share one integral, under the first of them."""
-    terms = []
-    for j, (scale, vdf) in enumerate(zip(scales, instance.price_vdf.tolist(), strict=True)):
+    terms, has_formula = [Potential(instance).of(x)] if instance.formulas else [], instance.has_formula.any(axis=0)
+    for j, (scale, vdf) in enumerate(zip(scales, instance.price_functions.rows.tolist(), strict=True)):
         own_weights = instance.own_weights[j].tolist()
         is_first = ((instance.weights[j, :j] * ~instance.closed[:j]).sum(axis=0) == 0).tolist()
-        for a in np.flatnonzero(~instance.closed[j]).tolist():
+        for a in np.flatnonzero(~instance.closed[j] & ~has_formula).tolist():
             constant, slope, *higher = vdf[a][: costs.FACTOR + 1]
             is_alone = not instance.has_modes and own_weights[a] == 1
             z = x[j][a] if is_alone else _felt(instance, _on_arc(x, a), j, a)
@@ -114,12 +133,14 @@ def _potential(instance: StaticInstance, x: FlowVariables, scales: list[float]) 
     return quicksum(terms)
 
 
-def _integral_of_mode(instance: StaticInstance, x: FlowVariables, j: int) -> Any:
-    terms = []
+def _integral_of_mode(instance: StaticInstance, x: FlowVariables, j: int, start: Floats) -> Any:
+    """Where a time depends on other links, their flows stay as at the `start`."""
+    terms = [OfMode(instance, j, start).of(x)] if instance.formulas else []
     for a in np.flatnonzero(~instance.closed[j]).tolist():
-        z, row = _felt(instance, _on_arc(x, a), j, a), instance.vdf[j, a].tolist()
-        if own_weight := float(instance.own_weights[j, a]):
-            terms += integral_terms(row, z, 1 / own_weight)
-        else:
-            terms.append(cost(row, z) * x[j][a])
+        if not (own_weight := float(instance.own_weights[j, a])):
+            terms.append(
+                _cost(instance, j, a, lambda arc, a=a: _on_arc(x, a) if arc == a else start[:, arc].tolist()) * x[j][a]
+            )  # type: ignore[misc]
+        elif not instance.has_formula[j, a]:
+            terms += integral_terms(instance.vdf[j, a].tolist(), _felt(instance, _on_arc(x, a), j, a), 1 / own_weight)
     return quicksum(terms)

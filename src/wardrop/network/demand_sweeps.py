@@ -1,5 +1,7 @@
 """The compiled sweep of the gradient projection over elastic demands."""
 
+from typing import Any
+
 import numpy as np
 
 from wardrop.basics.compiled import compiled
@@ -14,7 +16,9 @@ _CHEAPEST, _BUSIEST = range(2)
 
 
 @compiled
-def shift_demand(common: Paths, options: Paths, stages: Stages, modes: Ints, demand: Demand, state: Floats) -> None:
+def shift_demand(
+    common: Paths, options: Paths, stages: Stages, modes: Ints, demand: Demand, state: Floats, tape: Any
+) -> None:
     """A Newton step towards each pair's demand curve. `common.flow` holds the trips served.
 
     New trips take the cheapest option of each stage, and trips are taken off the busiest. An exponential curve is stepped
@@ -33,7 +37,7 @@ def shift_demand(common: Paths, options: Paths, stages: Stages, modes: Ints, dem
             continue
         mode, q, cost, slope, length = np.uint32(modes[w]), served[w], 0.0, 0.0, 0
         if state[0, 0, CROSS] and (w == 0 or mode != modes[w - 1]):
-            refresh(state, np.int64(mode))
+            refresh(state, tape, np.int64(mode))
         for k in range(start[w], start[w + 1]):
             arc = route[length] = np.uint32(arcs[np.uint64(k)])
             cost += state[mode, arc, PRICE]
@@ -83,5 +87,5 @@ def shift_demand(common: Paths, options: Paths, stages: Stages, modes: Ints, dem
                 route[curved], drift[arc] = arc, 0.0
                 curved += 1
         for k in range(curved):
-            add_flow(state, modes[w], route[k], change)
-    refresh(state, np.int64(modes[0]))
+            add_flow(state, tape, modes[w], route[k], change)
+    refresh(state, tape, np.int64(modes[0]))

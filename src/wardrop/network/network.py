@@ -23,7 +23,6 @@ from wardrop.network.recovery import Loadings
 from wardrop.network.vectors import per_arc, per_link, per_pair
 from wardrop.problem.features import Feature
 from wardrop.problem.logit.flows import LogitFlows
-from wardrop.problem.logit.jacobian import price_jacobian
 from wardrop.problem.static.flows import StaticFlows
 from wardrop.problem.static.instance import StaticInstance
 
@@ -114,7 +113,7 @@ class Network:
 
     def jacobian(self, flows: ArrayLike) -> "csr_array":
         """The derivative of every entry of `costs` by every entry of the flows, as a SciPy sparse array."""
-        return price_jacobian(self._instance, per_arc(self._instance, "flows", flows))
+        return self._instance.price_jacobian(per_arc(self._instance, "flows", flows))
 
     def shortest_paths(self, costs: ArrayLike) -> "ShortestPaths":
         """Each pair's shortest path. None passes through a zone, or takes a closed link or a banned turn.

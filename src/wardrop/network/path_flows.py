@@ -16,7 +16,6 @@ from wardrop.graph.shortest_paths import Found
 from wardrop.network.network import Network, ShortestPaths, checked_delays
 from wardrop.network.sweeps import equilibrate
 from wardrop.network.vectors import per_pair
-from wardrop.problem import costs
 from wardrop.problem.static.flows import StaticFlows
 
 
@@ -77,7 +76,8 @@ class PathFlows:
     def time_over_limit(self) -> Floats:
         """How much longer each link takes than it would at its limit, and 0 where it is within that."""
         instance = self._flows.instance
-        at_limit = costs.time(instance.price_vdf, np.where(np.isfinite(instance.limit), instance.limit, 0.0))
+        functions = instance.price_functions.holding(instance.felt(self._flows.arcs))
+        at_limit = functions.time(np.where(np.isfinite(instance.limit), instance.limit, np.zeros(instance.shape)))
         longer = ((self._flows.own_prices - at_limit) / instance.delay_weights[:, None]).max(axis=0)
         return np.where(self.over_limit > 0, np.maximum(longer[: len(instance.link_ids)], 0.0), 0.0)
 

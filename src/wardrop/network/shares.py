@@ -3,6 +3,8 @@
 A gene's share is its part of the sum of its group: the routes of a pair, or the links out of a node in one step.
 """
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -14,6 +16,7 @@ from wardrop.graph.paths import Paths, varied_paths
 from wardrop.network.network import Network
 from wardrop.network.path_flows import PathFlows
 from wardrop.problem.costs import FREE_FLOW, area
+from wardrop.problem.delay.tape import added_area
 from wardrop.problem.dynamic.commodities import CommodityGraph
 from wardrop.problem.dynamic.flows import DynamicFlows
 from wardrop.problem.dynamic.system_optimum import SystemOptimum, simulate
@@ -89,10 +92,14 @@ class _RouteShares:
     def unfit(instance: StaticInstance) -> str | None:
         if instance.has_modes or instance.has_limits or instance.is_elastic or (instance.weights != 1).any():
             return "takes one mode, and neither link limits nor elastic demand"
+        if instance.has_other_links:
+            return "does not take times that depend on other links"
         return f"takes at most {_MOST_PAIRS:,} pairs" if len(instance.trips) > _MOST_PAIRS else None
 
     def mutate(self, genes: Floats, order: Ints, step: float) -> float:
-        return _mutate_routes(self.paths, self._pair, self.instance.trips, self.instance.price_vdf, genes, order, step)
+        functions = self.instance.price_functions
+        tape = functions.tape(np.zeros(self.instance.shape))
+        return _mutate_routes(self.paths, self._pair, self.instance.trips, functions.rows, tape, genes, order, step)
 
     def flows(self, genes: Floats) -> PathFlows:
         paths = self.paths.with_flow(genes).scaled_to(self.instance.trips)
@@ -100,33 +107,35 @@ class _RouteShares:
 
 
 @compiled
-def _reload(paths: Paths, w: int, trips: float, vdf: Floats, genes: Floats, on_paths: Floats, x: Floats) -> float:
+def _reload(
+    paths: Paths, w: int, trips: float, vdf: Floats, tape: Any, genes: Floats, on_paths: Floats, x: Floats
+) -> float:
     """Put one pair's trips on its paths as its genes say, and return what that adds to the objective."""
     low, high, change = paths.first[w], paths.first[w + 1], 0.0
     _share_out(genes, low, high, trips, paths.flow)
     for p in range(low, high):
         for k in range(paths.start[p], paths.start[p + 1] if paths.flow[p] != on_paths[p] else 0):
             arc = paths.arcs[k]
-            change -= area(vdf, 0, arc, x[arc])
+            change -= area(vdf, 0, arc, x[arc]) + added_area(tape, 0, arc, x[arc])
             x[arc] = max(x[arc] + paths.flow[p] - on_paths[p], 0.0)
-            change += area(vdf, 0, arc, x[arc])
+            change += area(vdf, 0, arc, x[arc]) + added_area(tape, 0, arc, x[arc])
         on_paths[p] = paths.flow[p]
     return change
 
 
 @compiled
 def _mutate_routes(
-    paths: Paths, pair: Ints, trips: Floats, vdf: Floats, genes: Floats, order: Ints, step: float
+    paths: Paths, pair: Ints, trips: Floats, vdf: Floats, tape: Any, genes: Floats, order: Ints, step: float
 ) -> float:
     """Try each gene in turn a step up and a step down, and keep the best of the three. Returns the objective."""
     on_paths, x, value = np.zeros(len(genes)), np.zeros(vdf.shape[1]), 0.0
     for w in range(len(trips)):
-        value += _reload(paths, w, trips[w], vdf, genes, on_paths, x)
+        value += _reload(paths, w, trips[w], vdf, tape, genes, on_paths, x)
     for gene in order:
         best, least = genes[gene], value
         for trial in (min(best + step, 1.0), max(best - step, 0.0), -1.0):
             genes[gene] = best if trial < 0 else trial
-            value += _reload(paths, pair[gene], trips[pair[gene]], vdf, genes, on_paths, x)
+            value += _reload(paths, pair[gene], trips[pair[gene]], vdf, tape, genes, on_paths, x)
             if value < least:
                 best, least = genes[gene], value
     return value

@@ -1,5 +1,7 @@
 """The compiled sweeps of the gradient projection over the choices of route, and their order within a round."""
 
+from typing import Any
+
 import numpy as np
 
 from wardrop.basics.compiled import compiled
@@ -21,12 +23,14 @@ from wardrop.network.arc_state import (
     refresh,
 )
 from wardrop.network.demand_sweeps import shift_demand
-from wardrop.problem.costs import FREE_FLOW
+from wardrop.problem.costs import FREE_FLOW, LINEAR, WIDTH
 from wardrop.problem.static.flows import StaticFlows
 from wardrop.problem.static.instance import StaticInstance
 
 _STIFFNESS = 1.0  # the delay on a link at twice its limit, in costs of an average trip
 _PASSES = 10  # of demand sweeps and multiplier updates in a round
+_SWEEPS_IN_A_PASS = 4  # after which times that depend on other links are brought up to date
+_DAMPING = 0.5
 _SEARCH_WORK = 8  # what an arc costs a search from one origin, in visits to an arc of a path
 _FEWEST_SWEEPS, _MOST_SWEEPS = 8, 400  # between these, the sweeps of a round get as much work as the rest of it
 
@@ -53,19 +57,49 @@ def equilibrate(
     has_duals, weights = instance.has_limits or len(sides.rows) > 0, sides.by_option(bundles)
     passes = _PASSES if instance.is_elastic or has_duals else 1
     common = bundles.common()._replace(flow=trips) if instance.is_elastic else None
+    if instance.has_other_links:
+        passes = max(passes, sweeps // _SWEEPS_IN_A_PASS)
+    rows = state[..., :WIDTH].copy()
     for _ in range(passes):
+        tape = instance.price_functions.tape(instance.felt(state[..., FLOW])) if instance.formulas else None
+        if instance.has_other_links:
+            state[..., :WIDTH] = rows + _for_other_links(instance, state[..., FLOW])
         state[0, :, MULTIPLIER] = state[0, :, DELAY]
         sides.rows[:, side.MULTIPLIER] = sides.rows[:, side.PRICE]
-        refresh(state, 0)
+        refresh(state, tape, 0)
         for _ in range(2 if common else 1):
             if common:
                 modes = instance.pairs.mode
-                shift_demand(common, bundles.options, bundles.stages, modes, instance.demand, state)
+                shift_demand(common, bundles.options, bundles.stages, modes, instance.demand, state, tape)
             shift_routes(
-                bundles.options, bundles.mode, state, max(sweeps // passes, 4), enough, sides.rows, weights, sides.scale
+                bundles.options,
+                bundles.mode,
+                state,
+                tape,
+                max(sweeps // passes, _SWEEPS_IN_A_PASS),
+                enough,
+                sides.rows,
+                weights,
+                sides.scale,
             )
     # Duals need not be unique, and it is the empty paths that confine them.
     return bundles.spread(bundles.options.flow, trips, keep_unused=has_duals), state[0, :, DELAY].copy()
+
+
+def _for_other_links(instance: StaticInstance, flows: Floats) -> Floats:
+    """A pass holds the other links' flows as they are. This is what it adds to each cost to make up for that.
+
+    The cost gets as much steeper about the present flow as it reacts to those links and they to it, so that they do
+    not swing against one another. The system optimum also charges what a vehicle costs those on other links.
+    """
+    felt, added = instance.felt(flows), np.zeros((*instance.shape, WIDTH))
+    whose, by, slopes = instance.functions.cross_slopes(felt)
+    steeper = _DAMPING * np.bincount(np.append(whose, by), np.tile(np.abs(slopes), 2), flows.size).reshape(flows.shape)
+    added[..., FREE_FLOW], added[..., LINEAR] = -steeper * felt, steeper
+    if instance.has_cross_marginals:
+        to_others = instance.costs_to_other_links(flows) - flows * steeper
+        added[..., FREE_FLOW] += np.einsum("ja,jia->ia", to_others, instance.weights)
+    return added
 
 
 def _mean_trip_cost(instance: StaticInstance) -> float:
@@ -75,7 +109,15 @@ def _mean_trip_cost(instance: StaticInstance) -> float:
 
 @compiled
 def shift_routes(
-    options: Paths, modes: Ints, state: Floats, sweeps: int, enough: float, rows: Floats, weights: Floats, scale: Floats
+    options: Paths,
+    modes: Ints,
+    state: Floats,
+    tape: Any,
+    sweeps: int,
+    enough: float,
+    rows: Floats,
+    weights: Floats,
+    scale: Floats,
 ) -> float:
     """Sweep over the bundles until their excess cost is down to `enough`, and return that excess.
 
@@ -97,7 +139,7 @@ def shift_routes(
         for w in range(len(modes)):
             mode, best, least = modes[w], -1, np.inf
             if state[0, 0, CROSS] and (w == 0 or mode != modes[w - 1]):
-                refresh(state, np.int64(mode))
+                refresh(state, tape, np.int64(mode))
             paid = trips = 0.0
             for p in range(first[w], first[w + 1]):
                 cost = 0.0
@@ -138,7 +180,7 @@ def shift_routes(
                 for _ in range(20):  # a steep or concave curve can make Newton's step overshoot: go back by secants
                     left = 0.0
                     for i in range(count):
-                        left -= signs[i] * add_flow(state, mode, moved[i], signs[i] * (step - taken))
+                        left -= signs[i] * add_flow(state, tape, mode, moved[i], signs[i] * (step - taken))
                     for row in range(len(rows)):
                         weight = weights[best, row] - weights[p, row]
                         left -= weight * side.add_to_row(rows, row, weight * (step - taken)) / scale[mode]

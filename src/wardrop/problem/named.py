@@ -71,6 +71,11 @@ class NamedGraph:
         return self.spelling.of(paths)
 
     @cached_property
+    def link_numbers(self) -> dict[str, int]:
+        """Each link's position, by its id as text."""
+        return {id_: number for number, id_ in enumerate(as_text(self.link_ids))}
+
+    @cached_property
     def spelling(self) -> Spelling:
         return Spelling(as_text(self.link_ids).tolist())
 

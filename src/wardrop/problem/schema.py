@@ -28,6 +28,7 @@ MODE = Column("mode", "id")
 BANNED = Column("banned", "flag")
 TOLL = Column("toll", "number")
 TURN = (Column("from_link", "id", True), Column("to_link", "id", True))
+VDF = Column("vdf", "id", aliases=("vdf_type", "vdf_function", "vdf_name", "delay_function"))
 POLYNOMIAL = ("a0", "a1", "a2", "a3", "a4")
 COST = (
     Column("free_flow_time", "bound", aliases=tuple(_TIMES.split())),
@@ -48,6 +49,7 @@ SCHEMAS: dict[str, Schema] = {
         Column("limit", "bound"),
         Column("storage", "bound"),
         *(Column(name, "amount") for name in ("initial", "inflow_factor", "outflow_factor")),
+        VDF,
     ),
     "demand": (
         Column("origin", "id", True, tuple(_ORIGINS.split())),
@@ -70,8 +72,8 @@ SCHEMAS: dict[str, Schema] = {
         Column("mode", "id", True),
         *(Column(name, "amount") for name in ("pce", "time_factor", "toll_factor", "distance_factor", "share")),
     ),
-    "link_modes": (Column("link", "id", True), Column("mode", "id", True), BANNED, *COST, TOLL),
-    "turns": (*TURN, MODE, BANNED, *COST),
+    "link_modes": (Column("link", "id", True), Column("mode", "id", True), BANNED, *COST, TOLL, VDF),
+    "turns": (*TURN, MODE, BANNED, *COST, VDF),
     "signals": (
         *(Column(name, "id") for name in ("node", "link")),
         *(Column(name, "amount", True) for name in ("cycle", "green_start", "green_end")),
@@ -81,6 +83,18 @@ SCHEMAS: dict[str, Schema] = {
         *(Column(name, "id", True) for name in ("mode", "other_mode")),
         Column("weight", "amount", True),
         *(Column(name, "id") for name in ("link", "from_link", "to_link")),
+    ),
+    "vdf_points": (
+        Column("vdf", "id", True, ("name",)),
+        Column("flow", "amount", aliases=("volume", "x")),
+        Column("volume_capacity_ratio", "amount", aliases=("vc", "voc", "vc_ratio")),
+        Column("time", "amount"),
+        Column("time_ratio", "amount", aliases=("time_factor", "factor")),
+    ),
+    "vdf_formulas": (
+        Column("vdf", "id", True, ("name",)),
+        Column("where", "id"),
+        Column("time", "id", True, ("formula",)),
     ),
 }
 

@@ -13,6 +13,14 @@ DYNAMIC = (EQUILIBRIUM, "optimal-control", "dynamic-system-optimum", "dynamic-us
 # Formulations and heuristics declare their family. That is the model's name, unless its route choice is instantaneous.
 INSTANTANEOUS = f"{EQUILIBRIUM}:instantaneous"
 FAMILY_NAMES = ("static", *DYNAMIC, INSTANTANEOUS)
+BPR = "bpr"
+NAMED_VDFS = (BPR, "conical", "akcelik", "davidson")
+
+
+def _function_name(name: str, value: object) -> str:
+    if ".py" in text(name, value).lower():
+        raise InputError(f"{name} is {value!r}, but a case never runs code. Give that file with --vdf, or in Python.")
+    return str(value)
 
 
 def _setting(default: Any, check: Callable[[str, object], object]) -> Any:
@@ -41,6 +49,7 @@ class Settings:
     wait_at_origin: bool = _setting(False, flag)
     logit: float | None = _setting(None, positive)
     routes: str | None = _setting(None, one_of("all", "efficient"))
+    vdf: str = _setting("", _function_name)
 
     def __post_init__(self) -> None:
         if self.routes is not None and self.logit is None:

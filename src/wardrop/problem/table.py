@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -34,6 +34,8 @@ class Table:
     is_derived: bool = False  # from a table whose columns were already reported
     own: pd.DataFrame | None = None
     declared_own: frozenset[str] = frozenset()
+    headers: Mapping[str, str] = field(default_factory=dict)  # the column that each header was taken for
+    first_rows: Ints | None = None  # where the rows stood before some were selected
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -42,7 +44,9 @@ class Table:
         return name in self.frame
 
     def where(self, row: int) -> str:
-        return f"{self.source}, row {row + 1}" if self.lines is None else location(self.source, self.lines[row])
+        if self.lines is None:
+            return f"{self.source}, row {(row if self.first_rows is None else self.first_rows[row]) + 1}"
+        return location(self.source, self.lines[row])
 
     def lines_at(self, rows: Ints) -> Ints | None:
         return None if self.lines is None else self.lines[rows]
@@ -90,7 +94,8 @@ class Table:
     def select(self, rows: Flags) -> "Table":
         lines = None if self.lines is None else self.lines[rows]
         own = None if self.own is None else self.own[rows].reset_index(drop=True)
-        return replace(self, frame=self.frame[rows].reset_index(drop=True), lines=lines, own=own)
+        first_rows = (np.arange(len(self)) if self.first_rows is None else self.first_rows)[rows]
+        return replace(self, frame=self.frame[rows].reset_index(drop=True), lines=lines, own=own, first_rows=first_rows)
 
 
 def location(source: object, number: int) -> str:
@@ -128,7 +133,8 @@ def conform(table: Table, schema: Schema) -> Table:
     raise_all(complaints)
     declared = table.declared_own | use_mapping(headers, schema)
     own = _own_columns(table, {place for places in taken.values() for place in places})
-    return replace(table, frame=pd.DataFrame(columns), is_checked=True, own=own, declared_own=declared)
+    names = {str(headers[place]).strip(): name for name, places in taken.items() for place in places}
+    return replace(table, frame=pd.DataFrame(columns), is_checked=True, own=own, declared_own=declared, headers=names)
 
 
 def _own_columns(table: Table, read: set[int]) -> pd.DataFrame | None:

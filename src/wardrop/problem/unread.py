@@ -18,7 +18,6 @@ _ONE_DIRECTION = "Each row is one direction, so give a two-way road two."
 _REMEDIES = {
     **dict.fromkeys(("lanes", "numlanes", "nlanes"), "The capacity is taken as that of the whole link."),
     **dict.fromkeys(("directed", "direction", "dir", "oneway", "twoway", "bidirectional"), _ONE_DIRECTION),
-    **dict.fromkeys(("vdf", "vdftype", "vdffunction"), "Every link is taken to have a BPR function or a polynomial."),
 }
 # Where a column holds nothing but this, it says what is assumed anyway.
 _ASSUMED = {"lanes": 1, "numlanes": 1, "nlanes": 1, "directed": 1, "direction": 1, "dir": 1, "oneway": 1}

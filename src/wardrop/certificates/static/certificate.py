@@ -90,7 +90,7 @@ def _certify(flows: StaticFlows, rounding: Floats | float) -> Certificate:
         objective=objective,
         relative_gap=np.inf if len(flows.negative_cycle) else found.gap,
         lower_bound=_lower_bound(flows, objective, found),
-        is_global=not instance.has_cross_marginals,
+        is_global=instance.is_convex and not _falls_here(flows),
         failures=tuple(failures),
         residuals={**found.residuals, **residuals, **_one_by_one(flows, found, rounding)},
         measures={
@@ -104,6 +104,11 @@ def _certify(flows: StaticFlows, rounding: Floats | float) -> Certificate:
         },
     )
     return with_edit(certificate, flows.edit) if flows.edit else certificate
+
+
+def _falls_here(flows: StaticFlows) -> bool:
+    """A time that depends on other links was surveyed without their flows, and may still fall with its own at these."""
+    return flows.instance.has_other_links and bool((flows.instance.slopes(np.maximum(flows.arcs, 0.0)) < 0).any())
 
 
 def _one_by_one(flows: StaticFlows, found: Optimality, rounding: Floats | float) -> dict[str, float]:
@@ -137,7 +142,7 @@ def _lower_bound(flows: StaticFlows, objective: float, found: Optimality) -> flo
     instance = flows.instance
     if instance.scale is None:
         return 0.0
-    if len(flows.negative_cycle) or instance.has_cross_marginals or (flows.edit and instance.is_elastic):
+    if len(flows.negative_cycle) or not instance.is_convex or (flows.edit and instance.is_elastic):
         return None
     above = max(float(instance.scale @ found.excess), 0.0) + _idle_delay(flows)
     if instance.is_elastic:

@@ -89,6 +89,10 @@ def breaches(flows: StaticFlows, rounding: Floats | float = 0.0) -> tuple[dict[s
         over, limited = flows.volume - instance.modes.pce @ room - instance.limit, instance.limited
         sentence = "Flow is over the limit of link"
         check("limits", over[limited], instance.limit[limited], sentence, lambda k: arc(limited[k]), RESIDUAL_TOLERANCE)
+    if (formulas := instance.formulas) and np.isfinite(formulas.edge).any():
+        over = np.where(x.flat[formulas.place] > 0, instance.felt(x - room).flat[formulas.place] - formulas.edge, 0.0)
+        sentence, arcs = "Flow is beyond the most that its delay function takes on link", formulas.place % graph.arcs
+        check("capacities", np.maximum(over, 0.0), formulas.edge, sentence, lambda k: arc(arcs[k]), RESIDUAL_TOLERANCE)
     if (paths := flows.paths) is not None:
         wrong = np.where(paths.broken(graph, pairs) | (paths.flow < 0), np.abs(paths.flow), 0.0)
         lost = np.abs(paths.pair_flows() - trips) + np.bincount(paths.pair, wrong, len(trips))

@@ -11,6 +11,8 @@ from wardrop.graph.graph import Graph
 from wardrop.graph.junctions import Turns, expand
 from wardrop.graph.shortest_paths import least_costs
 from wardrop.problem import costs
+from wardrop.problem.delay.named import Named
+from wardrop.problem.delay.vetting import vetted
 from wardrop.problem.logit.choice import Dispersion
 from wardrop.problem.logit.refusals import check_combination
 from wardrop.problem.named import NamedGraph, network_of
@@ -23,20 +25,32 @@ from wardrop.problem.static.modes import modes_of, weights_of
 from wardrop.problem.table import Table
 
 
-def assemble(tables: Mapping[str, Table], settings: Settings) -> StaticInstance:
+def assemble(tables: Mapping[str, Table], settings: Settings, named: Named | None) -> StaticInstance:
     network, modes = network_of(tables), modes_of(tables, settings)
     trips = trips_of(tables["demand"], network, modes, settings)
     has_trips = np.isin(np.arange(network.graph.nodes), np.append(trips.pairs.origin, trips.pairs.destination))
     graph, turns = _expanded(tables, network, has_trips)
-    vdf, closed = mode_vdf(tables, network, modes, turns)
-    limit = _limits(tables["links"], np.any(costs.rises(vdf), axis=0), settings.capacity_limit)
+    (vdf, closed), numbers = mode_vdf(tables, network, modes, turns, named.tables if named else {})
+    weights, rises = weights_of(tables.get("weights"), modes, network, turns), costs.rises(vdf)
+    reach = np.einsum("jia,i->ja", weights, np.bincount(trips.pairs.mode, trips.trips, len(modes.ids)))
+    formulas = named.placed(numbers, modes.time_factor) if named else None
+    if formulas:
+        rises.flat[formulas.place] = formulas.alone(reach.flat[formulas.place]) != formulas.at_zero
+    limit, doubt = _limits(tables["links"], rises.any(axis=0), settings.capacity_limit), ""
+    if named and formulas:
+        origins = [named.origins[number] for number in numbers.flat[formulas.place].tolist()]
+        with np.errstate(invalid="ignore"):
+            most = np.nan_to_num(limit * (weights / modes.pce[:, None]).max(axis=1), nan=0.0, posinf=np.inf)
+        formulas, doubt = vetted(formulas, origins, reach, most, settings.system_optimum)
     instance = StaticInstance(
         **{**vars(network), "graph": graph},
         link_columns=_numeric_columns(tables["links"]),
         turns=turns,
         modes=modes,
         vdf=vdf,
-        weights=weights_of(tables.get("weights"), modes, network, turns),
+        formulas=formulas,
+        doubt=doubt,
+        weights=weights,
         closed=closed | (limit == 0),
         limit=np.where(limit == 0, np.inf, limit),
         capacity_limit=np.inf if "limit" in tables["links"] else settings.capacity_limit,

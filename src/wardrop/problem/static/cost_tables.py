@@ -10,6 +10,7 @@ from wardrop.basics.errors import InputError, counted
 from wardrop.basics.frozen import Flags, Floats, Ints
 from wardrop.graph.junctions import Turns
 from wardrop.problem import costs
+from wardrop.problem.delay.named import OfTable
 from wardrop.problem.named import NamedGraph
 from wardrop.problem.reading import warn
 from wardrop.problem.schema import COST, POLYNOMIAL
@@ -26,8 +27,18 @@ class DelayFunctions(NamedTuple):
     closed: Flags
 
 
-def link_curves(table: Table) -> DelayFunctions:
-    """Each row is a BPR function or a quartic. Infinite time, or no capacity under a rising cost, closes a link."""
+def link_curves(table: Table, named: OfTable | None = None) -> DelayFunctions:
+    """A row that has `named` another function gets only its free-flow time here."""
+    if named is None:
+        return _bpr_or_quartic(table)
+    rows, closed = costs.polynomial(named.at_zero[:, None]), named.closed.copy()
+    if (is_plain := ~named.is_named).any():
+        rows[is_plain], closed[is_plain] = _bpr_or_quartic(table.select(is_plain))
+    return DelayFunctions(rows, closed)
+
+
+def _bpr_or_quartic(table: Table) -> DelayFunctions:
+    """Infinite time, or no capacity under a rising cost, closes a link."""
     unread = "" if table.own is None else f" Not read: {', '.join(table.own.columns)}."
     if not any(name in table for name in ("free_flow_time", *POLYNOMIAL)):
         raise InputError(
@@ -66,11 +77,11 @@ def link_curves(table: Table) -> DelayFunctions:
     return DelayFunctions(rows, closed)
 
 
-def open_vdf(links: Table) -> DelayFunctions:
+def open_vdf(links: Table, named: OfTable | None = None) -> DelayFunctions:
     """`link_curves`, with a warning if any link is closed."""
-    vdf = link_curves(links)
+    vdf, has_bpr = link_curves(links, named), named is None or not named.is_named.all()
     for name, default in (("b", DEFAULT_B), ("power", DEFAULT_POWER)):
-        if "free_flow_time" in links and name not in links:
+        if has_bpr and "free_flow_time" in links and name not in links:
             fact("assumed", f"{name} = {default:g} on every link, since there is no such column.")
     if vdf.closed.any():
         others = int(vdf.closed.sum()) - 1
@@ -80,29 +91,41 @@ def open_vdf(links: Table) -> DelayFunctions:
     return vdf
 
 
-def mode_vdf(tables: Mapping[str, Table], network: NamedGraph, modes: Modes, turns: Turns) -> DelayFunctions:
-    """Each mode's function on each arc: its time factor times the time, plus its charges for toll and distance."""
+def mode_vdf(
+    tables: Mapping[str, Table], network: NamedGraph, modes: Modes, turns: Turns, named: Mapping[str, OfTable]
+) -> tuple[DelayFunctions, Ints]:
+    """Each mode's function on each arc: its time factor times the time, plus its charges for toll and distance.
+
+    The second result has the number of the formula that adds to each, or -1.
+    """
     links, count = tables["links"], len(modes.ids)
-    on_links = open_vdf(links)
+    on_links = open_vdf(links, named.get("links"))
     vdf = np.tile(np.vstack((on_links.rows, costs.polynomial(np.zeros((len(turns.before), 1))))), (count, 1, 1))
     closed = np.tile(np.append(on_links.closed, np.zeros(len(turns.before), dtype=bool)), (count, 1))
     amounts = {name: np.tile(links.numbers(name), (count, 1)) for name in ("toll", "length")}
 
-    def put(table: Table, mode: Ints, arc: Ints, found: DelayFunctions) -> None:
+    formula = np.full(closed.shape, -1)
+    if "links" in named:
+        formula[:, : len(links)] = named["links"].formula
+
+    def put(name: str, mode: Ints, arc: Ints, filled: Table) -> None:
         """Rows that name a mode overrule those that do not."""
-        shut = found.closed | (table.numbers("banned", 0.0) == 1)
+        found = link_curves(filled, named.get(name))
+        shut = found.closed | (tables[name].numbers("banned", 0.0) == 1)
+        numbers = named[name].formula if name in named else np.full(len(filled), -1)
         for rows, who in ((mode < 0, slice(None)), (mode >= 0, mode[mode >= 0])):
             vdf[who, arc[rows]], closed[who, arc[rows]] = found.rows[rows], shut[rows]
+            formula[who, arc[rows]] = numbers[rows]
 
     if (table := tables.get("link_modes")) is not None:
         table.refuse_repeats("link", "mode")
         mode, link = modes.named_in(table), network.links_in(table)
-        put(table, mode, link, link_curves(_inheriting(table, links, link)))
+        put("link_modes", mode, link, _inheriting(table, links, link))
         amounts["toll"][mode, link] = np.where(np.isnan(own := table.numbers("toll")), amounts["toll"][mode, link], own)
     if (table := tables.get("turns")) is not None:
         table.refuse_repeats("from_link", "to_link", "mode")
         turn = turns.find(network.links_in(table, "from_link"), network.links_in(table, "to_link"))
-        put(table, modes.named_in(table), len(links) + turn, link_curves(_turn_costs(table)))
+        put("turns", modes.named_in(table), len(links) + turn, _turn_costs(table))
     vdf[..., : costs.FACTOR + 1] *= modes.time_factor[:, None, None]
     for column, name, factors in (
         ("toll", "toll_factor", modes.toll_factor),
@@ -119,7 +142,7 @@ def mode_vdf(tables: Mapping[str, Table], network: NamedGraph, modes: Modes, tur
     is_negative = free_flow < -_ROUND_OFF * np.abs(modes.toll_factor[:, None] * np.nan_to_num(amounts["toll"]))
     _refuse_negative_costs(tables, network, modes, np.where(is_negative & ~closed[:, : len(links)], free_flow, 0.0))
     np.maximum(free_flow, 0.0, out=free_flow)
-    return DelayFunctions(vdf, closed)
+    return DelayFunctions(vdf, closed), np.where(closed, -1, formula)
 
 
 def _refuse_negative_costs(tables: Mapping[str, Table], network: NamedGraph, modes: Modes, cost: Floats) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,8 @@ from wardrop.graph.junctions import Turns
 from wardrop.graph.paths import Paths, single_paths
 from wardrop.graph.shortest_paths import shortest_paths
 from wardrop.problem import costs
+from wardrop.problem.delay.formulas import Formulas
+from wardrop.problem.delay.functions import CostFunctions
 from wardrop.problem.features import Feature
 from wardrop.problem.logit.choice import Dispersion, Logit, make_logit
 from wardrop.problem.logit.refusals import check_finite
@@ -36,7 +39,9 @@ class StaticInstance(NamedGraph):
     link_columns: Mapping[str, Floats]  # the numbers of the links table, as they were given
     turns: Turns
     modes: Modes
-    vdf: Floats
+    vdf: Floats  # the BPR functions and quartics, and the free-flow costs of all
+    formulas: Formulas | None  # the other functions
+    doubt: str  # why those may make the objective nonconvex
     weights: Floats
     closed: Flags
     limit: Floats
@@ -125,24 +130,71 @@ class StaticInstance(NamedGraph):
         return np.einsum("jia,ia->ja", self.weights, flows)
 
     def link_costs(self, flows: Floats) -> Floats:
-        return costs.time(self.vdf, self.felt(flows))
+        return self._checked(self.functions.time(self.felt(flows)), flows)
 
     def prices(self, flows: Floats) -> Floats:
         """What travellers minimise, delays aside: their cost, or for the system optimum the marginal cost."""
-        prices = costs.time(self.price_vdf, self.felt(flows))
+        felt = self.felt(flows)
+        prices = self._checked(self.price_functions.time(felt), flows)
         if self.has_cross_marginals:
-            prices = prices + np.einsum("ja,jia->ia", flows * costs.slope(self.vdf, self.felt(flows)), self.weights)
+            to_others = flows * self.functions.slope(felt) + self.costs_to_other_links(flows)
+            prices = prices + np.einsum("ja,jia->ia", to_others, self.weights)
         return prices
+
+    def costs_to_other_links(self, flows: Floats) -> Floats:
+        """What a unit more of each felt flow adds to the total cost on the other links."""
+        whose, by, slopes = self.functions.cross_slopes(self.felt(flows))
+        return np.bincount(by, flows.flat[whose] * slopes, flows.size).reshape(self.shape)
+
+    def _checked(self, times: Floats, flows: Floats) -> Floats:
+        """A time that depends on other links cannot be surveyed beforehand, so it is checked wherever it is taken."""
+        if (
+            self.formulas
+            and self.formulas.has_other_links
+            and (is_bad := ~(times.flat[self.formulas.place] >= 0)).any()
+        ):
+            row, arcs = int(is_bad.argmax()), self.graph.arcs
+            place, others = self.formulas.place[row], self.formulas.others[row]
+            own, *theirs = self.formulas.flows_in(self.felt(flows))[row]
+            beside = (f"{flow:.6g} on link {self.link_ids[b % arcs]}" for b, flow in zip(others, theirs) if b >= 0)  # noqa: B905
+            what = "has no value" if np.isnan(times.flat[place]) else "is negative"
+            raise InputError(
+                f"The time of link {self.name_arc(place % arcs)} {what} at a flow of {', '.join([f'{own:.6g}', *beside])}. "
+                "A search for the equilibrium can pass there, so correct the function, or give it another piece."
+            )
+        return times
 
     def slopes(self, flows: Floats) -> Floats:
         """How fast each mode's price rises with its own flow."""
-        return costs.slope(self.price_vdf, self.felt(flows)) * self.own_weights
+        return self.price_functions.slope(self.felt(flows)) * self.own_weights
+
+    def price_jacobian(self, flows: Floats) -> Any:
+        """The sparse derivative of the prices by the flows, over mode × arc. Not for a case that `has_cross_marginals`."""
+        felt = self.felt(flows)
+        return potential.sparse_jacobian(
+            self.weights, self.price_functions.slope(felt), self.functions.cross_slopes(felt)
+        )
+
+    def coupling(self) -> Any:
+        """A sparse matrix with an entry wherever `price_jacobian` or its transpose can have one."""
+        whose, by, slopes = self.functions.cross_slopes(np.zeros(self.shape))
+        pattern = potential.sparse_jacobian(self.weights, np.ones(self.shape), (whose, by, np.ones(len(slopes))))
+        return (pattern + pattern.T).tocsr()
+
+    @cached_property
+    def has_formula(self) -> Flags:
+        found = np.zeros(self.shape, dtype=bool)
+        found.flat[self.formulas.place if self.formulas else []] = True
+        return found
+
+    def rises_at(self, flows: Floats) -> Flags:
+        return self.functions.rises_at(self.felt(np.maximum(flows, 0.0)), float(self.trips.max()))
 
     def objective(self, flows: Floats, served: Floats | None = None) -> float:
         """The function whose gradient the scaled prices are, less the travellers' benefit. NaN if there is none."""
         if self.scale is None:
             return np.nan
-        each = (costs.time if self.has_cross_marginals else costs.mean)(self.price_vdf, self.felt(flows))
+        each = self.link_costs(flows) if self.has_cross_marginals else self.price_functions.mean(self.felt(flows))
         benefit = self.scale[self.pairs.mode] * self.demand.benefit(served) if served is not None else np.empty(0)
         return exact_sum(self.scale[:, None] * flows * each, -benefit)
 
@@ -159,10 +211,20 @@ class StaticInstance(NamedGraph):
     def scale(self) -> Floats | None:
         """The weight of each mode's cost in the objective, or None if the equilibrium has no objective."""
         natural = self.modes.pce / self.delay_weights
-        if self.system_optimum or not self.has_modes or potential.is_potential(self._jacobians, natural):
+        if self.system_optimum or self._is_potential(natural):
             return natural
         scale = potential.symmetrising(self._jacobians, natural)
-        return scale if not self.has_limits and potential.is_potential(self._jacobians, scale) else None
+        return scale if self.has_modes and not self.has_limits and self._is_potential(scale) else None
+
+    def _is_potential(self, scale: Floats) -> bool:
+        if self.has_other_links:
+            return potential.is_potential_across_links(self.functions, self.weights, self._samples, scale)
+        return not self.has_modes or potential.is_potential(self._jacobians, scale)
+
+    @cached_property
+    def has_other_links(self) -> bool:
+        """Whether some time depends on another link's flow."""
+        return self.functions.has_other_links
 
     @property
     def has_objective(self) -> bool:
@@ -171,23 +233,35 @@ class StaticInstance(NamedGraph):
     @cached_property
     def has_cross_marginals(self) -> bool:
         """Whether this is a system optimum whose marginal costs are no functions of the felt flow. It may be nonconvex."""
-        several = self.system_optimum and self.has_modes
-        return several and not potential.is_potential(self._jacobians, np.ones(self.shape[0]))
+        return self.system_optimum and (self.has_other_links or not self._is_potential(np.ones(self.shape[0])))
+
+    @property
+    def is_convex(self) -> bool:
+        """Whether meeting the first-order conditions is all that there is to prove."""
+        return not self.has_cross_marginals and not self.doubt
 
     @property
     def may_have_several_solutions(self) -> bool:
         if self.has_objective:
-            return self.has_cross_marginals
+            return not self.is_convex
         mixed_delays = self.has_limits and np.ptp(self.modes.pce / self.delay_weights) > 0
-        return bool(mixed_delays) or not potential.is_monotone(self.vdf, self._jacobians)
+        return bool(mixed_delays or self.formulas) or not potential.is_monotone(self.vdf, self._jacobians)
+
+    @property
+    def _samples(self) -> Floats:
+        return potential.samples(self.closed, self.pairs.mode, self.trips, has_formulas=self.formulas is not None)
 
     @cached_property
     def _jacobians(self) -> Floats:
-        return potential.jacobians(self.vdf, self.weights, self.closed, float(self.trips.sum()))
+        return potential.jacobians(self.functions, self.weights, self.closed, self._samples)
 
     @cached_property
-    def price_vdf(self) -> Floats:
-        return costs.marginal(self.vdf) if self.system_optimum and not self.has_cross_marginals else self.vdf
+    def functions(self) -> CostFunctions:
+        return CostFunctions(self.vdf, self.formulas)
+
+    @cached_property
+    def price_functions(self) -> CostFunctions:
+        return self.functions.marginal() if self.system_optimum and not self.has_cross_marginals else self.functions
 
     @cached_property
     def demand(self) -> Demand:

@@ -1,22 +1,75 @@
 """Whether the modes' costs are the gradient of one convex function, once each mode's are multiplied by a scale."""
 
+from typing import Any
+
 import numpy as np
 
-from wardrop.basics.frozen import Flags, Floats
+from wardrop.basics.frozen import Flags, Floats, Ints
 from wardrop.problem import costs
+from wardrop.problem.delay.functions import CostFunctions
 
 _SIZES = 10.0 ** np.arange(-6, 3)  # sample flows, as shares of all the trips
+_SIZES_FOR_FORMULAS = np.logspace(0, -6, 49)  # as shares of each mode's trips
 _ROUND_OFF = 1e-12
+_ACROSS_LINKS = 1e-9  # the round-off of two slopes that come from different formulas
 _STEEPEST = 1e150  # so that the product of two slopes is still finite
 
 
-def jacobians(vdf: Floats, weights: Floats, closed: Flags, trips: float) -> Floats:
-    """∂ cost_j / ∂ flow_i as [sample, arc, j, i]. A cost has at most five rising terms, so these samples pin it down."""
-    rng, is_open = np.random.default_rng(0), ~closed
-    flows = trips * _SIZES[:, None, None] * rng.uniform(0.1, 1.0, (len(_SIZES), *closed.shape)) * is_open
+def samples(closed: Flags, modes: Ints, trips: Floats, has_formulas: bool) -> Floats:
+    """Flows as [sample, mode, arc]. A quartic or BPR function has at most five rising terms, so a few pin it down.
+
+    A formula may have pieces, and no value beyond the flows that the trips can make.
+    """
+    sizes = _SIZES_FOR_FORMULAS if has_formulas else _SIZES
+    most = np.bincount(modes, trips, len(closed))[:, None] if has_formulas else trips.sum()
+    return (
+        most * sizes[:, None, None] * np.random.default_rng(0).uniform(0.1, 1.0, (len(sizes), *closed.shape)) * ~closed
+    )
+
+
+def jacobians(functions: CostFunctions, weights: Floats, closed: Flags, flows: Floats) -> Floats:
+    """∂ cost_j / ∂ flow_i as [sample, arc, j, i]."""
     with np.errstate(over="ignore"):
-        slopes = np.minimum(costs.slope(vdf, np.einsum("jia,sia->sja", weights, flows)), _STEEPEST) * is_open
-    return np.einsum("sja,jia->saji", slopes, weights * is_open)
+        slopes = np.array([functions.slope(felt) for felt in np.einsum("jia,sia->sja", weights, flows)])
+    return np.einsum("sja,jia->saji", _tamed(slopes) * ~closed, weights * ~closed)
+
+
+def sparse_jacobian(weights: Floats, slopes: Floats, across: tuple[Ints, Ints, Floats]) -> Any:
+    """Over mode × arc, from the `slopes` by each arc's own felt flow, and those `across` links."""
+    from scipy import sparse
+
+    whose, by, values = across
+    by_felt = sparse.diags_array(slopes.ravel()) + sparse.csr_array((values, (whose, by)), (slopes.size, slopes.size))
+    return (by_felt @ sparse.block_array([[sparse.diags_array(each) for each in row] for row in weights])).tocsr()
+
+
+def is_potential_across_links(functions: CostFunctions, weights: Floats, flows: Floats, scale: Floats) -> bool:
+    """As `is_potential`, at each sample of the flows, for costs that depend on other links."""
+    from scipy import sparse
+    from scipy.sparse.linalg import splu
+
+    for sample in flows:
+        felt, is_open = np.einsum("jia,ia->ja", weights, sample), sparse.diags_array(1.0 * (sample.ravel() > 0))
+        whose, by, slopes = functions.cross_slopes(felt)
+        matrix = sparse_jacobian(weights, _tamed(functions.slope(felt)), (whose, by, _tamed(slopes)))
+        matrix = is_open @ sparse.diags_array(scale.repeat(felt.shape[1])) @ matrix @ is_open
+        own = np.abs(matrix.diagonal())
+        unit = sparse.diags_array(1 / np.sqrt(np.where(own > 0, own, own.max() or 1.0)))
+        matrix = unit @ matrix @ unit
+        if (abs(matrix - matrix.T) - _ACROSS_LINKS * abs(matrix)).max() > _ROUND_OFF:
+            return False
+        shifted = (matrix + _ACROSS_LINKS * sparse.eye_array(felt.size)).tocsc()
+        try:
+            factors = splu(shifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
+        except RuntimeError:  # a pivot of zero
+            return False
+        if (factors.U.diagonal() <= 0).any() or (factors.perm_r != factors.perm_c).any():
+            return False
+    return True
+
+
+def _tamed(slopes: Floats) -> Floats:
+    return np.clip(np.nan_to_num(slopes), -_STEEPEST, _STEEPEST)
 
 
 def is_potential(jacobian: Floats, scale: Floats) -> bool:

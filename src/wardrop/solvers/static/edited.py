@@ -27,7 +27,7 @@ class Edited(Restricted):
     def __init__(self, formulation: Formulation, start: StaticFlows, nearness: Nearness = Nearness.UNKNOWN) -> None:
         super().__init__(formulation, start, nearness)
         handles = {"flow": self.stated.flows, "demand": demand_variables(self.model)}
-        self._original = Original(self.model, handles, not self.instance.has_cross_marginals)
+        self._original = Original(self.model, handles, self.instance.is_convex)
         self._latest, self._has_been_edited = start, False
 
     def solve(self, request: Request, distance: float, penalty: float) -> StaticFlows:

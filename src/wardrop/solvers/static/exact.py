@@ -32,8 +32,8 @@ _RESTARTS = 10  # of the complementarity program, which has local optima that ar
 _TIE_SEARCHES = 8  # for unused routes that cost the same as the used ones
 _TIE_BREAK = 1e-6  # of an average link's price
 _NO_OBJECTIVE = (
-    "These modes' costs have no potential, so there is no objective to edit. Give each mode one pce in place of the "
-    "weights, or leave the edit out."
+    "These costs have no potential, so there is no objective to edit. Give each mode one pce in place of the weights, and "
+    "let links affect one another symmetrically, or leave the edit out."
 )
 
 
@@ -63,7 +63,7 @@ def _check(instance: StaticInstance, formulation: Formulation, is_edited: bool) 
             )
         return
     if formulation.form == "program" and formulation.conditions == "equilibrium" and not instance.has_objective:
-        raise InputError(f'{subject} has one objective, but these modes have no potential. Give it conditions="own".')
+        raise InputError(f'{subject} has one objective, but these costs have no potential. Give it conditions="own".')
     if is_edited and formulation.form != "program":
         raise InputError(f"{subject} takes no edit. Use path or origin.")
     if _routing(formulation) == "origins":
@@ -121,14 +121,17 @@ def _solve(instance: StaticInstance, start: StaticFlows | None, request: Request
         may_price = is_warm and request.edit and not request.built and _routing(formulation) == "paths"
         priced = priced_start(start, request) if may_price else None
         best = _downhill(kind, generate(kind, priced or start, request, is_priced=priced is not None), request)
-        form = "nonconvex program" if instance.has_cross_marginals else "convex program"
+        form = "convex program" if instance.is_convex else "nonconvex program"
     notes = best.details.get("notes") or _notes(best, request)
     if best.converged:
         settled = with_least_duals(best.flows, request.gap, request.run)
         best, notes = replace(best, flows=settled.flows), [*settled.notes, *notes]
         if request.built:
             request.built.publish(best.flows)
-    return replace(best, details={**best.details, "notes": notes, **({"form": form} if instance.has_modes else {})})
+    return replace(
+        best,
+        details={**best.details, "notes": notes, **({"form": form} if instance.has_modes or instance.formulas else {})},
+    )
 
 
 def _notes(outcome: Outcome[StaticFlows], request: Request) -> list[str]:
@@ -143,7 +146,13 @@ def _notes(outcome: Outcome[StaticFlows], request: Request) -> list[str]:
         )
     if instance.may_have_several_solutions:
         what = "This system optimum may be nonconvex" if instance.system_optimum else "The costs have no potential"
+        what = "A delay function may fall" if instance.doubt and not instance.system_optimum else what
         notes.append(f"{what}, so the solution may not be unique. Errors are measured against the one found.")
+    if instance.has_other_links and instance.has_objective and instance.is_convex:
+        notes.append(
+            "The times depend on other links, and were found to have a convex potential at sample flows. The lower bound "
+            "rests on that, but the gap does not."
+        )
     if not instance.has_objective:
         notes.append("With no objective to minimise, the excess cost stands in for one. It is 0 at an equilibrium.")
     return notes

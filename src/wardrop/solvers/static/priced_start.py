@@ -31,7 +31,7 @@ _USEFUL = 1e-3  # an error above which these flows are no better a start than th
 def priced_start(start: StaticFlows, request: Request) -> StaticFlows | None:
     """None for an edit with variables of its own, or where it does not help."""
     instance = start.instance
-    if len(instance.trips) < _MANY_PAIRS or instance.is_elastic or instance.has_cross_marginals or request.run.stopped:
+    if len(instance.trips) < _MANY_PAIRS or instance.is_elastic or not instance.is_convex or request.run.stopped:
         return None
     with without_collecting():
         model = Edited(request.formulation, start, Nearness.NEAR)

@@ -77,6 +77,7 @@ class Stated:
 
 def stated(formulation: Formulation, start: StaticFlows, nearness: Nearness = Nearness.UNKNOWN) -> Stated:
     case = StaticCase(start.instance)
+    case._start = start.arcs
     routes = _routes(formulation, case, start, nearness if formulation.form == "program" else Nearness.UNKNOWN)
     with blaming(formulation.build, f"The formulation {formulation.name}"):
         model = formulation.build(case, Routing(routes))

@@ -139,7 +139,7 @@ class _Program:
         self.weights = np.ones(len(flows.arcs)) if instance.scale is None else instance.scale
         self.balance = Balance(sparse.csr_array((0, len(instance.trips))), np.empty(0))
         is_turn = np.arange(instance.graph.arcs) >= len(instance.link_ids)
-        self.rising = np.flatnonzero(costs.rises(instance.vdf) & is_turn & find_turns)
+        self.rising = np.flatnonzero((costs.rises(instance.vdf) | instance.has_formula) & is_turn & find_turns)
         self.elastic = np.flatnonzero(instance.demand.is_elastic & find_trips)
         self.find_turns = find_turns
         self.largest = max(flows.arcs.max(), instance.trips.max())

@@ -9,7 +9,6 @@ from scipy.sparse.linalg import LinearOperator, gmres
 from wardrop.basics.frozen import Floats
 from wardrop.certificates.certificate import Certificate
 from wardrop.problem.logit.flows import LogitFlows
-from wardrop.problem.logit.jacobian import price_jacobian
 from wardrop.problem.logit.loading import EndlessRoutesError, Loading
 from wardrop.problem.static.flows import StaticFlows
 from wardrop.verification.static.given import Given
@@ -68,7 +67,7 @@ def _with_turns(flows: LogitGiven, guess: Floats) -> Floats:
     for _ in range(_MOST_STEPS):
         if (size := np.linalg.norm(residual)) <= _ROUND_OFF * np.linalg.norm(arcs * is_turn):
             break
-        direction = _newton_step(loading, price_jacobian(instance, np.maximum(arcs, 0.0)), residual, is_turn)
+        direction = _newton_step(loading, instance.price_jacobian(np.maximum(arcs, 0.0)), residual, is_turn)
         for step in _STEPS:
             loading, residual = loaded(arcs + step * direction)
             if np.linalg.norm(residual) < size:

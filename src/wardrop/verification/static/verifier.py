@@ -14,7 +14,6 @@ from wardrop.basics.frozen import Floats, Ints
 from wardrop.certificates.certificate import Certificate
 from wardrop.certificates.static.certificate import certify
 from wardrop.formats.flow_file import rounding_of
-from wardrop.problem import costs
 from wardrop.problem.edit import TOLERANCE, Edit
 from wardrop.problem.logit.flows import LogitFlows
 from wardrop.problem.static.demand import TINY
@@ -143,7 +142,7 @@ def errors(flows: StaticFlows, reference: StaticFlows) -> tuple[dict[str, Any], 
     with conditions of its own may fix any link's flow, so against it every link counts.
     """
     instance, links = flows.instance, len(flows.instance.link_ids)
-    is_fixed_by_model = costs.rises(instance.vdf) | isinstance(reference, OwnFlows)
+    is_fixed_by_model = instance.rises_at(reference.arcs) | isinstance(reference, OwnFlows)
     is_unique = is_fixed_by_model & (instance.own_weights > 0) & ~(instance.closed & instance.has_modes)
     flow_error = instance.felt(flows.arcs - reference.arcs) / np.where(is_unique, instance.own_weights, np.nan)
     if instance.dispersion:  # logit choice fixes the flow of each mode on every link
