@@ -40,12 +40,13 @@ def certify_logit(flows: LogitFlows, rounding: Floats | float = 0.0) -> Certific
     if flows.by_destination is not None:
         residuals["destination_gap"] = float(np.max(list(map(ratio, fresh.misplaced, fresh.arcs.sum(axis=1)))))
     objective, bound = (misplaced, 0.0) if instance.scale is None else _objective_and_bound(flows, fresh)
+    is_convex = instance.is_convex and not (instance.slopes(np.maximum(x, 0.0)) < 0).any()
     by_mode = {"relative_gap_by_mode": dict(zip(map(str, instance.modes.ids), gaps, strict=True))}
     return Certificate(
         objective=objective,
         relative_gap=float(np.max(gaps)),
-        lower_bound=min(bound, objective),
-        is_global=True,
+        lower_bound=min(bound, objective) if is_convex or instance.scale is None else None,
+        is_global=is_convex,
         failures=tuple(failures),
         residuals=residuals,
         measures={
