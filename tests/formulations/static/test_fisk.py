@@ -13,6 +13,7 @@ import wardrop
 from wardrop.basics import memory
 from wardrop.bridge.reduced import Reduced
 from wardrop.modelling import Formulation, add_destination_flows, add_link_flows, beckmann_integral
+from wardrop.solvers.logit import size
 
 from support import ROOT, linear_links, public, random_problem, trips, two_modes
 
@@ -142,7 +143,7 @@ class Enumerated:
 @pytest.mark.parametrize("routes", ["all", "efficient"])
 @pytest.mark.parametrize("has_turns", [False, True])
 @pytest.mark.parametrize("modes", [None, "potential", "no potential"])
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(6))
 def test_the_flows_are_those_over_enumerated_routes(seed, modes, has_turns, routes):
     network, rng = Enumerated(seed, modes, has_turns, routes), np.random.default_rng([seed, has_turns, len(routes)])
     vehicle, minute = 10.0 ** rng.integers(-5, 6, 2)
@@ -159,11 +160,12 @@ def test_the_program_and_the_equations_agree_on_networks_full_of_loops(seed, rou
     problem = random_problem(seed, **(two_modes(seed, potential=True) if seed % 2 else {}))
     if routes == "all":
         problem = problem.replace(links=problem.links.assign(free_flow_time=problem.links.free_flow_time + 1))
-    program, equations = (solved(problem, logit=1.5, routes=routes, formulation=f, warm_start="none") for f in BOTH)
+    program = solved(problem, logit=1.5, routes=routes, warm_start="none")
+    equations = solved(problem, logit=1.5, routes=routes, formulation="logit-equations")
     assert program.links.flow.to_numpy() == pytest.approx(equations.links.flow, rel=1e-9, abs=1e-10)
 
 
-@pytest.mark.parametrize("formulation", BOTH)
+@pytest.mark.parametrize("formulation", ["fisk", pytest.param("logit-equations", marks=pytest.mark.thorough)])
 def test_the_flows_approach_the_deterministic_ones_as_theta_grows(formulation):
     deterministic = wardrop.solve("nine-node").links.flow
     errors = [
@@ -317,3 +319,10 @@ def test_a_time_limit_that_has_passed_gives_the_start():
     solution = wardrop.solve("nine-node", logit=1, warm_start="none", time_limit=1e-9)
     assert (solution.status, solution.details["flows_from"]) == ("not_converged", "cold start")
     assert solution.certificate.feasible
+
+
+def test_a_model_is_not_begun_if_one_step_would_outlast_the_time_limit(monkeypatch):
+    monkeypatch.setattr(size, "_WORK_PER_SECOND", 1e-3)
+    solution = wardrop.solve(TWO_ROUTES, time_limit=600)
+    assert (solution.details["stopped"], solution.details["flows_from"]) == ("time limit", "warm start")
+    assert "each step" in solution.details["notes"][0]

@@ -6,7 +6,7 @@ import numpy as np
 
 from wardrop.basics.blame import is_ours
 from wardrop.basics.memory import TooLargeError
-from wardrop.basics.run import Outcome
+from wardrop.basics.run import Outcome, log
 from wardrop.certificates.static.certificate import certify
 from wardrop.modelling import Formulation
 from wardrop.problem.logit.choice import Dispersion
@@ -15,6 +15,7 @@ from wardrop.problem.static.flows import StaticFlows
 from wardrop.problem.static.instance import StaticInstance
 from wardrop.solvers.logit import changed
 from wardrop.solvers.logit.program import Program
+from wardrop.solvers.logit.size import seconds_per_step
 from wardrop.solvers.request import Request
 from wardrop.solvers.tuning import FULL_PRECISION
 
@@ -23,6 +24,9 @@ _FINER = 1e-3  # each further round ends at a barrier this much lower, for trips
 _FAR = 1e-6  # a gap from which equations are solved again by way of smaller θ
 _THETA_STEP = 2.0  # from the equilibrium at θ, Newton's method mostly reaches the one at this multiple of it
 _LEAST_THETA_STEP = 1.05  # where even this fails, the trouble is not the size of θ
+_SHORT_STEP = 1.0  # seconds: a step this short is begun, however near the time limit is
+_LONG_STEP = 30.0  # seconds: a user is told of steps this long, since the run may seem to hang
+_REMEDY = "Use --method logit-newton for flows without Ipopt, under the same certificate."
 
 
 def solve(instance: StaticInstance, start: StaticFlows | None, request: Request) -> Outcome[StaticFlows]:
@@ -37,11 +41,18 @@ def solve(instance: StaticInstance, start: StaticFlows | None, request: Request)
         return changed.solve(held.program if held else Program(request.formulation, best), request)
     if request.run.stopped:
         return Outcome(best, 0, False, {"notes": []})
+    seconds = seconds_per_step(best.logit)
+    slow = (
+        f"Ipopt would take {seconds:.0f} s or more for each step on this model, and cannot stop within one. {_REMEDY}"
+    )
+    if seconds > max(request.run.time_limit - request.run.seconds, _SHORT_STEP):
+        return Outcome(best, 0, False, {"notes": [slow], "stopped": "time limit"})
     try:
         program = held.program if held else Program(request.formulation, first)
     except TooLargeError as error:
-        note = f"{error} Free some memory, or give a heuristic as --method for flows without Ipopt."
-        return Outcome(best, 0, False, {"notes": [note], "stopped": "memory"})
+        return Outcome(best, 0, False, {"notes": [f"{error} {_REMEDY}"], "stopped": "memory"})
+    if seconds > _LONG_STEP:
+        log.warning("%s", slow)
     outcome = _in_rounds(program, best, request)
     return replace(outcome, details={"notes": _notes(outcome, program.formulation, request)})
 

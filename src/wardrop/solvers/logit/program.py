@@ -11,13 +11,12 @@ from pyomo.core import Constraint, Var
 
 from wardrop.basics.blame import place_of
 from wardrop.basics.errors import InputError
-from wardrop.basics.memory import check_room
 from wardrop.basics.run import without_collecting
 from wardrop.bridge import ipopt
 from wardrop.modelling import Formulation
 from wardrop.modelling.destinations import nodes_with_exits
 from wardrop.problem.logit.flows import LogitFlows
-from wardrop.problem.static.instance import StaticInstance
+from wardrop.solvers.logit.size import check_memory
 from wardrop.solvers.request import Request
 from wardrop.solvers.starts import set_values, start_from_equations
 from wardrop.solvers.static.stating import stated
@@ -37,16 +36,6 @@ _NO_FIRST_DUALS = {"constr_mult_init_max": 0.0}
 _FULL_STEPS = {"accept_every_trial_step": "yes", "adaptive_mu_globalization": "never-monotone-mode"}
 # Equations that take more steps were started too far away. The watchdog's long steps only overflow their exponentials.
 _FOR_EQUATIONS = {"max_iter": 40, "watchdog_shortened_iter_trigger": 0}
-_BYTES_PER_VARIABLE = 5_000  # in Pyomo, the bridge and Ipopt
-_BYTES_PER_FILL = 4.0  # see `check_size`
-
-
-def check_size(instance: StaticInstance) -> None:
-    """The link flows couple the destinations, so each leaves in the factors a dense block that grows with its arcs."""
-    assert instance.logit is not None
-    arcs = instance.logit.usable.sum(axis=1).astype(float)
-    size = _BYTES_PER_VARIABLE * arcs.sum() + _BYTES_PER_FILL * (arcs**2).sum()
-    check_room(f"A model with {arcs.sum():,.0f} flows by destination", size)
 
 
 class Program:
@@ -54,7 +43,7 @@ class Program:
 
     def __init__(self, formulation: Formulation, start: LogitFlows) -> None:
         self.formulation, self.instance, self.logit = formulation, start.instance, start.logit
-        check_size(self.instance)
+        check_memory(self.logit)
         with without_collecting():
             self.stated = stated(formulation, start)
         self.model = self.stated.model
