@@ -21,6 +21,7 @@ from wardrop.formats.tables import read_tables
 from wardrop.problem.centroids import with_centroids_closed
 from wardrop.problem.delay.definitions import key_of
 from wardrop.problem.delay.named import COST_TABLES, Named, named_functions
+from wardrop.problem.delay.priority import with_published_functions
 from wardrop.problem.directions import with_own_ids
 from wardrop.problem.doubts import warn_of_doubts
 from wardrop.problem.headers import mapping_columns, match_headers, plain
@@ -88,6 +89,7 @@ class Problem:
             settings = Settings(**{key: check_setting(key, part) for key, part in parts.items() if key not in SCHEMAS})
             tables = _conform_all({key: parts[key] for key in SCHEMAS if parts.get(key) is not None}, settings)
         with reading(noted) as doubted:
+            tables = with_published_functions(tables, settings.vdf)
             if function:
                 from wardrop.problem.delay.recording import with_formulas_of
 

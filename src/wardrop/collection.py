@@ -19,7 +19,7 @@ from wardrop.basics.errors import InputError
 from wardrop.basics.run import log
 from wardrop.formats import tntp
 from wardrop.problem.cells import ids_in
-from wardrop.problem.reading import current_reading, warn
+from wardrop.problem.reading import PriorityJunctions, current_reading, warn
 from wardrop.problem.table import Table
 
 PREFIX = "tntp:"
@@ -32,7 +32,6 @@ _CREDIT = (
 _FACTORS = ("toll_factor", "distance_factor")
 _PAUSES = (0.5, 2.0)  # seconds before each further try of a download
 _PASSING = (408, 429, 500, 502, 503, 504)  # the HTTP statuses of a server that is busy or briefly down
-_ASYMMETRIC = "%s is published with asymmetric junction costs that its files do not hold. Only its BPR functions count."
 
 
 @cache
@@ -67,8 +66,8 @@ def read_case(case: str, given: Mapping[str, Any]) -> dict[str, Any]:
 
 def _note_costs(name: str) -> None:
     current_reading().times_hold_tolls = networks()[name].get("times_hold_tolls", False)
-    if "Asymmetric" in name:
-        warn(_ASYMMETRIC, name)
+    if junctions := networks()[name].get("priority_junctions"):
+        current_reading().junctions = PriorityJunctions(name, **junctions)
 
 
 def _without_repeats(links: Table) -> Table:

@@ -49,7 +49,11 @@ _CASE_OPTIONS: dict[str, tuple[Any, str, str]] = {
     "column": (list[str], "HEADER=NAME", "Read this header as that column of ours; with no NAME, it is your own."),
     "dialect": (str, "NAME", "The tool whose conventions the folder follows, if not the one that is recognised."),
     "crs": (str, "CODE", "The coordinates' system, such as EPSG:3735."),
-    "vdf": (str, "NAME|FILE.py[:NAME]", "The volume-delay function: bpr, conical, akcelik, davidson, or your own."),
+    "vdf": (
+        str,
+        "NAME|FILE.py[:NAME]",
+        "The volume-delay function: bpr, conical, akcelik, davidson, published, or your own.",
+    ),
     "demand_scale": (float, "F", "Multiply all trips by F."),
     "toll_factor": (float, "F", "Add F × toll to each link's cost."),
     "distance_factor": (float, "F", "Add F × length to each link's cost."),

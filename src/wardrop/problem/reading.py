@@ -8,6 +8,15 @@ from dataclasses import dataclass, field, replace
 from wardrop.basics.run import log
 
 
+@dataclass(frozen=True)
+class PriorityJunctions:
+    """What the files of an asymmetric network leave out: the hours of its trips, and the capacity of a link that yields."""
+
+    network: str
+    hours: float
+    minor_capacity: float
+
+
 @dataclass
 class Reading:
     """`dialect` names the tool whose conventions were followed, and why. `warnings` are whole sentences.
@@ -20,6 +29,7 @@ class Reading:
     zones_are_open: bool = False
     times_hold_tolls: bool = False
     warnings: list[str] = field(default_factory=list)
+    junctions: PriorityJunctions | None = None
 
     def without(self, sources: Collection[str]) -> "Reading":
         """Without the warnings about these files or tables, which have been replaced."""
