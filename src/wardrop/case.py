@@ -25,7 +25,7 @@ from wardrop.problem.delay.priority import with_published_functions
 from wardrop.problem.directions import with_own_ids
 from wardrop.problem.doubts import warn_of_doubts
 from wardrop.problem.headers import mapping_columns, match_headers, plain
-from wardrop.problem.lookalikes import refuse_links_as_demand, with_free_flow_time
+from wardrop.problem.lookalikes import refuse_links_as_demand, with_free_flow_time, with_vdf_column
 from wardrop.problem.reading import Reading, current_reading, not_repeating, reading
 from wardrop.problem.schema import ID_KINDS, SCHEMAS
 from wardrop.problem.settings import BPR, DYNAMIC, EQUILIBRIUM, NAMED_VDFS, Settings, check_setting
@@ -97,7 +97,7 @@ class Problem:
             named = named_functions(tables, settings.vdf)
             read = named.columns if named else frozenset()
             for key, table in tables.items():
-                if not table.is_derived:
+                if table.awaits_function or not table.is_derived:
                     warn_of_unread(table, SCHEMAS[key], harmless=read if key in COST_TABLES else ())
             instance = _assemble(tables, settings, named)
             warn_of_doubts(tables, settings, instance)
@@ -282,7 +282,7 @@ def _conform_all(parts: Mapping[str, Any], settings: Settings) -> dict[str, Tabl
     if "nodes" in tables:
         tables["nodes"] = with_centroids_closed(tables["nodes"], tables["links"], tables["demand"])
     others = {name: table for name, table in tables.items() if name != "links"}
-    links = tables["links"]
+    links = with_vdf_column(tables["links"])
     if key_of(settings.vdf or BPR) in NAMED_VDFS and not {"vdf_formulas", "vdf_points"} & tables.keys():
         links = with_free_flow_time(links)  # any other function says itself which columns it reads
     return tables | {"links": with_own_ids(links, others)}

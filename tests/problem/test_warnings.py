@@ -41,7 +41,6 @@ def test_the_bundled_cases_are_silent(name, caplog):
         ("Fahrstreifen", [2, 3]),
         ("preload_volume", [50, 0]),
         ("capacity_pm", [900, 800]),
-        ("vdf", ["conical", "bpr"]),
     ],
 )
 def test_a_column_that_may_change_the_answer_is_named(header, cells, caplog):

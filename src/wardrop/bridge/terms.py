@@ -142,9 +142,9 @@ class Splitter:
         elif _is_constant(node):
             self.offsets[-1] += weight * value(node)
         elif isinstance(node, Integral) and all(kind_of(flow) == "variable" for flow in node.args):
-            columns = np.array([-1 if flow.fixed else self._place(flow) for flow in node.args])
+            free = np.array([-1 if flow.fixed else self._place(flow) for flow in node.args])
             values = np.array([flow.value if flow.fixed else 0.0 for flow in node.args], dtype=float)
-            self.integrals.append(IntegralTerm(node.function, len(self.offsets) - 1, weight, columns, values))
+            self.integrals.append(IntegralTerm(node.function, len(self.offsets) - 1, weight, free, values))
         elif weight:
             self._add_term(node, weight)
 

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 
 from pyomo.common.errors import PyomoException
 from pyomo.core import Param, Var, value
+from pyomo.core.expr import identify_variables
 from pyomo.core.expr import numeric_expr as nodes
 from pyomo.core.expr import relational_expr as relations
 
@@ -142,8 +143,6 @@ class Tracer:
         return True
 
     def _at(self, trace: Trace, x: float) -> float:
-        from pyomo.core.expr import identify_variables
-
         for variable in identify_variables(trace.expression):
             variable.set_value(x if variable is self._x else x / 3)
         return value(trace.expression)

@@ -5,9 +5,10 @@ from dataclasses import replace
 import pandas as pd
 
 from wardrop.basics.errors import InputError
+from wardrop.problem.cells import ids_in
 from wardrop.problem.headers import match_headers, plain
 from wardrop.problem.reading import warn
-from wardrop.problem.schema import COST, POLYNOMIAL
+from wardrop.problem.schema import COST, POLYNOMIAL, VDF
 from wardrop.problem.table import Table, conform
 
 _TIMES = ("time", "traveltime", "linktime", "tt", "cost", "linkcost")
@@ -36,6 +37,16 @@ def with_free_flow_time(links: Table) -> Table:
     )
     own = links.own.drop(columns=header)
     return replace(links, frame=links.frame.assign(free_flow_time=time), own=own if own.shape[1] else None)
+
+
+def with_vdf_column(links: Table) -> Table:
+    """The reader of another tool's files sets the names of delay functions aside among the user's own columns."""
+    headers = [] if links.own is None else [header for header in links.own if header not in links.declared_own]
+    if links.own is None or "vdf" in links or not (found := match_headers(headers, [VDF])):
+        return links
+    header = headers[found["vdf"][0]]
+    own = links.own.drop(columns=header)
+    return replace(links, frame=links.frame.assign(vdf=ids_in(links.own[header])), own=own if own.shape[1] else None)
 
 
 def refuse_links_as_demand(demand: Table) -> None:

@@ -36,6 +36,7 @@ class Table:
     declared_own: frozenset[str] = frozenset()
     headers: Mapping[str, str] = field(default_factory=dict)  # the column that each header was taken for
     first_rows: Ints | None = None  # where the rows stood before some were selected
+    awaits_function: bool = False  # a derived table whose own columns were not reported, since a formula may read them
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -134,6 +135,7 @@ def conform(table: Table, schema: Schema) -> Table:
     declared = table.declared_own | use_mapping(headers, schema)
     own = _own_columns(table, {place for places in taken.values() for place in places})
     names = {str(headers[place]).strip(): name for name, places in taken.items() for place in places}
+    names |= table.headers
     return replace(table, frame=pd.DataFrame(columns), is_checked=True, own=own, declared_own=declared, headers=names)
 
 

@@ -18,7 +18,7 @@ from wardrop.network.heuristic import Heuristic
 from wardrop.user_code import files
 from wardrop.user_code.fingerprint import fingerprint
 
-ARGUMENTS = ("method", "formulation", "warm_start", "edit")
+ARGUMENTS = ("method", "formulation", "warm_start", "edit", "vdf")
 _KEPT_BY_A_WORKER = 32  # objects, so that a worker loads and compiles each just once in a sweep
 
 
@@ -83,7 +83,7 @@ def wrapped(argument: str, value: object) -> object:
         return Code(argument, _in_file(argument, place), place)
     if isinstance(value, str):
         return value
-    if (argument in ("edit", "warm_start") and callable(value)) or isinstance(value, _kind(argument)):
+    if (argument in ("edit", "warm_start", "vdf") and callable(value)) or isinstance(value, _kind(argument)):
         return Code(argument, value, None)
     return value
 
@@ -104,7 +104,7 @@ def _kind(argument: str) -> type:
 
 
 def _in_file(argument: str, place: files.Place) -> object:
-    return files.function_in(place) if argument == "edit" else files.object_in(place, _kind(argument))
+    return files.function_in(place) if argument in ("edit", "vdf") else files.object_in(place, _kind(argument))
 
 
 def opened(value: object) -> object:

@@ -86,20 +86,24 @@ def _values(name: str, given: Iterable[Any]) -> list[Any]:
 
 def _of_case(case: Case, combinations: list[tuple[Row, Row]], fixed: Mapping[str, Any]) -> Iterable[Point]:
     """The case is read here, once, so the workers need no files. Each combination comes with its labels."""
-    base, name = None, case.name if isinstance(case, Problem) else "" if is_network(case) else str(case)
+    name = case.name if isinstance(case, Problem) else "" if is_network(case) else str(case)
     changes = {key: value for key, value in fixed.items() if key in _SETTINGS or key in _OF_LOADING}
     own = {key: value.name for key, value in fixed.items() if isinstance(value, code.Code)}
+    bases: dict[object, Problem] = {}  # one for each delay function, whose formulas travel in place of its code
     for number, (chosen, shown) in enumerate(combinations):
-        labels = {"case": name, **shown, **own}
-        arguments = {
-            key: value for key, value in {**fixed, **chosen}.items() if key not in _SETTINGS and key not in _OF_LOADING
-        }
+        labels, given = {"case": name, **shown, **own}, {**fixed, **chosen}
+        arguments = {key: value for key, value in given.items() if key not in _SETTINGS and key not in _OF_LOADING}
+        vdf = given.get("vdf")
         try:
-            settings = {key: check_setting(key, value) for key, value in chosen.items() if key in _SETTINGS}
-            base = base or load(case, **changes, **settings)
+            settings = {
+                key: check_setting(key, value) for key, value in chosen.items() if key in _SETTINGS and key != "vdf"
+            }
+            if vdf not in bases:
+                bases[vdf] = load(case, **{**changes, **settings, "vdf": code.opened(vdf)})
         except (InputError, InfeasibleError) as error:
             yield Point(labels, None, {}, {}, f"{id(case)} {number}", failure(error))
             continue
+        base = bases[vdf]
         runs_own_code = any(isinstance(value, code.Code) for value in arguments.values())
         identity = json.dumps(
             [base._hash(with_own_columns=runs_own_code, **settings), arguments], sort_keys=True, default=_identity

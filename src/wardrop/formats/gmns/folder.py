@@ -19,7 +19,8 @@ from wardrop.formats.layers import Layer, with_coordinates
 from wardrop.formats.objects import table_of
 from wardrop.problem.headers import Column, Schema, match_headers, plain
 from wardrop.problem.reading import current_reading
-from wardrop.problem.schema import SCHEMAS
+from wardrop.problem.schema import SCHEMAS, VDF
+from wardrop.problem.settings import BPR
 from wardrop.problem.table import Table, conform
 from wardrop.problem.unread import warn_of_unread
 
@@ -62,7 +63,7 @@ def _read(
     users = uses.users_of(demand, folder, conventions.value_of_time)
 
     schema = links.schema_of(conventions, demand.period, [vehicle.mode for vehicle in users.vehicles])
-    table = links.with_geometry(links.checked(_link_cells(folder, schema), schema, conventions), folder)
+    table = links.with_geometry(links.checked(_link_cells(folder, schema), schema, conventions, "vdf" in given), folder)
     roads = links.one_way(
         conventions.prepare(table, demand.period) if conventions.prepare else table, conventions.ids_are_labels
     )
@@ -128,5 +129,8 @@ def _joined(table: Table, connectors: pd.DataFrame) -> Table:
         return table
     frame = pd.concat((table.frame, connectors.reindex(columns=table.frame.columns, fill_value=0.0)), ignore_index=True)
     own = None if table.own is None else table.own.reindex(frame.index)
+    if own is not None and table.awaits_function:  # a connector costs nothing, whichever function the roads take
+        header = next((own.columns[places[0]] for places in match_headers(list(own), [VDF]).values()), "vdf")
+        own[header] = [*(own[header][: len(table)] if header in own else [None] * len(table)), *[BPR] * len(connectors)]
     lines = None if table.lines is None else np.append(table.lines, np.zeros(len(connectors), dtype=int))
     return replace(table, frame=frame, lines=lines, own=own)

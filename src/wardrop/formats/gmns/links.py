@@ -16,12 +16,13 @@ from wardrop.problem.cells import ids_in, is_blank
 from wardrop.problem.directions import REVERSE, with_own_ids
 from wardrop.problem.headers import Column, Schema, match_headers, plain
 from wardrop.problem.reading import warn
-from wardrop.problem.schema import FROM_NODE, LINK, TO_NODE
+from wardrop.problem.schema import FROM_NODE, LINK, TO_NODE, VDF
 from wardrop.problem.survey import fact
 from wardrop.problem.table import Table, conform
 from wardrop.problem.unread import warn_of_unread
 
 _GEOMETRY = (Column("geometry_id", "id", True), Column("geometry", "id"))
+_BECOMES = {"vdf_fftt": "free_flow_time", "vdf_cap": "capacity", "vdf_alpha": "b", "vdf_beta": "power"}
 _OVERRULING = {"b": "vdf_alpha", "capacity": "vdf_cap", "length": "vdf_length_mi", "free_speed": "vdf_free_speed_mph"}
 # Descriptions, counts, the parameters of queue models and simulations, and the columns of other periods.
 _HARMLESS = (
@@ -56,7 +57,7 @@ def schema_of(conventions: Conventions, period: Period, modes: Sequence[str]) ->
     return tuple({column.name: column for column in (*common, *conventions.link_columns)}.values())
 
 
-def checked(cells: Table, schema: Schema, conventions: Conventions) -> Table:
+def checked(cells: Table, schema: Schema, conventions: Conventions, has_function: bool) -> Table:
     """A column that the user names is not overruled by a dialect's own."""
     headers = list(cells.frame.columns)
     taken = match_headers(headers, schema)
@@ -68,7 +69,10 @@ def checked(cells: Table, schema: Schema, conventions: Conventions) -> Table:
     table = conform(cells, schema)
     own = [] if table.own is None else list(table.own.columns)
     harmless = [header for header in own if re.fullmatch(f"{_HARMLESS}|{conventions.harmless}", plain(header))]
-    warn_of_unread(table, schema, [*harmless, *overruled, "length_2"])
+    harmless += [*overruled, "length_2"]
+    if has_function or match_headers(own, [VDF]):  # which may read any column, so the problem reports the rest
+        return replace(table, declared_own=table.declared_own.union(harmless), awaits_function=True)
+    warn_of_unread(table, schema, harmless)
     return table
 
 
@@ -181,7 +185,16 @@ def as_links(roads: Table, conventions: Conventions, units: Units | None, period
         columns["length"] = roads.numbers("length")
     if "toll" in roads:
         columns["toll"] = roads.numbers("toll", 0.0)
-    return Table(roads.source, pd.DataFrame(columns), roads.lines, is_derived=True, own=roads.own)
+    table = Table(roads.source, pd.DataFrame(columns), roads.lines, is_derived=True, own=roads.own)
+    return _for_function(table, roads) if roads.awaits_function else table
+
+
+def _for_function(links: Table, roads: Table) -> Table:
+    """With the columns that a delay function may want, although they have gone into the time and the capacity."""
+    spent = [name for name in ("lanes", "free_speed") if name in roads]
+    own = pd.concat((_own(roads), roads.frame[spent]), axis=1)
+    headers = {header: _BECOMES.get(name, name) for header, name in roads.headers.items()}
+    return replace(links, own=own, declared_own=roads.declared_own.union(spent), headers=headers, awaits_function=True)
 
 
 def _with_blanks_filled(roads: Table, conventions: Conventions, closed: Flags) -> Table:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -42,7 +43,9 @@ class Formulas:
         return self.others.shape[1] > 0 and self.held is None
 
     def select(self, rows: Flags | Ints) -> "Formulas":
-        arrays = {f.name: value for f in fields(self) if isinstance(value := getattr(self, f.name), np.ndarray)}
+        arrays: dict[str, Any] = {
+            f.name: value for f in fields(self) if isinstance(value := getattr(self, f.name), np.ndarray)
+        }
         return replace(self, **{name: array[rows] for name, array in arrays.items()})
 
     def by_shape(self) -> Iterator[tuple[Shape, Ints]]:

@@ -14,7 +14,7 @@ from wardrop.problem.delay.definitions import Definition, definitions_in, key_of
 from wardrop.problem.delay.formulas import Formulas
 from wardrop.problem.delay.language import ON_ARRAYS, Tree, columns_in
 from wardrop.problem.delay.published import PUBLISHED
-from wardrop.problem.delay.rows import Rows, link_rows, mode_rows, turn_rows
+from wardrop.problem.delay.rows import Rows, link_rows, mode_rows, named_in, turn_rows
 from wardrop.problem.delay.tape import Shape
 from wardrop.problem.named import NamedGraph, network_of
 from wardrop.problem.reading import warn
@@ -80,7 +80,7 @@ def rows_by_function(
     if (table := tables.get("turns")) is not None and "vdf" in table:
         found["turns"] = turn_rows(table)
     for name, rows in found.items():
-        keys = pd.Series([key_of(text or BPR) for text in rows.texts("vdf")], dtype=object)
+        keys = pd.Series(list(map(key_of, rows.functions)), dtype=object)
         for key, chosen in keys.groupby(keys, sort=False).indices.items():
             if key != BPR:
                 yield name, rows, key, chosen
@@ -88,7 +88,7 @@ def rows_by_function(
 
 def _names_of_links(links: Table, default: str) -> list[str]:
     """The setting is for the links that name no function. If all do, it can only be meant to replace theirs."""
-    own = [text if isinstance(text, str) else None for text in links.frame.get("vdf", [None] * len(links))]
+    own = named_in(links)
     if default and (others := sum(text is not None and key_of(text) != key_of(default) for text in own)):
         if None not in own:
             warn("%s: the function '%s' replaces those that the column vdf names.", links.source, default)
@@ -110,7 +110,7 @@ def named_functions(tables: Mapping[str, Table], default: str) -> Named | None:
     lifted, origins, places, columns, used = [], [], [], set(), set()
     for table, rows, key, chosen in rows_by_function(tables, network, default):
         if key not in definitions:
-            error = unknown("delay function", rows.texts("vdf")[chosen[0]], _choices(definitions))
+            error = unknown("delay function", rows.functions[chosen[0]], _choices(definitions))
             raise InputError(f"{rows.table.where(chosen[0])}: {error} Or define it in vdf_points or vdf_formulas.")
         definition = definitions[key]
         used.add(key)

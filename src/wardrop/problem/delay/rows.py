@@ -1,7 +1,7 @@
 """The rows of a table of costs as a delay function sees them: with every column, ours and the user's own."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -13,7 +13,8 @@ from wardrop.basics.frozen import Flags, Floats, Ints
 from wardrop.problem.cells import ids_in, is_blank, numbers_in
 from wardrop.problem.headers import plain
 from wardrop.problem.named import NamedGraph
-from wardrop.problem.schema import SCHEMAS
+from wardrop.problem.schema import POLYNOMIAL, SCHEMAS
+from wardrop.problem.settings import BPR
 from wardrop.problem.table import Table, typed
 
 T = TypeVar("T")
@@ -29,6 +30,7 @@ class Rows:
     table: Table
     cells: pd.DataFrame
     label: str
+    functions: list[str]  # the name of each row's
     _kept: dict[tuple[str, str], Any] = field(default_factory=dict)
 
     def find(self, name: str) -> str | None:
@@ -41,7 +43,7 @@ class Rows:
 
     def column(self, name: str) -> pd.Series:
         if (found := self.find(name)) is None:
-            raise unknown(f"column in {self.table.source} named", name, list(self.cells))
+            raise unknown("column", name, list(self.cells))
         return self.cells[found]
 
     def numbers(self, name: str, rows: Ints) -> Floats:
@@ -88,22 +90,34 @@ def _numbers(cells: pd.Series) -> tuple[Floats, Flags]:
 
 
 def link_rows(links: Table, network: NamedGraph, functions: list[str]) -> Rows:
-    """`functions` names each link's."""
-    cells = _cells(links).assign(vdf=functions, **{name: ids.to_numpy() for name, ids in network.link_keys().items()})
-    return Rows(links, cells, "link {link} ({from_node} → {to_node})")
+    cells = _cells(links).assign(**{name: ids.to_numpy() for name, ids in network.link_keys().items()})
+    return Rows(links, cells, "link {link} ({from_node} → {to_node})", functions)
 
 
 def mode_rows(table: Table, links: Rows, link: Ints) -> Rows:
-    """Blank cells, and columns that the table lacks, take the link's values."""
+    """Blank cells, and columns that the table lacks, take the link's values. A row with a polynomial keeps that."""
     cells = links.cells.iloc[link].reset_index(drop=True)
     for name, own in _cells(table).drop(columns="link").items():
         target = name if name in table else links.find(name) or name
         cells[target] = own.where(~is_blank(own), cells[target]) if target in cells else own
-    return Rows(table, cells, links.label + " for mode {mode}")
+    is_quartic = ~np.isnan([table.numbers(name) for name in POLYNOMIAL]).all(axis=0)
+    inherited = [BPR if quartic else links.functions[at] for at, quartic in zip(link.tolist(), is_quartic, strict=True)]
+    functions = [own or other for own, other in zip(named_in(table), inherited, strict=True)]
+    return Rows(
+        replace(table, headers={**links.table.headers, **table.headers}),
+        cells,
+        links.label + " for mode {mode}",
+        functions,
+    )
 
 
 def turn_rows(table: Table) -> Rows:
-    return Rows(table, _cells(table), "the turn from {from_link} to {to_link}")
+    return Rows(table, _cells(table), "the turn from {from_link} to {to_link}", [own or BPR for own in named_in(table)])
+
+
+def named_in(table: Table) -> list[str | None]:
+    """The cells of the column vdf."""
+    return [text if isinstance(text, str) else None for text in table.frame.get("vdf", [None] * len(table))]
 
 
 def _cells(table: Table) -> pd.DataFrame:
@@ -113,5 +127,15 @@ def _cells(table: Table) -> pd.DataFrame:
             ids = [*typed(cells.cat.categories).tolist(), None]
             cells = pd.Series([ids[code] for code in cells.cat.codes.tolist()], dtype=object)
         ours[name] = cells.reset_index(drop=True)
-    own = {} if table.own is None else {name: cells for name, cells in table.own.items() if name not in ours}
+    own = (
+        {} if table.own is None else {name: _with_truth(cells) for name, cells in table.own.items() if name not in ours}
+    )
     return pd.DataFrame(ours | own)
+
+
+def _with_truth(cells: pd.Series) -> pd.Series:
+    """A file holds truth values as text, and Python would take the text 'False' to be true."""
+    if pd.api.types.infer_dtype(cells, skipna=True) != "string":
+        return cells
+    truths = cells.str.strip().str.lower().astype(object).map({"true": True, "false": False})
+    return truths if (truths.notna() | is_blank(cells)).all() else cells

@@ -53,7 +53,8 @@ def survey(formulas: Formulas, reach: Floats) -> Survey:
         return_index=True,
         return_inverse=True,
     )
-    found = Survey(*np.full((5, count), np.inf), [[] for _ in range(count)])
+    valid, broken, falls, jumps, unproved = np.full((5, count), np.inf)
+    found = Survey(valid, broken, falls, jumps, unproved, [[] for _ in range(count)])
     for _, rows in free.select(distinct).by_shape():
         waiting = [_Intervals(distinct[rows], np.zeros(len(rows)), reach[distinct[rows]])]
         counts = np.zeros(count, dtype=int)
@@ -65,12 +66,9 @@ def survey(formulas: Formulas, reach: Floats) -> Survey:
             left = _unsettled(free, _Intervals(*(part[~is_given_up] for part in intervals)), reach, found)
             waiting += _in_batches(_halves(left))
     of_row = distinct[same.ravel()]
-    valid, broken = found.valid[of_row], found.broken[of_row]
-    before = (
-        np.where(flows[of_row] < valid, flows[of_row], np.inf) for flows in (found.falls, found.jumps, found.unproved)
-    )
-    corners = [sorted(flow for flow in set(found.corners[row]) if flow < found.valid[row]) for row in of_row.tolist()]
-    return Survey(valid, broken, *before, corners)
+    falls, jumps, unproved = (np.where(flows < valid, flows, np.inf)[of_row] for flows in (falls, jumps, unproved))
+    corners = [sorted(flow for flow in set(found.corners[row]) if flow < valid[row]) for row in of_row.tolist()]
+    return Survey(valid[of_row], broken[of_row], falls, jumps, unproved, corners)
 
 
 def _unsettled(formulas: Formulas, intervals: _Intervals, reach: Floats, found: Survey) -> _Intervals:

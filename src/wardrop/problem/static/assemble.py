@@ -36,7 +36,7 @@ def assemble(tables: Mapping[str, Table], settings: Settings, named: Named | Non
     formulas = named.placed(numbers, modes.time_factor) if named else None
     if formulas:
         rises.flat[formulas.place] = formulas.alone(reach.flat[formulas.place]) != formulas.at_zero
-    limit, doubt = _limits(tables["links"], rises.any(axis=0), settings.capacity_limit), ""
+    limit, doubt = _limits(tables["links"], np.any(rises, axis=0), settings.capacity_limit), ""
     if named and formulas:
         origins = [named.origins[number] for number in numbers.flat[formulas.place].tolist()]
         with np.errstate(invalid="ignore"):
