@@ -6,7 +6,6 @@ in stages. Loading at a share of the costs is the same as loading with that shar
 """
 
 from collections.abc import Generator
-from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +19,7 @@ STAGE_GAP = 3e-3  # near enough to start the next stage
 MOST_PRODUCTS = 400  # for one linear system
 PRECISIONS = (1e-4, 0.05)  # the finest and the coarsest to which one is solved
 STEPS = 0.5 ** np.arange(20)
+MOST_RISE = 2.0  # of a cost in one step, which keeps the flows below a capacity at which the time is infinite
 LEAST_GAIN = 0.05  # of the fall in the residual that a step promises
 ROUND_OFF = 1e-13  # of the largest flow
 NEARLY_EXACT = 1e-7  # a gap from which a full step fails only through round-off
@@ -30,6 +30,7 @@ class Point(NamedTuple):
 
     flows: np.ndarray
     share: float
+    missing: float  # the part of the trips that the flows do not carry yet
     loading: LogitLoading
 
     @property
@@ -42,17 +43,17 @@ class Point(NamedTuple):
 
     @property
     def feasible_flows(self) -> np.ndarray:
-        if self.flows.min() < -ROUND_OFF * self.flows.max():
+        if self.missing or self.flows.min() < -ROUND_OFF * self.flows.max():
             return self.loading.flows
         return np.maximum(self.flows, 0.0)
 
 
-def point_at(network: Network, flows: np.ndarray, share: float) -> Point:
-    return Point(flows, share, network.logit_loading(share * network.costs(np.maximum(flows, 0.0))))
+def point_at(network: Network, flows: np.ndarray, share: float, missing: float) -> Point:
+    return Point(flows, share, missing, network.logit_loading(share * network.costs(np.maximum(flows, 0.0))))
 
 
 def first_point(network: Network) -> Point:
-    """The loading of the empty network, at a θ that is small, but large enough for a finite sum over the routes."""
+    """The empty network, at a θ that is small, but large enough for a finite sum over the routes."""
     assert network.logit is not None
     costs = network.costs()
     sharpness = network.logit * np.average(network.shortest_paths(costs).costs, weights=network.pairs["trips"])
@@ -63,7 +64,15 @@ def first_point(network: Network) -> Point:
             break
         except ValueError:  # the sum is infinite
             share = min(1.5 * share, 1.0)
-    return point_at(network, network.logit_loading(share * costs).flows, share)
+    return point_at(network, np.zeros(len(costs)), share, 1.0)
+
+
+def is_gentle(network: Network, point: Point, change: np.ndarray) -> bool:
+    """Whether no cost leaps. The loading cannot tell a high cost from an endless one, so the residual would not show it."""
+    before, after = (network.costs(np.maximum(flows, 0.0)) for flows in (point.flows, point.flows + change))
+    assert network.logit is not None
+    trip_cost = before @ point.loading.flows / network.pairs["trips"].sum()
+    return bool((after <= MOST_RISE * (before + trip_cost + 1 / network.logit)).all())
 
 
 def newton_step(network: Network, point: Point) -> Point | None:
@@ -78,8 +87,8 @@ def newton_step(network: Network, point: Point) -> Point | None:
     precision = np.clip(np.sqrt(point.gap), *PRECISIONS)
     direction = gmres(system, point.residual, rtol=precision, restart=MOST_PRODUCTS, maxiter=1)[0]
     for step in STEPS[:1] if point.gap < NEARLY_EXACT else STEPS:
-        with suppress(ValueError):  # too long a step may lead to costs that are no numbers
-            trial = point_at(network, point.flows + step * direction, point.share)
+        if is_gentle(network, point, step * direction):
+            trial = point_at(network, point.flows + step * direction, point.share, (1 - step) * point.missing)
             if np.linalg.norm(trial.residual) < (1 - LEAST_GAIN * step) * np.linalg.norm(point.residual):
                 return trial
     return None
@@ -90,14 +99,17 @@ def solve(network: Network) -> Generator[np.ndarray, None, str]:
     while True:
         yield point.feasible_flows
         while point.share < 1 and point.gap < STAGE_GAP:
-            point = point_at(network, point.flows, min(GROWTH * point.share, 1.0))
+            point = point_at(network, point.flows, min(GROWTH * point.share, 1.0), point.missing)
         if better := newton_step(network, point):
             point = better
         elif point.gap < NEARLY_EXACT:
             return "no further progress"
         else:  # a step of successive averages leads away from a kink of the costs
             averages += 1
-            point = point_at(network, point.flows + point.residual / averages, point.share)
+            step = next((s for s in STEPS / averages if is_gentle(network, point, s * point.residual)), 0.0)
+            if not step:
+                return "no further progress"
+            point = point_at(network, point.flows + step * point.residual, point.share, (1 - step) * point.missing)
 
 
 LOGIT_NEWTON = Heuristic(

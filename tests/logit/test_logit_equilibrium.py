@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from logit_cases import crossed, newton, two_routes
+from pyomo.environ import exp
 from scipy.optimize import brentq
 
 import wardrop
@@ -222,3 +223,55 @@ def test_any_flows_start_the_exact_solve():
 def test_verify_refuses_an_edit():
     with pytest.raises(wardrop.InputError, match="edited logit equilibrium"):
         wardrop.verify(two_routes(), np.array([2, 2]), edit=lambda model: None)
+
+
+def parallel_links(**columns):
+    return pd.DataFrame({"from_node": [1, 1], "to_node": 2, "free_flow_time": [2, 3], "capacity": [30, 50], **columns})
+
+
+def steep(link, x):
+    return link.free_flow_time * exp((x / link.capacity) ** 2)
+
+
+def hindered(link, x, flow):
+    return link.free_flow_time * (1 + (x + link.share * flow[link.other]) / link.capacity)
+
+
+@pytest.mark.parametrize(
+    ("vdf", "columns", "times"),
+    [
+        ("conical", {"alpha": 4}, lambda v: 2 + np.hypot(4 * (1 - v), 7 / 6) - 4 * (1 - v) - 7 / 6),
+        ("davidson", {"j": 0.2}, lambda v: 1 + 0.2 * v / (1 - v)),
+        (steep, {}, lambda v: np.exp(v**2)),
+        (hindered, {"share": [0.5, 0], "other": [2, 1]}, lambda v: 1 + v + [0.5 * v[1] * 50 / 30, 0]),
+    ],
+    ids=["conical", "davidson", "own", "cross-link"],
+)
+def test_any_delay_function(vdf, columns, times):
+    def excess(x):
+        costs = [2, 3] * times(np.array([x / 30, (79 - x) / 50]))
+        return np.log(x / (79 - x)) + 0.5 * (costs[0] - costs[1])
+
+    expected = brentq(excess, *((29 + 1e-6, 30 - 1e-6) if vdf == "davidson" else (1, 78)), xtol=1e-14)
+    case = wardrop.Problem(parallel_links(**columns), trips((1, 2, 79)), vdf=vdf, logit=0.5)
+    for solution, status in ((newton(case), "approximate"), (wardrop.solve(case), "optimal")):
+        assert (solution.status, solution.links["flow"][0]) == (status, pytest.approx(expected, rel=1e-10))
+
+
+def test_a_falling_function_has_no_bound_and_is_not_optimal():
+    def falling(link, x):
+        return link.free_flow_time * (1 + 1 / (1 + x / link.capacity))
+
+    solution = wardrop.solve(wardrop.Problem(parallel_links(), trips((1, 2, 79)), vdf=falling, logit=0.5))
+    assert (solution.status, solution.lower_bound) == ("local_optimum", None)
+
+
+def test_trips_may_fit_under_davidsons_capacities_on_all_routes_but_not_on_the_efficient_ones():
+    ends = {"from_node": [1, 1, 3], "to_node": [2, 3, 2]}
+    links = pd.DataFrame({**ends, "free_flow_time": [1, 1, 5], "capacity": 50, "j": 0.2})
+    case = wardrop.Problem(links, trips((1, 2, 60)), vdf="davidson", logit=0.5)
+    assert wardrop.solve(case).status == "optimal"
+    with pytest.raises(wardrop.InfeasibleError, match=r"efficient routes .* link 1 .*--routes all"):
+        wardrop.solve(case, routes="efficient")
+    with pytest.raises(wardrop.InfeasibleError):
+        wardrop.solve(case, demand_scale=2)

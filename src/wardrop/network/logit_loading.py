@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from wardrop.basics.errors import InputError
 from wardrop.basics.frozen import Floats
+from wardrop.certificates.logit.impossible import refuse_overfull_routes
 from wardrop.network.vectors import per_arc, signed_per_arc
 from wardrop.problem.logit.loading import Loading
 from wardrop.problem.static.instance import StaticInstance
@@ -17,6 +18,7 @@ class LogitLoading:
         if instance.logit is None:
             raise InputError("This case has no logit route choice. Load it with logit=θ.")
         self._instance, self._loading = instance, Loading(instance.logit, costs)
+        refuse_overfull_routes(instance, self._loading)
 
     @property
     def flows(self) -> Floats:
