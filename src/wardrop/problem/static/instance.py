@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,7 @@ from wardrop.problem.reading import warn
 from wardrop.problem.static import potential
 from wardrop.problem.static.demand import Demand
 from wardrop.problem.static.modes import Modes
+from wardrop.problem.static.narrow_ranges import samples_at_bends
 
 _LARGEST_COST = 1e200  # of all the trips on a link: leaves room for sums and products below the largest float
 
@@ -217,8 +219,10 @@ class StaticInstance(NamedGraph):
         return scale if self.has_modes and not self.has_limits and self._is_potential(scale) else None
 
     def _is_potential(self, scale: Floats) -> bool:
-        if self.has_other_links:
-            return potential.is_potential_across_links(self.functions, self.weights, self._samples, scale)
+        if self.formulas and self.has_other_links:
+            most = np.bincount(self.pairs.mode, self.trips, self.shape[0])[:, None] * ~self.closed
+            samples = chain(self._samples, samples_at_bends(self.formulas, self.weights, most))
+            return potential.is_potential_across_links(self.functions, self.weights, samples, scale)
         return not self.has_modes or potential.is_potential(self._jacobians, scale)
 
     @cached_property
