@@ -20,6 +20,7 @@ class StaticCase:
     def __init__(self, instance: StaticInstance) -> None:
         self._instance = instance
         self._start = np.zeros(instance.shape)  # the flows about which the model is stated
+        self._hinges: list[Any] = []  # the terms of the objective at `instance.jumps`, once a block has made them
         self._convex_parts: list[Any] = []  # what the blocks have returned that is convex by construction
 
     @cached_property

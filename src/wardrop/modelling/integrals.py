@@ -9,6 +9,7 @@ from wardrop.basics.compiled import exact_sum
 from wardrop.basics.frozen import Flags, Floats
 from wardrop.bridge.nodes import Integral
 from wardrop.modelling.variables import FlowVariables
+from wardrop.problem.delay.tape import AT_CORNER
 from wardrop.problem.static.instance import StaticInstance
 
 
@@ -50,7 +51,7 @@ class _OverArcs(ABC):
 
 
 class Potential(_OverArcs):
-    """The function whose gradient is the scaled prices."""
+    """The function whose gradient is the scaled prices without their jumps, which are left to the `hinges`."""
 
     def __init__(self, instance: StaticInstance) -> None:
         assert instance.scale is not None
@@ -58,10 +59,19 @@ class Potential(_OverArcs):
         super().__init__(instance, instance.has_formula.any(axis=0) & ~instance.closed, instance.coupling())
 
     def _parts(self, flows: Floats) -> Floats:
-        return self._scale * flows * self._instance.price_functions.mean(self._instance.felt(flows))
+        parts = self._scale * flows * self._instance.price_functions.mean(self._instance.felt(flows))
+        if jumps := self._instance.jumps:
+            beyond = jumps.beyond(flows)
+            past = np.where(beyond > AT_CORNER, beyond, 0.0) * jumps.corner
+            return np.append(parts, -jumps.heights(self._scale[:, 0]) * past)
+        return parts
 
     def _gradient(self, flows: Floats) -> Floats:
-        return self._scale * self._instance.price_functions.time(self._instance.felt(flows))
+        felt = self._instance.felt(flows)
+        prices = self._instance.price_functions.time(felt)
+        if jumps := self._instance.jumps:
+            np.subtract.at(prices, jumps.places, jumps.rise * jumps.is_past(felt))
+        return self._scale * prices
 
     def _hessian(self, flows: Floats) -> Any:
         return self._instance.price_jacobian(flows).multiply(self._scale.reshape(-1, 1)).tocsr()

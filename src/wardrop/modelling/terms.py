@@ -12,6 +12,7 @@ from wardrop.basics.errors import InputError
 from wardrop.basics.frozen import Floats
 from wardrop.modelling.case import StaticCase
 from wardrop.modelling.curves import cost, formula_cost, integral_terms
+from wardrop.modelling.hinges import hinges, off_corners
 from wardrop.modelling.integrals import OfMode, Potential
 from wardrop.modelling.variables import FlowVariables, elastic_pairs, flow_variables, trips_in
 from wardrop.problem import costs
@@ -37,14 +38,19 @@ def _flows_on(model: Any, case: StaticCase, arc: int) -> list[Any]:
     return [variables[other, *key] for other in model.modes] if instance.has_modes else [variables[key]]
 
 
-def _cost(instance: StaticInstance, mode: int, arc: int, flows_on: Callable[[int], list[Any]]) -> Any:
+def _cost(
+    instance: StaticInstance, mode: int, arc: int, flows_on: Callable[[int], list[Any]], has_hinges: bool = False
+) -> Any:
     def felt(arc: int) -> Any:
         return _felt(instance, flows_on(arc), mode, arc)
 
     if instance.formulas and instance.has_formula[mode, arc]:
         row = int(np.searchsorted(instance.formulas.place, mode * instance.graph.arcs + arc))
         others = [felt(place % instance.graph.arcs) for place in instance.formulas.others[row].tolist() if place >= 0]
-        return formula_cost(instance.formulas, row, instance.vdf[mode, arc, costs.FREE_FLOW], [felt(arc), *others])
+        own = felt(arc)
+        if has_hinges and instance.jumps:
+            own = off_corners(own, instance.jumps.felt[instance.jumps.row == row].tolist())
+        return formula_cost(instance.formulas, row, instance.vdf[mode, arc, costs.FREE_FLOW], [own, *others])
     return cost(instance.vdf[mode, arc].tolist(), felt(arc))
 
 
@@ -58,10 +64,12 @@ def beckmann_integral(model: Any, case: StaticCase, mode: Any = None) -> Any:
     if mode is not None:
         return _integral_of_mode(instance, x, case._mode_number(mode), case._start)
     if instance.has_cross_marginals:
-        return _total_cost(instance, x)
+        return _total_cost(instance, x) + quicksum(hinge.height * (hinge.term - hinge.own) for hinge in hinges(case, x))
     if instance.scale is None:
         raise InputError("These costs have no potential, so there is no one integral. Name a mode.")
     integral = _potential(instance, x, instance.scale.tolist())
+    if instance.jumps:
+        integral = integral + quicksum(hinge.height * hinge.term for hinge in hinges(case, x))
     if instance.is_convex:
         case._convex_parts.append((1.0, integral))
     return integral
@@ -109,9 +117,15 @@ def _on_arc(x: FlowVariables, arc: int) -> list[Any]:
     return [of_mode[arc] for of_mode in x]
 
 
+def _moving_on(x: FlowVariables, moving: int, start: Floats, arc: int) -> list[Any]:
+    """The variables on the one arc, and the starting flows on any other."""
+    return _on_arc(x, arc) if arc == moving else start[:, arc].tolist()
+
+
 def _total_cost(instance: StaticInstance, x: FlowVariables) -> Any:
     return quicksum(
-        x[j][a] * _cost(instance, j, a, partial(_on_arc, x)) for j, a in product(*map(range, instance.shape))
+        x[j][a] * _cost(instance, j, a, partial(_on_arc, x), has_hinges=True)
+        for j, a in product(*map(range, instance.shape))
     )
 
 
@@ -138,9 +152,7 @@ def _integral_of_mode(instance: StaticInstance, x: FlowVariables, j: int, start:
     terms = [OfMode(instance, j, start).of(x)] if instance.formulas else []
     for a in np.flatnonzero(~instance.closed[j]).tolist():
         if not (own_weight := float(instance.own_weights[j, a])):
-            terms.append(
-                _cost(instance, j, a, lambda arc, a=a: _on_arc(x, a) if arc == a else start[:, arc].tolist()) * x[j][a]
-            )  # type: ignore[misc]
+            terms.append(_cost(instance, j, a, partial(_moving_on, x, a, start)) * x[j][a])
         elif not instance.has_formula[j, a]:
             terms += integral_terms(instance.vdf[j, a].tolist(), _felt(instance, _on_arc(x, a), j, a), 1 / own_weight)
     return quicksum(terms)

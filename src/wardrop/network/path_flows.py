@@ -42,8 +42,8 @@ class PathFlows:
         return new
 
     @classmethod
-    def _loaded(cls, network: Network, paths: Paths, delays: Floats) -> "PathFlows":
-        return cls._of(network, StaticFlows.on_paths(network._instance, paths, delays))
+    def _loaded(cls, network: Network, paths: Paths, delays: Floats, shares: Floats | None = None) -> "PathFlows":
+        return cls._of(network, StaticFlows.on_paths(network._instance, paths, delays, shares))
 
     @property
     def _paths(self) -> Paths:

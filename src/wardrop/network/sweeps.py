@@ -23,6 +23,7 @@ from wardrop.network.arc_state import (
     refresh,
 )
 from wardrop.network.demand_sweeps import shift_demand
+from wardrop.network.ramps import Ramps
 from wardrop.problem.costs import FREE_FLOW, LINEAR, WIDTH
 from wardrop.problem.static.flows import StaticFlows
 from wardrop.problem.static.instance import StaticInstance
@@ -37,10 +38,10 @@ _FEWEST_SWEEPS, _MOST_SWEEPS = 8, 400  # between these, the sweeps of a round ge
 
 def equilibrate(
     flows: StaticFlows, further: Found | None, enough: float, sides: side.SideConstraints | None = None
-) -> tuple[Paths, Floats]:
+) -> tuple[Paths, Floats, Floats | None]:
     """Sweep over the flows' paths and the `further` ones, until their excess cost is `enough`.
 
-    Returns the paths and the delays. The rows of `sides` are brought up to date in place.
+    Returns the paths, the delays and the shares of jumps. The rows of `sides` are brought up to date in place.
     """
     paths = flows.paths
     assert paths is not None
@@ -54,7 +55,8 @@ def equilibrate(
     bundles = bundles_in(instance.graph, instance.pairs.mode, paths, further)
     work = len(paths.arcs) + _SEARCH_WORK * (len(instance.pairs.trees) - 1) * instance.graph.arcs
     sweeps = int(np.clip(work / (1 + 3 * len(bundles.options.arcs)), _FEWEST_SWEEPS, _MOST_SWEEPS))
-    has_duals, weights = instance.has_limits or len(sides.rows) > 0, sides.by_option(bundles)
+    ramps = Ramps(flows, _mean_trip_cost(instance)) if instance.jumps else None
+    has_duals, weights = instance.has_limits or len(sides.rows) > 0 or ramps is not None, sides.by_option(bundles)
     passes = _PASSES if instance.is_elastic or has_duals else 1
     common = bundles.common()._replace(flow=trips) if instance.is_elastic else None
     if instance.has_other_links:
@@ -62,6 +64,8 @@ def equilibrate(
     rows = state[..., :WIDTH].copy()
     for _ in range(passes):
         tape = instance.price_functions.tape(instance.felt(state[..., FLOW])) if instance.formulas else None
+        if ramps and tape:
+            tape = ramps.on(tape)
         if instance.has_other_links:
             state[..., :WIDTH] = rows + _for_other_links(instance, state[..., FLOW])
         state[0, :, MULTIPLIER] = state[0, :, DELAY]
@@ -82,8 +86,11 @@ def equilibrate(
                 weights,
                 sides.scale,
             )
+        if ramps:
+            ramps.move_to(state[..., FLOW])
     # Duals need not be unique, and it is the empty paths that confine them.
-    return bundles.spread(bundles.options.flow, trips, keep_unused=has_duals), state[0, :, DELAY].copy()
+    paths = bundles.spread(bundles.options.flow, trips, keep_unused=has_duals)
+    return paths, state[0, :, DELAY].copy(), ramps.shares if ramps else None
 
 
 def _for_other_links(instance: StaticInstance, flows: Floats) -> Floats:

@@ -16,6 +16,8 @@ from wardrop.problem.logit.flows import LogitFlows
 from wardrop.problem.static.flows import StaticFlows
 from wardrop.problem.static.own_flows import OwnFlows
 
+_ON_CORNERS = 1e-12  # a residual that is round-off
+
 # Flows never change, and one solve asks for the certificate of the same ones several times.
 _CERTIFIED: WeakKeyDictionary[StaticFlows, Certificate] = WeakKeyDictionary()
 
@@ -45,6 +47,9 @@ def optimality(flows: StaticFlows, least: Floats) -> Optimality:
     total = np.array([exact_sum(np.abs(part)) for part in paid])
     excess = np.array(list(map(exact_sum, paid, np.split(-flows.trips * least, starts))))
     residuals = {}
+    if instance.jumps and flows.shares is not None:
+        misplaced, residuals["corners"] = _off_corners(flows)
+        excess += misplaced
     if instance.has_limits:
         over = (flows.volume - instance.limit)[instance.limited]
         residuals["limits"] = max(float((over / instance.limit[instance.limited]).max()), 0.0)
@@ -52,6 +57,21 @@ def optimality(flows: StaticFlows, least: Floats) -> Optimality:
     if instance.is_elastic:
         residuals["demand_curve"] = float(off_demand_curves(flows, least).max())
     return Optimality(total, excess, residuals)
+
+
+def _off_corners(flows: StaticFlows) -> tuple[Floats, float]:
+    """What it counts against the flows that a price includes part of a jump while they are not on its corner.
+
+    Such a price is an ε-subgradient of the objective, with ε the wrong part of the jump times the distance from the corner.
+    Returns each mode's ε, which joins its excess cost, and the worst corner's as a share of what is paid on its arc.
+    """
+    jumps, arcs = flows.instance.jumps, np.maximum(flows.arcs, 0.0)
+    assert jumps is not None
+    beyond, shares = jumps.beyond(arcs), jumps.in_force(arcs, flows.shares)
+    wrong = np.where(beyond > 0, 1 - shares, shares) * np.abs(beyond)
+    each = jumps.rise * np.divide(wrong, 1 + beyond, out=np.zeros(len(wrong)), where=wrong != 0)[jumps.jump]
+    worst = (each / np.maximum(np.abs(flows.own_prices[jumps.places]), jumps.rise)).max()
+    return np.bincount(jumps.mode, arcs[jumps.places] * each, len(arcs)), float(worst)
 
 
 def off_demand_curves(flows: StaticFlows, least: Floats) -> Floats:
@@ -143,6 +163,8 @@ def _lower_bound(flows: StaticFlows, objective: float, found: Optimality) -> flo
     if instance.scale is None:
         return 0.0
     if len(flows.negative_cycle) or not instance.is_convex or (flows.edit and instance.is_elastic):
+        return None
+    if flows.edit and found.residuals.get("corners", 0.0) > _ON_CORNERS:  # the edit may have scaled the jumps
         return None
     above = max(float(instance.scale @ found.excess), 0.0) + _idle_delay(flows)
     if instance.is_elastic:

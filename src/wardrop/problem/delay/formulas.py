@@ -112,4 +112,5 @@ class Formulas:
             ),
             np.ascontiguousarray(corners),
             np.zeros(max(program.registers for program in programs)),
+            np.zeros((len(self), 0, tapes.WIDTH + 1)),
         )

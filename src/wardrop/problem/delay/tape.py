@@ -32,6 +32,10 @@ _EXACT = 2e-15  # of an integral: halving an interval that changes it by less ga
 _DEEPEST, _MOST_INTERVALS = 60, 2000
 _ABOVE_ZERO = 1e-12  # the flow at which a slope that is infinite at zero is taken
 _NEXT_TO_ZERO = 1e-100
+AT_CORNER = 1e-13  # of a corner's flow: this near to it, the piece below holds, so that round-off does not choose
+
+# The columns of `Tape.ramps`: the corner, the rises of the cost and of its slope, and the flows that they are spread over.
+CORNER, RISE, SLOPE_RISE, BEGIN, WIDTH = range(5)
 
 
 class Program(NamedTuple):
@@ -46,6 +50,7 @@ class Tape(NamedTuple):
     """The programs of all formulas, with a row of `numbers` and of `corners` for each mode and arc that has one.
 
     What a formula adds to the free-flow cost is FACTOR × (its value − AT_ZERO). Beyond EDGE it follows its tangent.
+    For a search, `ramps[row]` may spread the jumps at its corners over some flow.
     """
 
     code: Ints
@@ -54,6 +59,7 @@ class Tape(NamedTuple):
     numbers: Floats
     corners: Floats
     work: Floats
+    ramps: Floats
 
 
 @lru_cache(maxsize=256)
@@ -150,9 +156,14 @@ def _rarer(operation: int, a: float, b: float) -> float:
 
 
 @compiled
-def _value(code: Ints, literals: Floats, numbers: Floats, row: int, z: float, work: Floats) -> float:
+def _value(tape: Any, row: int, z: float) -> float:
     """The formula's own value, with its derivatives in the registers from the second on."""
+    code, literals, numbers, work = tape.code, tape.literals, tape.numbers, tape.work
     at = min(z, numbers[row, EDGE])
+    for k in range(tape.corners.shape[1] - 1, -1, -1):
+        corner = tape.corners[row, k]
+        if corner * (1 - AT_CORNER) < at <= corner * (1 + AT_CORNER) and corner < numbers[row, EDGE]:
+            at = corner * (1 - AT_CORNER)
     _follow(code, literals, numbers, row, at, work)
     value = work[0]
     if at <= 0 and not np.isfinite(work[1]):
@@ -174,8 +185,15 @@ def added_time(tape: Any, mode: int, arc: int, z: float) -> tuple[float, float]:
     row = tape.row_of[mode, arc]
     if row < 0:
         return 0.0, 0.0
-    value, factor = _value(tape.code, tape.literals, tape.numbers, row, z, tape.work), tape.numbers[row, FACTOR]
-    return factor * (value - tape.numbers[row, AT_ZERO]), factor * max(tape.work[1], 0.0)
+    value, factor = _value(tape, row, z), tape.numbers[row, FACTOR]
+    time, slope, ramps = factor * (value - tape.numbers[row, AT_ZERO]), factor * max(tape.work[1], 0.0), tape.ramps
+    for k in range(ramps.shape[1]):
+        if ramps[row, k, WIDTH] > 0:
+            share = min(max((z - ramps[row, k, BEGIN]) / ramps[row, k, WIDTH], 0.0), 1.0)
+            change = share - (z > ramps[row, k, CORNER] * (1 + AT_CORNER))
+            time += change * ramps[row, k, RISE]
+            slope += change * ramps[row, k, SLOPE_RISE] + (0 < share < 1) * ramps[row, k, RISE] / ramps[row, k, WIDTH]
+    return time, slope
 
 
 @compiled
@@ -192,7 +210,7 @@ def values_and_slopes(tape: Tape, flows: int) -> Floats:
     """For each row at the flows among its inputs: the formula's own value, and its derivative by each of those `flows`."""
     results = np.empty((len(tape.numbers), 1 + flows))
     for row in range(len(results)):
-        results[row, 0] = _value(tape.code, tape.literals, tape.numbers, row, tape.numbers[row, INPUTS], tape.work)
+        results[row, 0] = _value(tape, row, tape.numbers[row, INPUTS])
         for k in range(1, 1 + flows):
             results[row, k] = tape.work[k]
     return results
@@ -248,5 +266,5 @@ def _gauss(tape: Tape, row: int, z: float, ends: Floats, low: float, high: float
         share = (low + high + (high - low) * _NODES[node]) / 2
         for k in range(len(ends)):
             tape.numbers[row, INPUTS + 1 + k] = share * ends[k]
-        total += _WEIGHTS[node] * _value(tape.code, tape.literals, tape.numbers, row, share * z, tape.work)
+        total += _WEIGHTS[node] * _value(tape, row, share * z)
     return total * (high - low) / 2

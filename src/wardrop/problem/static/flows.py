@@ -1,7 +1,7 @@
 """The flows of a static model, with what follows from them, and the tables in which users see them on their own links."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -23,7 +23,8 @@ _PAIRS_IN_BLOCK = 20_000  # whose paths make some megabytes of text
 class StaticFlows:
     """`arcs[mode, arc]`, with the paths that make them up where those are known.
 
-    Elastic demand adds the trips `served` for each pair, and limits add the `delays` on each arc.
+    Elastic demand adds the trips `served` for each pair, and limits add the `delays` on each arc. Where prices jump,
+    `shares` say how much of each of `instance.jumps` they include.
     """
 
     instance: StaticInstance
@@ -32,10 +33,14 @@ class StaticFlows:
     served: Floats | None = None
     delays: Floats | None = None
     edit: Edit | None = None
+    shares: Floats | None = field(default=None, kw_only=True)
 
     @classmethod
-    def on_paths(cls, instance: StaticInstance, paths: Paths, delays: Floats | None = None) -> "StaticFlows":
-        return cls(instance, instance.load(paths), paths, paths.pair_flows() if instance.is_elastic else None, delays)
+    def on_paths(
+        cls, instance: StaticInstance, paths: Paths, delays: Floats | None = None, shares: Floats | None = None
+    ) -> "StaticFlows":
+        served = paths.pair_flows() if instance.is_elastic else None
+        return cls(instance, instance.load(paths), paths, served, delays, shares=shares)
 
     @property
     def trips(self) -> Floats:
@@ -56,11 +61,26 @@ class StaticFlows:
 
     @cached_property
     def costs(self) -> Floats:
-        return self.instance.link_costs(np.maximum(self.arcs, 0.0))
+        costs = self.instance.link_costs(np.maximum(self.arcs, 0.0))
+        return costs if self.instance.system_optimum else costs + self.at_corners
 
     @cached_property
     def own_prices(self) -> Floats:
-        return self.instance.prices(np.maximum(self.arcs, 0.0))
+        return self.instance.prices(np.maximum(self.arcs, 0.0)) + self.at_corners
+
+    @cached_property
+    def at_corners(self) -> Floats | float:
+        """What the shares add to the functions' own prices."""
+        instance, jumps, flows = self.instance, self.instance.jumps, np.maximum(self.arcs, 0.0)
+        if jumps is None or self.shares is None:
+            return 0.0
+        rises = jumps.rise * (jumps.in_force(flows, self.shares)[jumps.jump] - jumps.is_past(instance.felt(flows)))
+        added = np.zeros(instance.shape)
+        if instance.has_cross_marginals:  # the time gets steeper for each of this mode's vehicles, and all modes pay
+            np.add.at(added, jumps.places, flows[jumps.places] * rises / jumps.felt)
+            return np.einsum("ja,jia->ia", added, instance.weights)
+        np.add.at(added, jumps.places, rises)
+        return added
 
     @cached_property
     def charges(self) -> Floats | float:

@@ -19,6 +19,7 @@ from wardrop.graph.shortest_paths import shortest_paths
 from wardrop.problem import costs
 from wardrop.problem.delay.formulas import Formulas
 from wardrop.problem.delay.functions import CostFunctions
+from wardrop.problem.delay.jumps import Jumps, jumps_in
 from wardrop.problem.features import Feature
 from wardrop.problem.logit.choice import Dispersion, Logit, make_logit
 from wardrop.problem.logit.refusals import check_finite
@@ -218,7 +219,14 @@ class StaticInstance(NamedGraph):
         scale = potential.symmetrising(self._jacobians, natural)
         return scale if self.has_modes and not self.has_limits and self._is_potential(scale) else None
 
+    @cached_property
+    def jumps(self) -> Jumps | None:
+        """Where the prices jump upwards, if anywhere."""
+        return jumps_in(self.formulas, self.weights, self.closed, self.system_optimum)
+
     def _is_potential(self, scale: Floats) -> bool:
+        if self.jumps and not self.jumps.fit(scale):
+            return False
         if self.formulas and self.has_other_links:
             most = np.bincount(self.pairs.mode, self.trips, self.shape[0])[:, None] * ~self.closed
             samples = chain(self._samples, samples_at_bends(self.formulas, self.weights, most))

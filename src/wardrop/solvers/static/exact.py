@@ -22,6 +22,7 @@ from wardrop.solvers.probing import Descent, Nudge, nudged
 from wardrop.solvers.request import Request
 from wardrop.solvers.static import own_conditions
 from wardrop.solvers.static.column_generation import generate
+from wardrop.solvers.static.corners import notes_on_corners
 from wardrop.solvers.static.edited import Edited
 from wardrop.solvers.static.own_conditions import OwnModel
 from wardrop.solvers.static.priced_start import priced_start
@@ -153,6 +154,8 @@ def _notes(outcome: Outcome[StaticFlows], request: Request) -> list[str]:
             "The times depend on other links, and were found to have a convex potential at sample flows. The lower bound "
             "rests on that, but the gap does not."
         )
+    if outcome.converged or not request.run.stopped:
+        notes += notes_on_corners(outcome.flows, outcome.converged)
     if not instance.has_objective:
         notes.append("With no objective to minimise, the excess cost stands in for one. It is 0 at an equilibrium.")
     return notes

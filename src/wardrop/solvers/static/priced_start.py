@@ -55,8 +55,8 @@ def priced_start(start: StaticFlows, request: Request) -> StaticFlows | None:
         if error <= _HANDOVER or is_slow or request.run.stopped:
             break
         sides = _linearised(flows, edit)
-        paths, delays = equilibrate(flows, flows.cheaper, _EXCESS_LEFT * found.excess.sum(), sides)
-        flows, multipliers = StaticFlows.on_paths(instance, paths, delays), sides.rows[:, side.PRICE].copy()
+        paths, delays, shares = equilibrate(flows, flows.cheaper, _EXCESS_LEFT * found.excess.sum(), sides)
+        flows, multipliers = StaticFlows.on_paths(instance, paths, delays, shares), sides.rows[:, side.PRICE].copy()
     return best
 
 

@@ -22,6 +22,10 @@ def without_residue(flows: StaticFlows) -> Iterator[StaticFlows]:
 
     A trace is nothing to a link, but it can be all the trips of a small pair.
     """
+    return (replace(cleared, shares=flows.shares) for cleared in _cleared(flows))
+
+
+def _cleared(flows: StaticFlows) -> Iterator[StaticFlows]:
     instance, delays = flows.instance, flows.queues.copy()
     if instance.has_limits:
         delays[instance.limited[idle_delays(flows) > _WRONG]] = 0.0

@@ -17,6 +17,7 @@ from wardrop.solvers.editing.changes import duals_of
 from wardrop.solvers.editing.softening import softened
 from wardrop.solvers.request import Request
 from wardrop.solvers.static.aim import Aim
+from wardrop.solvers.static.corners import Corners
 from wardrop.solvers.static.routing_back import routed
 from wardrop.solvers.static.stating import stated
 from wardrop.solvers.tuning import DAMPING, FULL_PRECISION, relief_after, tuning
@@ -45,6 +46,7 @@ class Restricted:
         self.formulation, self.instance = formulation, start.instance
         self.stated = stated(formulation, start, nearness)
         self.model, self.aim = self.stated.model, Aim()
+        self._corners = Corners(self.stated)
         self._take_units_from(start)
         self._start()
 
@@ -56,7 +58,7 @@ class Restricted:
     def solve(self, request: Request, distance: float, penalty: float) -> StaticFlows:
         """`distance` is the start's relative error. `penalty` prices a vehicle too many, in costs of an average trip."""
         limits, pce = self.stated.limits, self.stated.case._pce_of_flow
-        with softened(self.model, limits, [1 / pce] * len(limits), penalty * self._price):
+        with softened(self.model, limits, [1 / pce] * len(limits), penalty * self._price), self._corners.split():
             has_duals = distance < _NEAR and self._start_duals()
             self._run(request, distance, penalty, warm_duals=has_duals)
         return self._read(-duals_of(self.model, limits) / pce)
@@ -90,6 +92,7 @@ class Restricted:
             (model.turn_load.values(), prices[:, links:]),
             (model.conservation.values(), options.least(options.costs(routes.mode, prices))),
             (self.stated.limits, -start.queues[self.instance.limited] * self.stated.case._pce_of_flow),
+            *self._corners.starting_duals(),
         ]
         model.del_component("dual")
         model.dual = Suffix(direction=Suffix.IMPORT_EXPORT)
@@ -133,4 +136,4 @@ class Restricted:
             flows = StaticFlows.on_paths(instance, routes.read(self.model, trips))
         queues = np.zeros(instance.graph.arcs)
         queues[instance.limited] = np.where(delays > _NO_DELAY * self._unit_price, delays, 0.0)
-        return replace(flows, delays=queues)
+        return replace(flows, delays=queues, shares=self._corners.shares_at(flows))

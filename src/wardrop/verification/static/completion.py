@@ -1,4 +1,4 @@
-"""What link flows leave unsaid: the flows on the turns, the trips served, and the delays.
+"""What link flows leave unsaid: the flows on the turns, the trips served, the delays, and the prices at corners.
 
 With the links' prices held, these solve a convex program over paths. It is solved as a series of linear programs, in which
 the rising prices of the turns and the falling worth of a trip are staircases, finest around the last answer.
@@ -28,6 +28,7 @@ _ROUNDS = 200  # each adds paths and gains about half a digit, so this only ends
 _EDGES = 3.0 ** np.arange(-4, 3)  # of the stairs on either side, in multiples of the last move
 _REFINING = 10.0  # how much finer the stairs may become in one round
 _SETTLED = 1e-10  # of an amount's range: HiGHS' tolerance on the prices allows moves nearly this large
+_NEAR_CORNER = 0.01  # of its flow: further away, a share would cost more in the certificate than it could gain
 _CHEAPER = 1 - 1e-12  # a new path must beat the old ones by more than round-off
 
 
@@ -80,15 +81,36 @@ def routings(
         yield answer.paths
 
 
-def delays(flows: StaticFlows, paths: Paths, seconds: float) -> Iterator[Floats]:
-    """Ever better delays: the duals of the limits, when the trips are routed afresh at the flows' own prices."""
-    instance = flows.instance
-    on_limited = sparse.eye_array(instance.graph.arcs, format="csr")[instance.limited]
-    usage = sparse.csr_array(sparse.kron(instance.modes.pce[None], on_limited))
-    program = _Program(replace(flows, delays=None), usage, instance.limit[instance.limited], False, instance.is_elastic)
-    program.weights = instance.modes.pce / instance.delay_weights
+def witnesses(flows: StaticFlows, paths: Paths, seconds: float) -> Iterator[tuple[Floats | None, Floats | None]]:
+    """Ever better delays, unless the flows have some, and shares of the jumps that the flows are near.
+
+    They are the duals of the limits and the corners, when the trips are routed afresh at the flows' own prices. A vehicle
+    past a corner pays the whole jump.
+    """
+    instance, jumps = flows.instance, flows.instance.jumps
+    limited = instance.limited if flows.delays is None else instance.limited[:0]
+    on_limited = sparse.eye_array(instance.graph.arcs, format="csr")[limited]
+    usage, room = sparse.csr_array(sparse.kron(instance.modes.pce[None], on_limited)), instance.limit[limited]
+    weights = instance.modes.pce / instance.delay_weights if len(limited) or instance.scale is None else instance.scale
+    near, heights, shares = np.empty(0, dtype=int), np.empty(0), None
+    if jumps:
+        near = np.flatnonzero(np.abs(jumps.beyond(flows.arcs)) <= _NEAR_CORNER)
+        shares = np.full(len(jumps), np.nan)
+        shares[near] = 0.0
+        heights = jumps.heights(weights, flows.arcs if instance.has_cross_marginals else None)[near]
+        row, mode = np.indices((len(near), instance.shape[0])).reshape(2, -1)
+        places = row, mode * instance.graph.arcs + jumps.arc[near][row]
+        on_corners = sparse.csr_array((jumps.weights[near].ravel(), places), (len(near), flows.arcs.size))
+        usage, room = sparse.csr_array(sparse.vstack((usage, on_corners))), np.append(room, jumps.corner[near])
+    if not len(room):
+        return
+    program = _Program(replace(flows, shares=shares), usage, room, False, instance.is_elastic)
+    program.weights, program.highest_duals = weights, np.append(np.full(len(limited), np.inf), heights)
     for answer in program.answers(paths, seconds):
-        yield on_limited.T @ answer.duals
+        if shares is not None:
+            shares = shares.copy()
+            shares[near] = answer.duals[len(limited) :] / heights
+        yield on_limited.T @ answer.duals[: len(limited)] if len(limited) else flows.delays, shares
 
 
 class _Stairs(NamedTuple):
@@ -142,6 +164,7 @@ class _Program:
         self.rising = np.flatnonzero((costs.rises(instance.vdf) | instance.has_formula) & is_turn & find_turns)
         self.elastic = np.flatnonzero(instance.demand.is_elastic & find_trips)
         self.find_turns = find_turns
+        self.highest_duals = np.full(len(room), np.inf)
         self.largest = max(flows.arcs.max(), instance.trips.max())
         self.move = 1 / _REFINING
 
@@ -225,12 +248,14 @@ class _Program:
         rooms, slacks = len(self.room), len(self.room) + 2 * len(self.balance.net)
         penalty = np.full(slacks, _PENALTY * max(least.max(), typical))
         penalty[rooms:] /= 10  # rounded flows do not quite balance, and the routing must fit all the same
+        highest = _PENALTY * penalty[0]
+        penalty[:rooms] = np.where(np.isfinite(self.highest_duals), self.highest_duals, penalty[:rooms])
         objective = np.concatenate((path_prices, turns.price, served.price, penalty))
         lower = np.append(-paths.flow, np.zeros(len(objective) - count))
         upper = np.concatenate((np.full(count, np.inf), turns.width, served.width, np.full(slacks, np.inf)))
         imbalance = self.balance.net - self.balance.of_trips @ trips
         result = linprog(
-            np.minimum(objective, _PENALTY * penalty[0]) / price_unit,
+            np.minimum(objective, highest) / price_unit,
             matrix[:rooms],
             (self.room - self.usage @ routed.ravel()) / flow_unit,
             matrix[rooms:],

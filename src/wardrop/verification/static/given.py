@@ -134,6 +134,7 @@ def as_given(
         instance,
         arcs,
         delays=reference.delays if delays is None and reference else delays,
+        shares=reference.shares if reference else None,
         first_paths=(reference and reference.paths) or instance.free_flow_paths(),
         lacks_turns=has_turns and "turns" not in tables,
         lacks_trips=instance.is_elastic and "od" not in tables,
@@ -153,12 +154,12 @@ def as_given(
 
 
 def completed(flows: Given) -> Given:
-    """With the turn flows, trips and delays that do the flows most justice, where none were given."""
+    """With the turn flows, trips, delays and prices at corners that do the flows most justice, where none were given."""
     if flows.lacks_turns or flows.lacks_trips:
         flows = _with_routing(flows)
-    if flows.instance.has_limits and flows.delays is None:
-        found = completion.delays(flows, flows.first_paths, _SECONDS)
-        flows = _best(flows, (replace(flows, delays=delays) for delays in found))
+    if (flows.instance.has_limits and flows.delays is None) or flows.instance.jumps:
+        found = completion.witnesses(flows, flows.first_paths, _SECONDS)
+        flows = _best(flows, (replace(flows, delays=delays, shares=shares) for delays, shares in found))
     return flows
 
 
@@ -172,7 +173,8 @@ def _with_routing(flows: Given) -> Given:
 
 def _best_routing(first: Given, most: Floats) -> Given:
     found = completion.routings(first, first.first_paths, most, first.lacks_turns, first.lacks_trips, _SECONDS)
-    if first.instance.has_limits and first.delays is None:  # without delays, the gap cannot tell which is the best
+    lacks_shares = first.instance.jumps is not None and first.shares is None
+    if lacks_shares or (first.instance.has_limits and first.delays is None):  # then the gap cannot tell the best
         latest_first = reversed([first, *map(first.routed_on, found)])
         return min(latest_first, key=_overflows)
     return _best(first, map(first.routed_on, found))
