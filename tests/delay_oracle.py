@@ -173,7 +173,7 @@ class Case:
     def read(self, solution, column):
         """A column of the result as [mode, arc]."""
         values = np.zeros((len(self.modes), len(self.arcs)))
-        rows = solution.links.to_dict("records") + (solution.turns.to_dict("records") if self.turns else [])
+        rows = solution.links.to_dict("records") + (solution.table("turns").to_dict("records") if self.turns else [])
         for row in rows:
             arc = row["link"] if "link" in row else (row["from_link"], row["to_link"])
             if arc in self.arcs:
@@ -197,7 +197,8 @@ class Case:
         assert ((low - room <= prices) & (prices <= high + room)).all()
         limit = np.array([self.row(0, arc).get("limit", np.inf) for arc in self.arcs])
         used = self.pce @ x / limit
-        assert used.max() <= 1 + 1e-7 and delay.min() >= 0
+        assert used.max() <= 1 + 1e-7
+        assert delay.min() >= 0
         assert (delay[:, used < 1 - 1e-4] <= 1e4 * tolerance * self.minute).all()
         prices = prices + delay * (self.pce if "optimum" in self.features else self.time_factor)[:, None]
         on_paths = np.einsum("jap,ja->p", self.incidence, prices)

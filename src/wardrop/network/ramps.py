@@ -17,7 +17,8 @@ _WIDEST = 0.05  # of a corner's flow, which keeps a ramp where its share is in f
 class Ramps:
     def __init__(self, flows: StaticFlows, trip_cost: float) -> None:
         instance, jumps = flows.instance, flows.instance.jumps
-        assert jumps is not None and instance.formulas is not None
+        assert jumps is not None
+        assert instance.formulas is not None
         self._jumps, self._is_of_slope = jumps, instance.has_cross_marginals
         self.shares = jumps.in_force(flows.arcs, flows.shares)
         highest = np.zeros(len(jumps))
