@@ -6,7 +6,7 @@ import signal
 import numpy as np
 import pandas as pd
 import pytest
-from pyomo.environ import ConcreteModel, Constraint, Objective, value
+from pyomo.environ import ConcreteModel, Constraint, Objective, sqrt, value
 from scipy.optimize import brentq, root
 
 import wardrop
@@ -47,6 +47,14 @@ def test_sioux_falls(theta, total_time, objective, warm_start):
     assert solution.certificate.objective == pytest.approx(objective, rel=1e-12)
 
 
+def without_an_integral(link, x):
+    return link.free_flow_time * sqrt(1 + (x / link.capacity) ** 3)
+
+
+def slowed_by_a_rival(link, x, flow):
+    return link.free_flow_time * (1 + ((x + 0.3 * flow[link.rival]) / link.capacity) ** 2)
+
+
 class Enumerated:
     """A network that leads one way but for two costly links back, and its logit equilibrium over a list of routes.
 
@@ -56,13 +64,16 @@ class Enumerated:
     MOST_LINKS_BACK = 3  # each lowers a route's share by exp(−10)
     TURN_COSTS = (0.3, 0.02)  # when empty, and for each vehicle felt
 
-    def __init__(self, seed, modes, has_turns, routes):
+    def __init__(self, seed, modes, has_turns, routes, vdf="bpr"):
+        self.vdf = vdf
         rng = np.random.default_rng(seed)
         self.theta, self.is_efficient, self.has_turns = rng.uniform(0.2, 2), routes == "efficient", has_turns
         chords = [tuple(sorted(rng.choice(6, 2, replace=False))) for _ in range(5)]
         self.ends = [*((i, i + 1) for i in range(5)), *chords, (4, 2), (3, rng.integers(0, 3))]
         self.time = np.append(rng.uniform(1, 3, 10), [10 / self.theta] * 2)
         self.capacity, self.power = rng.uniform(15, 40, 12), rng.choice([1, 2, 4, 4.7], 12)
+        if vdf == "davidson":
+            self.capacity += 75  # so that the trips fit on any one link
         self.pairs = [(o, d, rng.uniform(5, 20)) for o, d in [(0, 5), (0, 4), (1, 5), (0, 2), (2, 4)]]
         self.tables = two_modes(seed, potential=modes == "potential") if modes else {}
         self.share, self.factor = ([0.7, 0.3], np.array([1, 1.4])) if modes else ([1], np.ones(1))
@@ -75,6 +86,8 @@ class Enumerated:
         links = pd.DataFrame(self.ends, columns=["from_node", "to_node"]).assign(
             link=range(12), free_flow_time=self.time * minute, capacity=self.capacity * vehicle, b=0.5, power=self.power
         )
+        if self.vdf != "bpr":
+            links = links.drop(columns=["b", "power"]).assign(alpha=4, j=0.3, rival=np.roll(range(12), 1))
         a0, a1 = self.TURN_COSTS
         turn = {"from_link": [2], "to_link": 3, "a0": a0 * minute, "a1": a1 * minute / vehicle}
         return wardrop.Problem(
@@ -82,6 +95,7 @@ class Enumerated:
             trips(*((o, d, q * vehicle) for o, d, q in self.pairs)),
             **self.tables,
             **({"turns": pd.DataFrame(turn)} if self.has_turns else {}),
+            vdf={"own": without_an_integral, "rival": slowed_by_a_rival}.get(self.vdf, self.vdf),
             logit=self.theta / minute,
             routes="efficient" if self.is_efficient else "all",
         )
@@ -89,7 +103,15 @@ class Enumerated:
     def costs(self, flows):
         """By mode, of the 12 links and then the turn."""
         z = np.abs(self.felt @ flows)
-        on_links = self.time * (1 + 0.5 * (z[:, :12] / self.capacity) ** self.power)
+        ratio = z[:, :12] / self.capacity
+        factors = {
+            "bpr": lambda: 1 + 0.5 * ratio**self.power,
+            "conical": lambda: 2 + np.hypot(4 * (1 - ratio), 7 / 6) - 4 * (1 - ratio) - 7 / 6,
+            "davidson": lambda: 1 + 0.3 * ratio / (1 - ratio),
+            "own": lambda: np.sqrt(1 + ratio**3),
+            "rival": lambda: 1 + (ratio + 0.3 * np.roll(z[:, :12], 1, axis=1) / self.capacity) ** 2,
+        }
+        on_links = self.time * factors[self.vdf]()
         return self.factor[:, None] * np.column_stack([on_links, self.TURN_COSTS[0] + self.TURN_COSTS[1] * z[:, 12]])
 
     def moves(self, node, came_by):
@@ -152,6 +174,31 @@ def test_the_flows_are_those_over_enumerated_routes(seed, modes, has_turns, rout
     assert solution.details["formulation"] == ("logit-equations" if modes == "no potential" else "fisk")
     flows = solution.links.flow.to_numpy().reshape(12, -1).T / vehicle
     assert flows == pytest.approx(network.equilibrium(flows.round(1)), rel=1e-10, abs=1e-11)
+
+
+@pytest.mark.parametrize("vdf", ["conical", "davidson", "own", "rival"])
+@pytest.mark.parametrize("seed", range(8))
+def test_any_delay_function(seed, vdf):
+    rng = np.random.default_rng([seed, len(vdf)])
+    modes = [None, "potential", "no potential"][rng.integers(3)]
+    network = Enumerated(seed, modes, rng.random() < 0.5, str(rng.choice(["all", "efficient"])), vdf)
+    vehicle, minute = 10.0 ** rng.integers(-3, 4, 2)
+    solution = solved(network.problem(vehicle, minute), warm_start=STARTS[seed % 2])
+    assert (solution.details["formulation"] == "fisk") == (vdf != "rival" and modes != "no potential")
+    flows = solution.links.flow.to_numpy().reshape(12, -1).T / vehicle
+    assert flows == pytest.approx(network.equilibrium(flows.round(1)), rel=1e-10, abs=1e-11)
+
+
+@pytest.mark.parametrize("formulation", BOTH)
+def test_a_cold_start_far_beyond_davidsons_capacity(formulation):
+    links = pd.DataFrame({"from_node": 1, "to_node": 2, "free_flow_time": [1, 20], "capacity": [10, 30.5], "j": 0.25})
+    problem = wardrop.Problem(links, trips((1, 2, 40)), vdf="davidson", logit=1)
+
+    def imbalance(x):
+        return np.log(x / (40 - x)) + (1 + 0.25 * x / (10 - x)) - 20 * (1 + 0.25 * (40 - x) / (x - 9.5))
+
+    solution = solved(problem, formulation=formulation, warm_start="none")
+    assert solution.links.flow[0] == pytest.approx(brentq(imbalance, 9.501, 9.9999, xtol=1e-14), rel=1e-10)
 
 
 @pytest.mark.parametrize("routes", ["all", "efficient"])

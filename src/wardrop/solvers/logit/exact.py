@@ -103,6 +103,7 @@ def _notes(outcome: Outcome[StaticFlows], formulation: Formulation, request: Req
             f"The formulation {formulation.name} was solved, but its flows are not this case's equilibrium: it states other "
             'conditions. If that is meant, declare conditions="own", and it is certified by those.'
         )
-    if outcome.flows.instance.may_have_several_solutions:
-        notes.append("The costs have no potential, so the equilibrium may not be unique.")
+    if (instance := outcome.flows.instance).may_have_several_solutions:
+        why = "Fisk's program may not be convex" if instance.has_objective else "The costs have no potential"
+        notes.append(f"{why}, so the equilibrium may not be unique.")
     return notes

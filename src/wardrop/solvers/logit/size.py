@@ -1,7 +1,7 @@
 """What a model with flows by destination would take, before it is stated.
 
 The link flows couple the destinations. So each destination leaves a dense block in Ipopt's factors, whose memory grows with
-the square of its arcs, and whose work with the cube. The constants are fitted to Anaheim, Winnipeg and Chicago-Sketch.
+the square of its arcs, and whose work with the cube. The constants are fitted to Anaheim and Winnipeg.
 """
 
 from wardrop.basics.frozen import Floats
