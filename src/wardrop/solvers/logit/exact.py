@@ -24,6 +24,7 @@ _FINER = 1e-3  # each further round ends at a barrier this much lower, for trips
 _FAR = 1e-6  # a gap from which equations are solved again by way of smaller θ
 _THETA_STEP = 2.0  # from the equilibrium at θ, Newton's method mostly reaches the one at this multiple of it
 _LEAST_THETA_STEP = 1.05  # where even this fails, the trouble is not the size of θ
+_MOST_CONGESTED = 1e3  # times the free-flow cost: a cold start may cost far more, but an equilibrium hardly does
 _SHORT_STEP = 1.0  # seconds: a step this short is begun, however near the time limit is
 _LONG_STEP = 30.0  # seconds: a user is told of steps this long, since the run may seem to hang
 _REMEDY = "Use --method logit-newton for flows without Ipopt, under the same certificate."
@@ -31,12 +32,12 @@ _REMEDY = "Use --method logit-newton for flows without Ipopt, under the same cer
 
 def solve(instance: StaticInstance, start: StaticFlows | None, request: Request) -> Outcome[StaticFlows]:
     """A cold start is the loading of the empty network."""
-    empty = LogitFlows(instance, np.zeros(instance.shape))
+    empty = _empty(instance)
     if start is None:
         best = LogitFlows.to_destinations(instance, empty.loading().by_destination)
     else:
         best = start if isinstance(start, LogitFlows) else LogitFlows(instance, start.arcs)
-    first, held = empty if start is None else best, request.built
+    first, held = empty if start is None else _sound_or_empty(best), request.built
     if request.edit or request.formulation.conditions == "own" or (held and held.is_changed):
         return changed.solve(held.program if held else Program(request.formulation, best), request)
     if request.run.stopped:
@@ -62,12 +63,13 @@ def _in_rounds(program: Program, best: LogitFlows, request: Request) -> Outcome[
     run, least_error, precision, rounds = request.run, certify(best).error, FULL_PRECISION, 0
     may_ease = program.is_equations
     while rounds < _ROUNDS and not run.stopped:
-        flows = program.solve(request, min(least_error[1], 1.0), precision, is_careful=rounds % 2 == 1)
+        is_infeasible, error = least_error
+        flows = program.solve(request, 1.0 if is_infeasible else min(error, 1.0), precision, is_careful=rounds % 2 == 1)
         certificate, rounds, precision = certify(flows), rounds + 1, precision * _FINER
         run.record("exact", rounds, certificate.relative_gap, certificate.objective)
         if certificate.meets(request.gap):
             return Outcome(flows, rounds, True)
-        if certificate.error < least_error:
+        if certificate.feasible and certificate.error < least_error:
             best, least_error = flows, certificate.error
         if run.stopped:
             break
@@ -75,16 +77,31 @@ def _in_rounds(program: Program, best: LogitFlows, request: Request) -> Outcome[
             may_ease = False
             program.start_at(_from_smaller_theta(best, request))
         else:
-            program.start_at(best)
+            program.start_at(_sound_or_empty(best))
     return Outcome(best, rounds, False)
+
+
+def _sound_or_empty(flows: LogitFlows) -> LogitFlows:
+    """Flows beyond a capacity that cannot be exceeded have costs of no use as a start. The empty network's are better."""
+    return flows if certify(flows).feasible else _empty(flows.instance)
+
+
+def _empty(instance: StaticInstance) -> LogitFlows:
+    return LogitFlows(instance, np.zeros(instance.shape))
+
+
+def _gentle_theta(empty: LogitFlows) -> float:
+    """One at which the shares respond little even to the costs of the cold start, as far as the routes allow."""
+    instance, loaded = empty.instance, LogitFlows(empty.instance, empty.loading().arcs)
+    free, congested = ((loaded.arcs * each.prices).sum() / instance.trips.sum() for each in (empty, loaded))
+    cost = max(min(congested, _MOST_CONGESTED * free), _THETA_STEP**2 / empty.logit.theta)
+    return replace(empty.logit, theta=1 / float(cost)).working_theta(instance.barred(empty.prices))
 
 
 def _from_smaller_theta(flows: LogitFlows, request: Request) -> LogitFlows:
     """A start for equations that are too steep for Newton's method: their solutions at ever larger θ, in turn."""
-    instance, final, empty = flows.instance, flows.logit.theta, np.zeros(flows.arcs.shape)
-    trip_cost = float((flows.arcs * flows.prices).sum() / instance.trips.sum())
-    gentle = replace(flows.logit, theta=1 / max(trip_cost, 1 / final))
-    reached, step, arcs = gentle.working_theta(instance.barred(instance.prices(empty))), _THETA_STEP, empty
+    instance, final, empty = flows.instance, flows.logit.theta, _empty(flows.instance)
+    reached, step, arcs = _gentle_theta(empty), _THETA_STEP, empty.arcs
     while reached < final and step > _LEAST_THETA_STEP and not request.run.stopped:
         theta = min(step * reached, final)
         smoother = replace(instance, dispersion=Dispersion(theta, flows.logit.routes))
@@ -93,7 +110,7 @@ def _from_smaller_theta(flows: LogitFlows, request: Request) -> LogitFlows:
             reached, arcs, step = theta, found.arcs, min(step**2, _THETA_STEP)
         else:
             step **= 0.5
-    return flows if arcs is empty else LogitFlows(instance, arcs)
+    return _sound_or_empty(flows) if arcs is empty.arcs else LogitFlows(instance, arcs)
 
 
 def _notes(outcome: Outcome[StaticFlows], formulation: Formulation, request: Request) -> list[str]:
