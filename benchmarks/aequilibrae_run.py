@@ -20,6 +20,8 @@ def main(folder, gap):
     constant = links.b * links.power == 0
     time_ = links.free_flow_time * np.where(constant, 1 + links.b, 1)
     links = links.assign(time=time_.clip(lower=1e-9), b=links.b.mask(constant, 0), power=links.power.mask(constant, 1))
+    if "alpha" in links:
+        links = links.assign(beta=(2 * links.alpha - 1) / (2 * links.alpha - 2))
     graph = Graph()
     graph.network = links.assign(link_id=np.arange(1, len(links) + 1), direction=1)
     graph.prepare_graph(zones)
@@ -36,8 +38,12 @@ def main(folder, gap):
 
     assignment = TrafficAssignment()
     assignment.set_classes([cars])
-    assignment.set_vdf("BPR")
-    assignment.set_vdf_parameters({"alpha": "b", "beta": "power"})
+    if "alpha" in links:
+        assignment.set_vdf("conical")
+        assignment.set_vdf_parameters({"alpha": "alpha", "beta": "beta"})
+    else:
+        assignment.set_vdf("BPR")
+        assignment.set_vdf_parameters({"alpha": "b", "beta": "power"})
     assignment.set_capacity_field("capacity")
     assignment.set_time_field("time")
     assignment.set_algorithm("bfw")

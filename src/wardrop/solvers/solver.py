@@ -65,7 +65,7 @@ class Solver:
     def _solve_by_other(self, model: Any) -> tuple[bool, str]:
         from pyomo.environ import Suffix, check_optimal_termination
 
-        _refuse_integrals(model, f"Solver {self.name}", "leave the solver out")
+        _refuse_integrals(model, f"Solver {self.name}", "Leave it out, or give --formulation complementarity.")
         model.del_component("dual")
         model.dual = Suffix(direction=Suffix.IMPORT)
         left = self.run.time_limit - self.run.seconds
@@ -93,8 +93,7 @@ def _refuse_integrals(model: Any, subject: str, remedy: str) -> None:
     for objective in model.component_data_objects(Objective, active=True):
         if any(isinstance(term, Integral) for _, term in terms_of(objective.expr)):
             raise InputError(
-                f"{subject} cannot take the integral of this case's delay functions, which has no closed form here. Choose "
-                f"--formulation complementarity, which needs no integral, or {remedy}."
+                f"{subject} cannot take the integral of this case's delay functions, which only our Ipopt knows. {remedy}"
             )
 
 
@@ -129,7 +128,7 @@ def nl_texts(model: Any) -> dict[str, str]:
     """A model as the text of an .nl file, and its names as those of the .row and .col files, by their suffixes."""
     from pyomo.repn.plugins.nl_writer import NLWriter
 
-    _refuse_integrals(model, "An .nl file", "state the integral in a formulation of your own")
+    _refuse_integrals(model, "An .nl file", "State the integral in a formulation of your own.")
     # The writer is given streams, since it would open files in the locale's encoding, which may lack a name's letters.
     streams = {suffix: io.StringIO() for suffix in (".nl", ".row", ".col")}
     as_built = {"scale_model": False, "linear_presolve": False, "skip_trivial_constraints": False}

@@ -10,13 +10,14 @@ import pandas as pd
 from wardrop.basics.blame import blaming
 from wardrop.basics.errors import InputError
 from wardrop.bridge.tracing import Trace, Tracer, column_named
+from wardrop.problem.cells import ids_in
 from wardrop.problem.delay.definitions import as_condition, key_of
 from wardrop.problem.delay.language import Cell
 from wardrop.problem.delay.named import rows_by_function
 from wardrop.problem.delay.rows import Rows
 from wardrop.problem.named import network_of
 from wardrop.problem.schema import SCHEMAS
-from wardrop.problem.table import Table, conform
+from wardrop.problem.table import Table
 
 _TRIAL_RATIOS = (0.61, 1.73, 0.97)  # of the capacity, in turn: where the formula is compared with the function
 
@@ -37,8 +38,8 @@ def with_formulas_of(function: Callable[..., Any], name: str, tables: Mapping[st
     if (earlier := tables.get("vdf_formulas")) is not None:
         kept = earlier.frame.astype(object)
         formulas = pd.concat([kept[kept["vdf"].map(key_of) != key_of(name)], formulas], ignore_index=True)
-    table = Table(f"the formulas of {name}", formulas, is_derived=True)
-    return {**tables, "vdf_formulas": conform(table, SCHEMAS["vdf_formulas"])}
+    frame = pd.DataFrame({column.name: ids_in(formulas[column.name]) for column in SCHEMAS["vdf_formulas"]})
+    return {**tables, "vdf_formulas": Table(f"the formulas of {name}", frame, is_checked=True)}
 
 
 class _Recorder:
