@@ -191,7 +191,12 @@ class StaticInstance(NamedGraph):
         return found
 
     def rises_at(self, flows: Floats) -> Flags:
-        return self.functions.rises_at(self.felt(np.maximum(flows, 0.0)), float(self.trips.max()))
+        """Whether a change of each felt flow must change some cost. Under t(x + x′), only one of the sum must."""
+        felt = self.felt(np.maximum(flows, 0.0))
+        rises = self.functions.rises_at(felt, float(self.trips.max()))
+        if self.has_other_links and self.has_objective and not self.system_optimum:
+            rises &= ~potential.can_offset(self.functions, felt, rises & ~self.closed)
+        return rises
 
     def objective(self, flows: Floats, served: Floats | None = None) -> float:
         """The function whose gradient the scaled prices are, less the travellers' benefit. NaN if there is none."""

@@ -13,6 +13,7 @@ _SIZES = 10.0 ** np.arange(-6, 3)  # sample flows, as shares of all the trips
 _SIZES_FOR_FORMULAS = np.logspace(0, -6, 49)  # as shares of each mode's trips
 _ROUND_OFF = 1e-12
 _ACROSS_LINKS = 1e-9  # the round-off of two slopes that come from different formulas
+_INVERSE_ITERATIONS = 4  # after which no direction is left whose slope is above a millionth of the links' own
 _STEEPEST = 1e150  # so that the product of two slopes is still finite
 
 
@@ -67,6 +68,28 @@ def is_potential_across_links(functions: CostFunctions, weights: Floats, flows: 
         if (factors.U.diagonal() <= 0).any() or (factors.perm_r != factors.perm_c).any():
             return False
     return True
+
+
+def can_offset(functions: CostFunctions, felt: Floats, rises: Flags) -> Flags:
+    """Those of the flows whose cost `rises` that can change, with others, so that to first order no cost does.
+
+    Inverse iteration leaves of a random change only its part in the null space of the Jacobian.
+    """
+    from scipy import sparse
+    from scipy.sparse.linalg import splu
+
+    slopes, (whose, by, across) = _tamed(functions.slope(felt)).ravel(), functions.cross_slopes(felt)
+    taken = np.flatnonzero(rises.ravel() & (slopes > 0))
+    matrix = sparse.diags_array(slopes) + sparse.csr_array((_tamed(across), (whose, by)), (felt.size, felt.size))
+    found = np.zeros(felt.shape, dtype=bool)
+    if len(taken):
+        unit = sparse.diags_array(slopes[taken] ** -0.5)
+        shifted = unit @ matrix.tocsr()[taken][:, taken] @ unit + _ACROSS_LINKS * sparse.eye_array(len(taken))
+        factors, change = splu(shifted.tocsc()), np.random.default_rng(0).normal(size=len(taken))
+        for _ in range(_INVERSE_ITERATIONS):
+            change = _ACROSS_LINKS * factors.solve(change)
+        found.flat[taken] = np.abs(change) > _ACROSS_LINKS
+    return found
 
 
 def _tamed(slopes: Floats) -> Floats:
