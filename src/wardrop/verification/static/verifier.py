@@ -164,6 +164,8 @@ def intervals(flows: StaticFlows, certificate: Certificate) -> dict[str, Floats]
         return {}
     if flows.edit or instance.dispersion:  # then the objective's distance from its bound is not that gap
         return {}
+    if instance.has_other_links:  # then the gap bounds only the sum of those products, some of which may be negative
+        return {}
     prices = flows.own_prices
     gap = (certificate.objective - certificate.lower_bound) / instance.scale[0]
     gap += exact_sum(flows.prices * (2 * rounding_of(x) + 1e-14 * x))
