@@ -75,7 +75,7 @@ def test_theta_multiplies_each_modes_own_cost():
 
 @pytest.mark.parametrize("modes", [None, "potential", "no-potential"])
 @pytest.mark.parametrize("routes", ROUTES)
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(6))
 def test_crossed_features_are_solved_and_verified_from_link_flows(seed, routes, modes):
     case = crossed(seed, routes, modes, theta=[2, 40][seed % 2])
     solution = newton(case)

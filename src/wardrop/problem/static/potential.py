@@ -45,7 +45,9 @@ def sparse_jacobian(weights: Floats, slopes: Floats, across: tuple[Ints, Ints, F
     return (by_felt @ sparse.block_array([[sparse.diags_array(each) for each in row] for row in weights])).tocsr()
 
 
-def is_potential_across_links(functions: CostFunctions, weights: Floats, flows: Iterable[Floats], scale: Floats) -> bool:
+def is_potential_across_links(
+    functions: CostFunctions, weights: Floats, flows: Iterable[Floats], scale: Floats
+) -> bool:
     """As `is_potential`, at each sample of the flows, for costs that depend on other links."""
     from scipy import sparse
     from scipy.sparse.linalg import splu
