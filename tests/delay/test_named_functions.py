@@ -87,6 +87,12 @@ def test_a_saved_case_is_the_same_problem(mixed, tmp_path):
     assert wardrop.solve(other).summary()["input_hash"] != first["input_hash"]
 
 
+def test_parameters_may_have_decimal_commas(mixed):
+    expected = wardrop.solve(mixed).objective
+    (mixed / "links.csv").write_text(MIXED.replace(",", ";").replace(".", ","), "utf-8")
+    assert wardrop.solve(mixed).objective == expected
+
+
 def test_verify_judges_flows_by_these_functions(mixed):
     exact = wardrop.solve(mixed)
     spoiled = exact.links[["link", "flow"]].assign(flow=exact.links.flow + np.array([1, -1, 0, 0, 0, 0, 0]))

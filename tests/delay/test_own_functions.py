@@ -134,6 +134,8 @@ def test_a_formula_can_be_written_in_the_case(tmp_path):
     formulas = 'vdf,where,time\nmine,other == None,"t0 + max(x, 1)"\nmine,,t0 + x + flow[other] / 2\n'
     solution = wardrop.solve(case_with(tmp_path, 'vdf = "mine"', formulas))
     assert solution.links.flow.tolist() == pytest.approx([4, 6])
+    with pytest.raises(wardrop.InputError, match="line 3: no link can reach this row"):
+        wardrop.load(case_with(tmp_path, 'vdf = "mine"', formulas.replace("other == None", "")))
 
 
 @pytest.mark.parametrize(

@@ -18,6 +18,7 @@ _DELIMITERS = ",;\t|"
 TITLE_LINES = 30
 _LINE = re.compile(r".*\n|.+")
 _COMMA_NUMBER = re.compile(r"\s*[-+]?\d*,\d+([eE][-+]?\d+)?\s*")
+_NUMBER_OR_BLANK = re.compile(rf"\s*(-?\d+\s*)?|{_COMMA_NUMBER.pattern}")
 _THOUSANDS = re.compile(r"\s*[1-9]\d{0,2},\d{3}\s*")
 csv.field_size_limit(max(csv.field_size_limit(), 2**24))  # a geometry column can be long
 
@@ -118,5 +119,7 @@ def read_decimal_commas(table: Table, schema: Schema, delimiter: str) -> None:
             f"{table.where(row)}: the comma in '{cell}' may mark decimals or thousands. Write decimals with a point, "
             "and no thousands separator."
         )
-    for place in numeric:
+    others = set(range(frame.shape[1])) - {place for places in taken.values() for place in places}
+    own_numbers = [place for place in others if all(map(_NUMBER_OR_BLANK.fullmatch, frame.iloc[:, place]))]
+    for place in (*numeric, *own_numbers):
         frame.iloc[:, place] = [c.replace(",", ".") if _COMMA_NUMBER.fullmatch(c) else c for c in frame.iloc[:, place]]

@@ -108,6 +108,10 @@ def _from_formulas(table: Table, rows: Ints) -> Definition:
     for row in rows.tolist():
         try:
             where = parse_conditions(conditions[row]) if isinstance(conditions[row], str) else {}
+            if rules and not rules[-1].conditions:
+                raise InputError(
+                    "no link can reach this row, since the one before it has no condition. Give that one a where."
+                )
             rules.append(Rule(where, parse(times[row])))
         except InputError as error:
             raise InputError(f"{table.where(row)}: {error}") from None

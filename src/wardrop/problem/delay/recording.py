@@ -74,7 +74,9 @@ class _Recorder:
 
     def rules(self) -> list[tuple[str | None, str]]:
         traces = [*self._exceptions, *(trace for traces in self._traces.values() for trace in traces.values())]
-        return list(dict.fromkeys((self._conditions(trace), trace.text) for trace in traces))
+        rules = list(dict.fromkeys((self._conditions(trace), trace.text) for trace in traces))
+        general = [rule for rule in rules if rule[0] is None]
+        return [rule for rule in rules if rule[0] is not None] + general[:1]
 
     def _conditions(self, trace: Trace) -> str | None:
         wanted = {name: as_condition(cell) for name, cell in trace.values.items()}

@@ -49,7 +49,9 @@ class Rows:
     def numbers(self, name: str, rows: Ints) -> Floats:
         values, is_text = self._made("numbers", name, _numbers)
         for row in rows[is_text[rows]][:1]:
-            raise InputError(f"{self.table.where(row)}: {name} is '{self.column(name).iloc[row]}'. Write a number.")
+            raise InputError(
+                f"{self.table.where(row)}: {name} is '{self.column(name).iloc[row]}'. Write a number, such as 0.25."
+            )
         return values[rows]
 
     def number(self, name: str, row: int) -> float:
