@@ -102,7 +102,7 @@ def mode_rows(table: Table, links: Rows, link: Ints) -> Rows:
     for name, own in _cells(table).drop(columns="link").items():
         target = name if name in table else links.find(name) or name
         cells[target] = own.where(~is_blank(own), cells[target]) if target in cells else own
-    is_quartic = ~np.isnan([table.numbers(name) for name in POLYNOMIAL]).all(axis=0)
+    is_quartic = np.any([~np.isnan(table.numbers(name)) for name in POLYNOMIAL], axis=0)
     inherited = [BPR if quartic else links.functions[at] for at, quartic in zip(link.tolist(), is_quartic, strict=True)]
     functions = [own or other for own, other in zip(named_in(table), inherited, strict=True)]
     return Rows(
