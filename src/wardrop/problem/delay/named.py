@@ -12,17 +12,16 @@ from wardrop.basics.errors import InputError, counted
 from wardrop.basics.frozen import Flags, Floats, Ints
 from wardrop.problem.delay.definitions import Definition, definitions_in, key_of
 from wardrop.problem.delay.formulas import Formulas
-from wardrop.problem.delay.language import ON_ARRAYS, Tree, columns_in
+from wardrop.problem.delay.language import Tree, columns_in
+from wardrop.problem.delay.lifting import CONSTANT, joined, lift
 from wardrop.problem.delay.published import PUBLISHED
 from wardrop.problem.delay.rows import Rows, link_rows, mode_rows, named_in, turn_rows
-from wardrop.problem.delay.tape import Shape
 from wardrop.problem.named import NamedGraph, network_of
 from wardrop.problem.reading import warn
 from wardrop.problem.settings import BPR
 from wardrop.problem.table import Table
 
 COST_TABLES = ("links", "link_modes", "turns")
-_CONSTANT = ("constant", 0)
 
 
 class Origin(NamedTuple):
@@ -61,12 +60,6 @@ class Named:
         chosen, mode = self.formulas.select(numbers.flat[place]), place // numbers.shape[1]
         others = np.where(chosen.others < 0, -1, chosen.others + mode[:, None] * numbers.shape[1])
         return replace(chosen, place=place, others=others, factor=factors[mode])
-
-
-class _Lifted(NamedTuple):
-    shape: Shape
-    others: Ints
-    constants: Floats
 
 
 def rows_by_function(
@@ -117,15 +110,15 @@ def named_functions(tables: Mapping[str, Table], default: str) -> Named | None:
         columns |= {rows.find(name) for name in definition.columns}
         for tree, same in definition.apply_to(rows, chosen):
             _require_columns(tree, rows, same, definition)
-            lifted.append(_lift(tree, rows, same, network))
-            if lifted[-1].shape != _CONSTANT:
+            lifted.append(lift(tree, rows, same, network))
+            if lifted[-1].shape != CONSTANT:
                 definition.check(rows, same)
             origins += [Origin(rows, row, definition) for row in same.tolist()]
             places += [table] * len(same)
     if not used:
         _warn_of_unused(tables)
         return None
-    formulas = _joined(lifted)
+    formulas = joined(lifted)
     of_tables = _by_table(formulas, origins, np.array(places), tables)
     return Named(formulas, origins, of_tables, frozenset(filter(None, columns)))
 
@@ -151,71 +144,6 @@ def _require_columns(tree: Tree, rows: Rows, chosen: Ints, definition: Definitio
             rows.table.refuse(np.isin(np.arange(len(rows.cells)), chosen[is_missing]), message)
 
 
-def _lift(tree: Tree, rows: Rows, chosen: Ints, network: NamedGraph) -> _Lifted:
-    """The formula's shape. Each part that no flow can change is worked out here, and becomes one constant."""
-    others: dict[Tree, int] = {}
-    links: list[Ints] = []
-    constants: dict[Tree, tuple[int, Floats]] = {}
-
-    def slot(part: Tree, shape: Shape | Floats) -> Shape:
-        if isinstance(shape, tuple):
-            return shape
-        return ("constant", constants.setdefault(part, (len(constants), shape))[0])
-
-    def visit(part: Tree) -> Shape | Floats:
-        kind, *arguments = part
-        if kind == "x":
-            return ("variable", 0)
-        if kind == "number":
-            return np.full(len(chosen), arguments[0])
-        if kind == "column":
-            return rows.numbers(arguments[0], chosen)
-        if kind == "flow":
-            if part not in others:
-                links.append(_links_named(arguments[0], rows, chosen, network))
-                others[part] = len(links)
-            return ("variable", others[part])
-        shapes = [visit(argument) for argument in arguments]
-        if not any(isinstance(shape, tuple) for shape in shapes):
-            return np.asarray(ON_ARRAYS[kind](*shapes))
-        first, last = shapes[0], shapes[-1]
-        if kind == "power" and not isinstance(last, tuple) and (last == last[0]).all() and last[0].is_integer():
-            return ("power", first, ("literal", float(last[0])))
-        return (kind, *map(slot, arguments, shapes))
-
-    with np.errstate(all="ignore"):
-        shape = slot(tree, visit(tree))
-    values = np.array([values for _, values in constants.values()]).reshape(-1, len(chosen))
-    return _Lifted(shape, np.array(links, dtype=int).reshape(-1, len(chosen)).T, values.T)
-
-
-def _links_named(link: Tree, rows: Rows, chosen: Ints, network: NamedGraph) -> Ints:
-    ids = [link[1]] * len(chosen) if link[0] == "id" else [rows.texts(link[1])[row] for row in chosen.tolist()]
-    found = [network.link_numbers.get(id_, -1) for id_ in ids]
-    if -1 in found:
-        at = found.index(-1)
-        raise InputError(
-            f"{rows.describe(chosen[at])} depends on flow[{ids[at]}], but there is no such link. Correct it."
-        )
-    return np.array(found)
-
-
-def _joined(parts: list[_Lifted]) -> Formulas:
-    kinds = {shape: kind for kind, shape in enumerate(dict.fromkeys(part.shape for part in parts))}
-    ends = np.cumsum([0, *(len(part.others) for part in parts)])
-    others = np.full((ends[-1], max(part.others.shape[1] for part in parts)), -1)
-    constants = np.zeros((ends[-1], max(part.constants.shape[1] for part in parts)))
-    for part, begin, end in zip(parts, ends, ends[1:], strict=False):
-        others[begin:end, : part.others.shape[1]] = part.others
-        constants[begin:end, : part.constants.shape[1]] = part.constants
-    count, kind = len(others), np.repeat([kinds[part.shape] for part in parts], np.diff(ends))
-    edge, wall = np.full((2, count), np.inf)
-    return Formulas(
-        tuple(kinds), kind, np.arange(count), others, constants, np.ones(count), np.zeros(count), edge, wall,
-        np.empty((count, 0)),
-    )  # fmt: skip
-
-
 def _by_table(
     formulas: Formulas, origins: list[Origin], places: np.ndarray, tables: Mapping[str, Table]
 ) -> dict[str, OfTable]:
@@ -224,7 +152,7 @@ def _by_table(
     at_zero = formulas.evaluate(flows)[:, 0]
     flows[:, 0] = 1.0
     is_infinite = formulas.evaluate(flows)[:, 0] == np.inf
-    is_constant = np.array([shape == _CONSTANT for shape in formulas.shapes])[formulas.kind]
+    is_constant = np.array([shape == CONSTANT for shape in formulas.shapes])[formulas.kind]
     is_ours = np.array([origin.definition.rises and "capacity" in origin.definition.columns for origin in origins])
     found = {}
     for name in dict.fromkeys(places.tolist()):
