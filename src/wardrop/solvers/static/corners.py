@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from pyomo.common.modeling import unique_component_name
-from pyomo.core import Block, Constraint, Var, value
+from pyomo.core import Block, Constraint, Objective, Var, value
 
 from wardrop.basics.frozen import Floats
 from wardrop.problem.static.flows import StaticFlows
@@ -39,7 +39,6 @@ class Corners:
         block.past = Var(numbers, initialize=lambda _, k: max(value(hinges[k].beyond), 0.0))
         block.from_zero = Constraint(numbers, rule=lambda _, k: block.past[k] >= 0)
         block.from_flow = Constraint(numbers, rule=lambda _, k: block.past[k] - hinges[k].beyond >= 0)
-        originals = [hinge.term.expr for hinge in hinges]
         for k, hinge in enumerate(hinges):
             hinge.term.set_value(block.past[k])
         try:
@@ -47,11 +46,37 @@ class Corners:
             out, within = (np.abs(duals_of(model, list(rows.values()))) for rows in (block.from_zero, block.from_flow))
             self._shares = np.divide(within, within + out, out=np.full(len(out), np.nan), where=within + out > 0)
         finally:
-            for hinge, original in zip(hinges, originals, strict=True):
-                hinge.term.set_value(original)
+            for hinge in hinges:
+                hinge.term.set_value(hinge.own)
             for row in block.component_data_objects(Constraint):
                 getattr(model, "dual", {}).pop(row, None)
             model.del_component(block)
+            self._block = None
+
+    @property
+    def parts(self) -> list[Any]:
+        """The variables and constraints that `split` has added."""
+        return [] if self._block is None else list(self._block.component_data_objects((Var, Constraint)))
+
+    def are_minimised(self) -> bool:
+        """Whether larger terms make the objective worse and change no constraint. Only then is the split the same model."""
+        if not self._hinges:
+            return False
+        objective = next(self._model.component_data_objects(Objective, active=True))
+        rows = list(self._model.component_data_objects(Constraint, active=True))
+
+        def values() -> list[Any]:
+            return [value(part, exception=False) for part in (objective, *(row.body for row in rows))]
+
+        before = values()
+        for hinge in self._hinges:
+            hinge.term.set_value(hinge.own + 1 + abs(value(hinge.beyond)))
+        after = values()
+        for hinge in self._hinges:
+            hinge.term.set_value(hinge.own)
+        if None in before or before[1:] != after[1:]:
+            return False
+        return bool(after[0] > before[0] if objective.is_minimizing() else after[0] < before[0])
 
     def starting_duals(self) -> list[tuple[Any, Floats]]:
         """The constraints, with the duals that the start's prices stand for."""

@@ -1,5 +1,6 @@
 """The exact solve of a static formulation that is certified by its own optimality conditions."""
 
+from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
@@ -17,6 +18,7 @@ from wardrop.problem.static.own_flows import OwnFlows
 from wardrop.solvers.editing.changes import Known, duals_of
 from wardrop.solvers.own import Whole
 from wardrop.solvers.request import Request
+from wardrop.solvers.static.corners import Corners
 from wardrop.solvers.static.edited import small_part_of
 from wardrop.solvers.static.stating import stated
 
@@ -35,8 +37,13 @@ class OwnModel:
     def solve(self, request: Request, penalty: float | None = None) -> Outcome[OwnFlows]:
         start, trips = self.stated.start, float(self.stated.start.instance.trips.sum())
         flow, cost = small_part_of(start, 1.0)
-        outcome = Whole(self.model, trips / self.stated.size, cost / flow, self._known(), penalty).solve(request)
-        return Outcome(self._read(outcome.flows), outcome.iterations, outcome.converged, outcome.details)
+        corners, known = Corners(self.stated), self._known()
+        with corners.split() if request.edit is None and corners.are_minimised() else nullcontext():
+            known = replace(known, ours=[*known.ours, *corners.parts])
+            outcome = Whole(self.model, trips / self.stated.size, cost / flow, known, penalty).solve(request)
+        flows = self._read(outcome.flows)
+        flows = replace(flows, shares=corners.shares_at(flows))
+        return Outcome(flows, outcome.iterations, outcome.converged, outcome.details)
 
     def _known(self) -> Known:
         model, routes = self.model, self.stated.routes
