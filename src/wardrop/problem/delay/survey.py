@@ -47,6 +47,7 @@ class _Intervals(NamedTuple):
 def survey(formulas: Formulas, reach: Floats) -> Survey:
     """Over each row's flows from 0 to its `reach`, with no flow on other links."""
     count, free = len(formulas), replace(formulas, edge=np.full(len(formulas), np.inf))
+    free = replace(free, corners=np.empty((count, 0)))  # around a known corner, one piece would hide the other
     _, distinct, same = np.unique(
         np.nan_to_num(np.column_stack((formulas.kind, reach, formulas.constants)), nan=-HUGE),
         axis=0,
