@@ -35,6 +35,7 @@ from wardrop.network.running import run_heuristic
 from wardrop.problem.doubts import traffic_through_zones
 from wardrop.problem.static.flows import StaticFlows
 from wardrop.problem.static.instance import StaticInstance
+from wardrop.problem.static.walls import round_off_note
 from wardrop.registry import EXACT, FAMILIES
 from wardrop.solution import Solution
 
@@ -127,6 +128,9 @@ def solve(
             details["stopped"] = run.stopped or _why_stopped(details)
         elif is_exact and not is_edited and details["conditions"] == "equilibrium":
             details |= _price_of_anarchy(problem, certificate, run)
+        reached = max(abs(certificate.relative_gap), gap or 0.0)
+        if isinstance(outcome.flows, StaticFlows) and (note := round_off_note(outcome.flows, reached)):
+            details["notes"] = [*details.get("notes", ()), note]
         if run.interrupted:  # even if the flows are done, whoever called must learn of it
             details["stopped"] = run.stopped
     details["warnings"] = _warnings(problem, outcome.flows)

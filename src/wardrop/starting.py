@@ -15,8 +15,10 @@ from wardrop.formats.result_folder import result_files
 from wardrop.graph.paths import Paths
 from wardrop.network.heuristic import Heuristic
 from wardrop.network.running import run_as_warm_start
+from wardrop.network.walls import paths_under_walls
 from wardrop.problem.static.flows import StaticFlows
 from wardrop.problem.static.instance import StaticInstance
+from wardrop.problem.static.walls import has_walls
 from wardrop.registry import FAMILIES
 from wardrop.solution import Solution
 from wardrop.user_code.files import names_python_file
@@ -43,10 +45,15 @@ def warm_start(problem: Problem, run: Run, gap: float, source: object) -> "tuple
     """The starting flows, and what they reached."""
     instance = problem._instance
     family, iterations = FAMILIES[instance.family], 0
-    if source is None or (isinstance(source, str) and source == "none"):
+    is_cold = source is None or (isinstance(source, str) and source == "none")
+    heuristic = None if is_cold else _heuristic(problem, source)
+    if has_walls(instance) and not heuristic:  # a heuristic's run begins with the same proof
+        assert isinstance(instance, StaticInstance)
+        paths_under_walls(instance, run)
+    if is_cold:
         return None, None
     name = source if isinstance(source, str) else getattr(source, "__name__", "the given flows")
-    if heuristic := _heuristic(problem, source):
+    if heuristic:
         outcome = run_as_warm_start(heuristic, problem, run, gap, source if isinstance(source, Paths) else None)
         name, flows, iterations = heuristic.name, outcome.flows, outcome.iterations
     else:

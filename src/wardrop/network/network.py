@@ -15,7 +15,7 @@ from wardrop.case import Problem
 from wardrop.certificates.certificate import RESIDUAL_TOLERANCE, ratio
 from wardrop.certificates.logit.gap import fisk_objective, gaps_by_mode, link_gap
 from wardrop.certificates.static.certificate import optimality
-from wardrop.certificates.static.feasibility import breaches
+from wardrop.certificates.static.feasibility import BEYOND_EDGE, breaches
 from wardrop.graph.paths import Paths, single_paths
 from wardrop.graph.shortest_paths import shortest_paths
 from wardrop.network.logit_loading import LogitLoading
@@ -284,8 +284,8 @@ def checked_delays(instance: StaticInstance, delays: ArrayLike) -> Floats:
 
 
 def why_not_carried(flows: StaticFlows, gap: float) -> str | None:
-    """The certificate's reason, if the flows plainly do not carry the trips. Flow over a limit still carries them."""
+    """The certificate's reason, if the flows plainly do not carry the trips. Flow over a limit or wall does."""
     for failure in breaches(flows)[1]:
-        if not failure.startswith("Flow is over the limit"):
+        if not failure.startswith(("Flow is over the limit", BEYOND_EDGE)):
             return failure
     return "They cost less than the trips would on their shortest paths." if gap < -_ROUND_OFF else None

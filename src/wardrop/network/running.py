@@ -13,15 +13,18 @@ from wardrop.basics.checks import amount, unknown, whole
 from wardrop.basics.errors import InputError
 from wardrop.basics.run import CLOCK, Outcome, Run
 from wardrop.case import Problem
+from wardrop.certificates.static.feasibility import BEYOND_EDGE, breaches
 from wardrop.graph.paths import Paths
 from wardrop.network.heuristic import Heuristic
 from wardrop.network.iterates import Iterate, measure
 from wardrop.network.network import Network
 from wardrop.network.path_flows import PathFlows
 from wardrop.network.recovery import Loadings, routing_within
+from wardrop.network.walls import paths_under_walls, refuse_if_overfull
 from wardrop.problem.features import IN_WORDS
 from wardrop.problem.static.flows import StaticFlows
 from wardrop.problem.static.instance import StaticInstance
+from wardrop.problem.static.walls import filled, has_walls
 
 _WARM_ITERATIONS = 200  # by then a link-based method gains less in an iteration than Ipopt does in the same time
 
@@ -63,11 +66,39 @@ def _unfit_features(heuristic: Heuristic, instance: StaticInstance) -> str | Non
 def run_heuristic(
     heuristic: Heuristic, problem: Problem, run: Run, gap: float | None, options: Mapping[str, Any]
 ) -> Outcome[Any]:
+    if not has_walls(instance := problem._instance):
+        return _run_checked(heuristic, problem, run, gap, options)
+    assert isinstance(instance, StaticInstance)
+    outcome = _run_checked(heuristic, problem, run, gap, options, paths_under_walls(instance, run))
+    if not (failure := _beyond_edge(outcome.flows, run)):
+        return outcome
+    note = f"{failure} So these flows are infeasible, and their costs are too low. Give it more iterations or a smaller gap."
+    details = {"stopped": "flow beyond capacity", **outcome.details, "notes": [*outcome.details.get("notes", ()), note]}
+    return replace(outcome, converged=False, details=details)
+
+
+def _beyond_edge(flows: StaticFlows, run: Run) -> str | None:
+    """The certificate's sentence, if the flows end beyond an edge. Only logit routes can still prove too few by then."""
+    failure = next((text for text in breaches(flows)[1] if text.startswith(BEYOND_EDGE)), None)
+    if failure and flows.instance.logit and flows.instance.logit.routes == "efficient":
+        refuse_if_overfull(flows, run)
+    return failure
+
+
+def _run_checked(
+    heuristic: Heuristic,
+    problem: Problem,
+    run: Run,
+    gap: float | None,
+    options: Mapping[str, Any],
+    paths: Paths | None = None,
+) -> Outcome[Any]:
+    """The flows of a user's heuristic must be shown to carry the trips."""
     case = _case_of(problem)
     if not isinstance(case, Network) or is_ours(heuristic.solve):
-        return _run(heuristic, case, run, gap, options)
+        return _run(heuristic, case, run, gap, options, paths)
     case._loadings = loadings = Loadings(case._instance)
-    outcome = _run(heuristic, case, run, gap, options)
+    outcome = _run(heuristic, case, run, gap, options, paths)
     if outcome.flows.paths is not None or case.logit is not None:  # the logit gap cannot be small for misrouted flows
         return outcome
     with CLOCK.paused():  # balance at the nodes is no proof, since flows may lead to one another's destinations
@@ -97,8 +128,12 @@ def run_as_warm_start(
     own_gap = amount("gap", options.pop("gap", heuristic.gap))
     if not isinstance(case, Network):
         return _run(heuristic, case, run, own_gap, options)
+    if has_walls(case._instance):
+        paths = paths_under_walls(case._instance, run, paths)
     case._loadings = loadings = Loadings(case._instance)
     outcome = _run(heuristic, case, run, own_gap, options, paths)
+    if case.logit is not None and has_walls(case._instance):
+        _beyond_edge(outcome.flows, run)
     if outcome.flows.paths is not None or case.logit is not None:
         return outcome
     weights = loadings.weights(outcome.flows)
@@ -190,9 +225,9 @@ def _follow(
             raise InputError(f"{_subject(heuristic, step.line)} gave flows that cannot be read. {error}") from error
         iteration += 1
         run.record(heuristic.name, iteration, now.gap, now.objective)
-        if kept is None or kept.failure or now.error < kept.error or (heuristic.keeps == "last" and not now.failure):
+        if kept is None or kept.failure or _rank(now) < _rank(kept) or (heuristic.keeps == "last" and not now.failure):
             kept = now
-        if now.error <= gap:
+        if now.error <= gap and not _is_overfull(now.flows):
             break
         if run.stopped or (iteration == iterations and not step.is_returned):
             stopped = run.stopped or "iteration limit"
@@ -202,6 +237,15 @@ def _follow(
     if kept.failure:
         raise _not_carried(heuristic, kept.failure)
     return Outcome(kept.flows, iteration, stopped is None, {} if stopped is None else {"stopped": stopped})
+
+
+def _rank(iterate: Iterate) -> tuple[bool, bool, float]:
+    """Beyond a wall the costs are not the true ones, so a small gap there counts for nothing."""
+    return bool(iterate.failure), _is_overfull(iterate.flows), iterate.error
+
+
+def _is_overfull(flows: Any) -> bool:
+    return has_walls(flows.instance) and bool(filled(flows.instance, flows.arcs).max() >= 1)
 
 
 def _subject(heuristic: Heuristic, line: int | None = None) -> str:

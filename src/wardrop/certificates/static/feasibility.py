@@ -11,6 +11,7 @@ from wardrop.certificates.certificate import RESIDUAL_TOLERANCE
 from wardrop.problem.static.flows import StaticFlows
 
 TOLERANCE = 1e-11  # of the largest flow; sums of a million path flows stay well inside it
+BEYOND_EDGE = "Flow is beyond the most that its delay function takes on link"
 
 
 class _Passing(NamedTuple):
@@ -39,7 +40,7 @@ def breaches(flows: StaticFlows, rounding: Floats | float = 0.0) -> tuple[dict[s
         size: Floats | float,
         sentence: str,
         label: Callable[[int], object],
-        tolerance: float = TOLERANCE,
+        tolerance: Floats | float = TOLERANCE,
     ) -> None:
         errors = np.max(errors, axis=0) if errors.ndim > 1 else errors
         residuals[name] = float(np.max(errors / size, initial=0.0))
@@ -91,8 +92,11 @@ def breaches(flows: StaticFlows, rounding: Floats | float = 0.0) -> tuple[dict[s
         check("limits", over[limited], instance.limit[limited], sentence, lambda k: arc(limited[k]), RESIDUAL_TOLERANCE)
     if (formulas := instance.formulas) and np.isfinite(formulas.edge).any():
         over = np.where(x.flat[formulas.place] > 0, instance.felt(x - room).flat[formulas.place] - formulas.edge, 0.0)
-        sentence, arcs = "Flow is beyond the most that its delay function takes on link", formulas.place % graph.arcs
-        check("capacities", np.maximum(over, 0.0), formulas.edge, sentence, lambda k: arc(arcs[k]), RESIDUAL_TOLERANCE)
+        arcs = formulas.place % graph.arcs
+        # Before a wall the tangent parts from the function at once, so there is no tolerance.
+        tolerance = np.where(np.isfinite(formulas.wall), 0.0, RESIDUAL_TOLERANCE)
+        size = np.where(np.isfinite(formulas.edge), formulas.edge, 1.0)
+        check("capacities", np.maximum(over, 0.0), size, BEYOND_EDGE, lambda k: arc(arcs[k]), tolerance)
     if (paths := flows.paths) is not None:
         wrong = np.where(paths.broken(graph, pairs) | (paths.flow < 0), np.abs(paths.flow), 0.0)
         lost = np.abs(paths.pair_flows() - trips) + np.bincount(paths.pair, wrong, len(trips))

@@ -81,6 +81,43 @@ def fit_routes(
             return
 
 
+def fit_destinations(
+    instance: StaticInstance, usage: sparse.csr_array, room: Floats, seconds: float
+) -> Iterator[tuple[Floats, Floats, float]]:
+    """As `fit_routes` with `stretch`, where logit choice allows each destination its own arcs. It has no paths to give."""
+    graph, logit = instance.graph, instance.logit
+    assert logit is not None
+    (row, arc), unit = np.nonzero(logit.usable), instance.trips.max() / 1e3
+    each, ones = np.arange(len(arc)), np.ones(len(arc))
+    leaving, entering = (
+        sparse.csr_array((ones, (row * graph.nodes + end[arc], each)), (logit.starting.size, len(arc) + 1))
+        for end in (graph.tail, graph.head)
+    )
+    nodes = np.unique(row * graph.nodes + graph.tail[arc])
+    nodes = nodes[nodes % graph.nodes != logit.destination[nodes // graph.nodes]]
+    places = logit.mode[row].astype(int) * graph.arcs + arc
+    loads = usage @ sparse.csr_array((ones, (places, each)), (usage.shape[1], len(arc)))
+    result = linprog(
+        np.append(0 * ones, 1.0),
+        sparse.hstack((loads, sparse.csr_array(-room[:, None] / room.max()))),
+        np.zeros(len(room)),
+        (leaving - entering)[nodes],
+        logit.starting.flat[nodes] / unit,
+        options={"time_limit": seconds, "primal_feasibility_tolerance": 1e-9},
+    )
+    if not result.success:
+        return
+    prices, paid = np.maximum(-result.ineqlin.marginals, 0.0), 0.0
+    on_arcs = (usage.T @ prices).reshape(instance.shape)
+    for usable, mode, end, trips in zip(logit.usable, logit.mode, logit.destination, logit.starting, strict=True):
+        least, before = np.where(np.arange(graph.nodes) == end, 0.0, np.inf), np.empty(0)
+        while not np.array_equal(least, before):  # Bellman and Ford
+            before = least.copy()
+            np.minimum.at(least, graph.tail[usable], on_arcs[mode, usable] + before[graph.head[usable]])
+        paid += float(trips[trips > 0] @ least[trips > 0])
+    yield loads @ result.x[:-1] * unit, prices, paid
+
+
 def _with_helpful(
     instance: StaticInstance, paths: Paths, prices: Floats, bar: Floats, wanted: Flags, lengths: Floats
 ) -> Paths:

@@ -17,19 +17,19 @@ _PROOF_MARGIN = 1e-10  # a factor must exceed 1 by more than this to prove that 
 _DIGITS = 7  # of the factor in the message, which is called the least once its bounds agree that far
 
 
-def _bound_trips(instance: StaticInstance) -> Floats:
+def bound_trips(instance: StaticInstance) -> Floats:
     """The trips that must be carried at any price."""
     return np.where(instance.demand.is_elastic, 0.0, instance.trips) if instance.is_elastic else instance.trips
 
 
 def _least_paid(instance: StaticInstance, prices: Floats) -> float:
-    return float(_bound_trips(instance) @ least_costs(instance.graph, instance.pairs, instance.barred(prices)))
+    return float(bound_trips(instance) @ least_costs(instance.graph, instance.pairs, instance.barred(prices)))
 
 
 def refuse_impossible_limits(flows: StaticFlows) -> None:
     """If the flows' delays prove that the trips cannot fit, name the bottleneck and the least limits that would do."""
     instance, limited = flows.instance, flows.instance.limited
-    if not (flows.volume > instance.limit * (1 + _ROUND_OFF)).any() or not (trips := _bound_trips(instance)).any():
+    if not (flows.volume > instance.limit * (1 + _ROUND_OFF)).any() or not (trips := bound_trips(instance)).any():
         return
     prices, room = flows.queues[limited], instance.limit[limited]
     if not prices.any():
@@ -83,7 +83,7 @@ def _cannot_be_met(flows: StaticFlows, edit: Edit) -> bool:
         return False
     least = least_costs(instance.graph, instance.pairs, instance.barred(prices))
     paid = edit.breach_prices["flow"] * flows.arcs
-    short = edit.breach + _bound_trips(instance) @ least - paid.sum()
+    short = edit.breach + bound_trips(instance) @ least - paid.sum()
     short -= flows.queues[instance.limited] @ instance.limit[instance.limited]
     if instance.is_elastic:
         elastic, slopes = instance.demand.is_elastic, edit.breach_prices["demand"]

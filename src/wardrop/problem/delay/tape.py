@@ -247,7 +247,10 @@ def _mean(tape: Tape, row: int, z: float, others: int) -> float:
             begin, end, estimate = waiting[count, 0], waiting[count, 1], waiting[count, 2]
             middle = (begin + end) / 2
             left, right = _gauss(tape, row, z, ends, begin, middle), _gauss(tape, row, z, ends, middle, end)
-            if abs(left + right - estimate) > enough and count + 1 < _DEEPEST and intervals < _MOST_INTERVALS:
+            noise = (
+                _EXACT * end * abs(right - left) / max(end - begin, _EXACT)
+            )  # a steep time magnifies the flow's round-off
+            if abs(left + right - estimate) > enough + noise and count + 1 < _DEEPEST and intervals < _MOST_INTERVALS:
                 waiting[count, 0], waiting[count, 1], waiting[count, 2] = middle, end, right
                 waiting[count + 1, 0], waiting[count + 1, 1], waiting[count + 1, 2] = begin, middle, left
                 count += 2

@@ -14,7 +14,8 @@ from wardrop.problem.delay.named import Origin
 from wardrop.problem.delay.survey import HUGE, Survey, survey
 from wardrop.problem.reading import warn
 
-_NEAR_WALL = 1e-6  # of the capacity: nearer to it, round-off in the flow leaves the time with fewer than ten digits
+_EDGE = 1e-8  # of the capacity: nearer to it, round-off in the flow leaves the time with fewer than eight digits
+_NEAR_WALL = 1e-6  # of a flow
 _POLE = 1.5  # a time that grows by this factor within `_NEAR_WALL` of a flow is taken to be infinite there
 _ROUND_OFF = 1e-9  # of a limit
 
@@ -61,7 +62,7 @@ def _with_known_bends(formulas: Formulas, origins: Sequence[Origin]) -> Formulas
         if definition.rises and len(definition.corners):
             unit = rows.number(definition.corner_unit, at) if definition.corner_unit else 1.0
             corners[row] = (definition.corners * unit).tolist()
-    return _with_corners(replace(formulas, wall=wall, edge=wall * (1 - _NEAR_WALL)), corners)
+    return _with_corners(replace(formulas, wall=wall, edge=wall * (1 - _EDGE)), corners)
 
 
 def _with_corners(formulas: Formulas, corners: dict[int, list[float]]) -> Formulas:
@@ -88,7 +89,7 @@ def _ends(
             f"{origins[row].describe()} {whose}{what} at a flow of {broken[row]:.6g}, which these trips can reach. Correct "
             "the function, give it another piece from there on with Expr_if, or give the link a lower limit."
         )
-    edge = np.where(is_pole, found.broken * (1 - _NEAR_WALL), found.valid)
+    edge = np.where(is_pole, found.broken * (1 - _EDGE), found.valid)
     is_idle = np.minimum(found.falls, found.unproved) >= limit  # what goes wrong beyond the limit does no harm
     is_cut = is_idle & np.isfinite(np.minimum.reduce((found.falls, found.unproved, found.broken)))
     return np.where(is_cut, np.minimum(edge, limit), edge), np.where(is_pole, found.broken, np.inf)

@@ -13,6 +13,7 @@ from wardrop.certificates.static.impossible import refuse_impossible_edit, refus
 from wardrop.certificates.static.pair_gaps import pair_gaps
 from wardrop.modelling.routing.generated import Nearness
 from wardrop.problem.static.flows import StaticFlows
+from wardrop.problem.static.walls import eased, filled, has_walls
 from wardrop.solvers.request import Request
 from wardrop.solvers.static.aim import Aim, focus_of
 from wardrop.solvers.static.residue import without_residue
@@ -25,6 +26,7 @@ _COSTLIER = 100.0  # a rise in the cost of an average trip that would leave the 
 _SETTLED = 1e-6  # a gap at which few paths are still missing
 _UNEDITED = 0.01  # the relative error that is assumed of a start that knows nothing of the edit
 _NEAR = 1e-5  # a gap from which the flows move little
+_EASED_GAP = 1e-2  # enough for flows that only start the next case
 _EMPTY = 1e-6  # of the largest flow
 _SPARE = (
     0.05  # a side constraint's dual need not be unique, and it is the empty paths about this costly that confine it
@@ -35,6 +37,25 @@ def generate(
     kind: type[Restricted], flows: StaticFlows, request: Request, is_priced: bool = False
 ) -> Outcome[StaticFlows]:
     """Unless the start `is_priced` for an edit, it is taken to be far from the edit's optimum."""
+    if has_walls(flows.instance) and not request.built and not is_priced:
+        flows = _under_walls(kind, flows, request)
+    return _generate(kind, flows, request, is_priced)
+
+
+def _under_walls(kind: type[Restricted], flows: StaticFlows, request: Request) -> StaticFlows:
+    """Beyond a wall the costs are too steep for Ipopt, so flows that start there come back by way of gentler ones."""
+    instance, run, steps = flows.instance, request.run, len(request.run.history)
+    if filled(instance, flows.arcs).max() < 1:
+        return flows
+    for share, easier in eased(instance):
+        flows = _generate(kind, replace(flows, instance=easier), replace(request, gap=_EASED_GAP), False).flows
+        if run.stopped or filled(instance, flows.arcs).max() <= share:
+            break
+    del run.history[steps:]  # their gaps are those of other costs
+    return replace(flows, instance=instance)
+
+
+def _generate(kind: type[Restricted], flows: StaticFlows, request: Request, is_priced: bool) -> Outcome[StaticFlows]:
     run, gap, certificate = request.run, request.gap, certify(flows)
     best, best_error, solved = flows, (True, np.inf) if request.is_edited else certificate.error, False
     distance = max(_distance(certificate), _UNEDITED if request.is_edited and not is_priced else 0.0)
