@@ -75,7 +75,7 @@ def test_the_exit_status_is_3(cli, tmp_path):
 
 
 def test_a_sweep_goes_on_past_trips_that_do_not_fit():
-    table = wardrop.sweep(parallel(100), demand_scale=[2, 1])
+    table = wardrop.sweep(parallel(100), {"demand_scale": [2, 1]})
     assert table.status.tolist() == ["infeasible", "optimal"]
 
 
@@ -88,6 +88,15 @@ def test_modes_fill_a_link_by_their_pce():
     modes = pd.DataFrame({"mode": ["car", "truck"], "pce": [1, 3]})
     assert factors(parallel(demand([90, 30], mode=modes["mode"]), modes=modes))[0] == pytest.approx(1.2, rel=2e-6)
     assert wardrop.solve(parallel(demand([89, 20], mode=modes["mode"]), modes=modes)).status == "optimal"
+
+
+def test_a_mode_that_feels_another_more_has_the_tighter_wall():
+    links = pd.DataFrame({"from_node": [1], "to_node": 2, "capacity": 100, "free_flow_time": 10, "j": 0.25})
+    weights = pd.DataFrame({"mode": list("aabb"), "other_mode": list("abab"), "weight": [1, 2, 0.5, 1]})
+    modes = pd.DataFrame({"mode": ["a", "b"]})
+    case = wardrop.Problem(links, demand([50, 30], mode=modes["mode"]), vdf="davidson", modes=modes, weights=weights)
+    assert factors(case)[0] == pytest.approx(1.1, rel=2e-6)
+    assert wardrop.solve(case, demand_scale=0.9).status == "optimal"
 
 
 def test_elastic_trips_always_fit():
@@ -152,6 +161,7 @@ def test_verify_rejects_flows_at_or_beyond_a_wall(flow, is_feasible):
     assert wardrop.verify(parallel(140), links).certificate.feasible == is_feasible
 
 
+@pytest.mark.parametrize("seed", range(6))
 def test_the_factor_parts_the_feasible_from_the_infeasible(seed):
     rng, unit = np.random.default_rng(seed), 10.0 ** (seed % 5 - 2)
     ends = [(a, b) for a in range(1, 7) for b in range(1, 7) if a != b and (abs(a - b) == 1 or rng.random() < 0.3)]

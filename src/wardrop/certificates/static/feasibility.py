@@ -91,10 +91,11 @@ def breaches(flows: StaticFlows, rounding: Floats | float = 0.0) -> tuple[dict[s
         sentence = "Flow is over the limit of link"
         check("limits", over[limited], instance.limit[limited], sentence, lambda k: arc(limited[k]), RESIDUAL_TOLERANCE)
     if (formulas := instance.formulas) and np.isfinite(formulas.edge).any():
-        over = np.where(x.flat[formulas.place] > 0, instance.felt(x - room).flat[formulas.place] - formulas.edge, 0.0)
-        arcs = formulas.place % graph.arcs
-        # Before a wall the tangent parts from the function at once, so there is no tolerance.
-        tolerance = np.where(np.isfinite(formulas.wall), 0.0, RESIDUAL_TOLERANCE)
+        # Before a wall the tangent parts from the function at once, so neither rounding nor a tolerance excuses a flow.
+        has_wall, arcs = np.isfinite(formulas.wall), formulas.place % graph.arcs
+        felt = np.where(has_wall, instance.felt(x).flat[formulas.place], instance.felt(x - room).flat[formulas.place])
+        over = np.where(x.flat[formulas.place] > 0, felt - formulas.edge, 0.0)
+        tolerance = np.where(has_wall, 0.0, RESIDUAL_TOLERANCE)
         size = np.where(np.isfinite(formulas.edge), formulas.edge, 1.0)
         check("capacities", np.maximum(over, 0.0), size, BEYOND_EDGE, lambda k: arc(arcs[k]), tolerance)
     if (paths := flows.paths) is not None:
