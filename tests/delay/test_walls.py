@@ -76,7 +76,8 @@ def test_the_exit_status_is_3(cli, tmp_path):
 
 def test_a_sweep_goes_on_past_trips_that_do_not_fit():
     table = wardrop.sweep(parallel(100), {"demand_scale": [2, 1]})
-    assert table.status.tolist() == ["infeasible", "optimal"]
+    assert table.status.tolist() == ["error", "optimal"]
+    assert "do not fit" in table.error[0]
 
 
 def test_a_limit_and_a_wall_can_be_too_small_together():
@@ -127,7 +128,7 @@ def test_a_banned_turn_takes_room_away():
     assert factors(detour(), turns=turns)[0] == pytest.approx(1.25, rel=2e-6)
 
 
-@pytest.mark.parametrize("warm_start", ["auto", "none"])
+@pytest.mark.parametrize("warm_start", ["auto", pytest.param("none", marks=pytest.mark.thorough)])
 @pytest.mark.parametrize(("share", "j", "gap"), [(0.99, 0.25, None), (0.999, 1e-3, 1e-12), (0.999999, 0.25, 1e-9)])
 def test_flows_near_capacity_match_the_closed_form(share, j, gap, warm_start):
     solution = wardrop.solve(parallel(150 * share, j), gap=gap, warm_start=warm_start)

@@ -45,7 +45,7 @@ class Rooms:
             differs = is_open[mode] & (own > bounds[0] * (1 + _AT_WALL)).any(axis=0)
             bounds.append(own * differs * (np.arange(len(wall)) == mode)[:, None])
             for arc in np.flatnonzero(differs & (flows.arcs[mode] > 0) & ((own * flows.arcs).sum(axis=0) >= 0.5)):
-                if self._has_no_way_round(mode, arc):
+                if self._has_no_way_round(mode, int(arc)):
                     bounds[-1][:, arc] = own[:, arc]
         walls = sum(np.count_nonzero(bound.any(axis=0)) for bound in bounds)
         bounds.append(np.outer(instance.modes.pce, 1 / np.where(instance.limit > 0, instance.limit, np.inf)))
@@ -126,7 +126,11 @@ class Rooms:
             )
             if math.isfinite(most):
                 factors += f" Factors of {_rounded(most, 1)} and {_rounded(1 / most, -1)} are enough."
-        remedy = "Raise them, or lower --demand-scale."
+        remedy = (
+            "Raise them, lower --demand-scale, or use --routes all."
+            if routes
+            else "Raise them, or lower --demand-scale."
+        )
         if not instance.dispersion:
             remedy = "Raise them, lower --demand-scale, or let trips stay at home with --elasticity."
         raise InfeasibleError(

@@ -113,6 +113,6 @@ def _doubt(origins: Sequence[Origin], found: Survey, edge: Floats, whose: str) -
 
 
 def _first(origins: Sequence[Origin], chosen: Flags, flows: Floats, what: str) -> str:
-    row, others = int(chosen.argmax()), len({id(origins[k]) for k in np.flatnonzero(chosen)}) - 1
+    row, others = int(chosen.argmax()), len({id(origins[k]) for k in np.flatnonzero(chosen).tolist()}) - 1
     more = f" That holds for {counted(others, 'more row')}, at flows of their own." if others else ""
     return f"{origins[row].describe()} {what.format(flows[row])}.{more}"
