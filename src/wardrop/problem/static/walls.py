@@ -49,7 +49,7 @@ def round_off_note(flows: StaticFlows, gap: float) -> str | None:
         return None
     changes = _ROUND_OFF * flows.arcs * instance.slopes(np.maximum(flows.arcs, 0.0))
     if instance.dispersion:
-        floor = instance.dispersion.theta * float(changes.max())
+        floor = instance.dispersion.theta * float((flows.arcs * changes).sum() / flows.arcs.sum())
     else:
         paid = (flows.arcs * flows.prices).sum(axis=1)
         floor = float(((flows.arcs * changes).sum(axis=1)[paid > 0] / paid[paid > 0]).max(initial=0.0))
