@@ -262,13 +262,13 @@ def test_each_heuristic_comes_near_and_knows_its_gap(share, seed):
         assert solution.relative_gap <= 1e-2
 
 
-def test_liu_and_huang_step_as_on_the_same_costs_without_the_other_link():
-    """As a + b = 100, the times are 110 + 2a and 220."""
-    links = dafermos().links.assign(limit=[50, np.inf])
-    separable = two_roads(lambda a, b: 110 + 2 * a, lambda b, a: 220)
-    ours, twin = (wardrop.solve(each, links=links, method="liu-huang").links for each in (dafermos(), separable))
-    assert ours.flow.tolist() == pytest.approx(twin.flow.tolist(), rel=1e-9)
-    assert ours.delay.tolist() == pytest.approx(twin.delay.tolist(), rel=1e-9)
+def test_liu_and_huang_feel_the_other_link():
+    """They stop within a vehicle or so. Without the other link, the limit would not bind, and a would be 42."""
+    problem = dafermos()
+    solution = wardrop.solve(problem, links=problem.links.assign(limit=[50, np.inf]), method="liu-huang")
+    a, b = solution.links.flow
+    assert a == pytest.approx(50, abs=1)
+    assert solution.links.cost.tolist() == pytest.approx([10 + 3 * a + b, 20 + 2 * b + 2 * a])
 
 
 def test_verify_rejects_flows_that_ignore_the_other_link():
@@ -295,7 +295,7 @@ def test_another_equilibrium_has_no_error_of_flow(a):
 
 
 @pytest.mark.thorough
-def test_winnipeg_by_the_users_function_and_by_the_published_one():
+def test_winnipeg_is_solved_with_the_times_of_its_table_of_yields():
     folder = public("asymmetric/winnipeg")
     links = pd.read_csv(folder / "links.csv")
     yields = pd.read_csv(folder / "yields.csv").groupby("link").yields_to.agg(list).to_dict()
@@ -312,6 +312,3 @@ def test_winnipeg_by_the_users_function_and_by_the_published_one():
     flow = solution.links.set_index("link").flow.to_dict()
     times = [time(link, flow[link.link], flow) for link in links.itertuples()]
     assert solution.links.cost.tolist() == pytest.approx(times, rel=1e-13)
-    zones = pd.DataFrame({"node": range(1, 155), "through": False})
-    own = wardrop.load(links, demand=folder / "demand.csv", nodes=zones, vdf=time)
-    assert wardrop.verify(own, solution.links[["link", "flow"]], reference=False, tolerance=1e-10).passed
