@@ -91,6 +91,12 @@ def test_a_function_that_gets_flatter_has_only_a_local_optimum():
     assert min(abs(solution.links.flow[0] - flow) for flow in (25 / 6, 7.5)) < 1e-8
 
 
+def test_so_has_a_table_that_gets_flatter():
+    points = pd.DataFrame({"vdf": "t", "flow": [0, 5, 20], "time_ratio": [1, 3.5, 5]})
+    problem = wardrop.load(LINKS, demand=trips((1, 2, 20)), vdf="t", vdf_points=points, system_optimum=True)
+    assert wardrop.solve(problem).status == "local_optimum"
+
+
 def test_an_equilibrium_on_a_jump_has_a_cost_between_the_pieces():
     solution = wardrop.solve(two_roads(lambda x: 1 + x / 10 + Expr_if(x < 10, 0, 5)))
     assert solution.status == "optimal"

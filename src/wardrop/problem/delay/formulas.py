@@ -9,7 +9,9 @@ import numpy as np
 
 from wardrop.basics.frozen import Flags, Floats, Ints
 from wardrop.problem.delay import tape as tapes
-from wardrop.problem.delay.tape import Program, Shape, Tape
+from wardrop.problem.delay.tape import AT_CORNER, Program, Shape, Tape
+
+BESIDE_CORNER = 3 * AT_CORNER  # of a corner's flow: from here on, each side has its own piece
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +90,13 @@ class Formulas:
             return self._unmarginal.added(felt)[:, 0]  # z t(z) is the integral of the marginal cost
         return tapes.means(self._tape(flows), self.others.shape[1] if self.held is None else 0)
 
+    @property
+    def distinct_corners(self) -> Floats:
+        """A survey can find one corner several times, within round-off. Here all but the first are infinite."""
+        corners = self.corners.copy()
+        corners[:, 1:][corners[:, 1:] <= corners[:, :-1] * (1 + BESIDE_CORNER)] = np.inf
+        return corners
+
     @cached_property
     def _unmarginal(self) -> "Formulas":
         return replace(self, is_marginal=False)
@@ -102,7 +111,7 @@ class Formulas:
         programs = [self.program(shape) for shape in self.shapes]
         starts = np.cumsum([0, *(len(program.code) for program in programs)])
         flows = np.zeros((len(self), 1 + self.others.shape[1]))
-        corners = np.sort(np.column_stack((self.corners, self.edge)), axis=1)
+        corners = np.sort(np.column_stack((self.distinct_corners, self.edge)), axis=1)
         return Tape(
             np.concatenate([program.code for program in programs]),
             np.concatenate([program.literals for program in programs]),

@@ -10,12 +10,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wardrop.basics.frozen import Flags, Floats, Ints
-from wardrop.problem.delay.formulas import Formulas
+from wardrop.problem.delay.formulas import BESIDE_CORNER, Formulas
 from wardrop.problem.delay.tape import AT_CORNER
 
 _SMALLEST = 1e-13  # of a time: a smaller jump is round-off
 _SAME = 1e-11  # of a flow or a weight: corners that differ by less are one
-_BESIDE = 3 * AT_CORNER  # of a corner's flow: where the pieces on its two sides are evaluated
 _BROKEN = 1e-9  # of a time: a larger step in it leaves the total cost with no slope at all
 _NEAR = 0.1  # of a corner's flow: further away than this, the price is the function's own whatever the share
 
@@ -78,9 +77,8 @@ def jumps_in(formulas: Formulas | None, weights: Floats, closed: Flags, is_margi
     """None if there are none. Formulas that read other links are left out, since their corners can move."""
     if formulas is None:
         return None
-    corners = formulas.corners
+    corners = formulas.distinct_corners
     is_taken = (corners > 0) & (corners < formulas.edge[:, None] * (1 - _SAME))
-    is_taken[:, 1:] &= corners[:, 1:] > corners[:, :-1] * (1 + _BESIDE)
     is_taken &= ((formulas.others < 0).all(axis=1) & ~closed.flat[formulas.place])[:, None]
     row, felt = np.nonzero(is_taken)[0], corners[is_taken]
     if not len(row):
@@ -100,7 +98,7 @@ def _rises(formulas: Formulas, corner: Floats, is_marginal: bool) -> Floats:
     """Of each row's price at its corner, from the tangents of the two pieces. It is 0 where no share could help."""
 
     def at_corner(these: Formulas, side: int) -> Floats:
-        flow = corner * (1 + side * _BESIDE)
+        flow = corner * (1 + side * BESIDE_CORNER)
         value, slope = these.evaluate(np.column_stack((flow, np.zeros(these.others.shape)))).T[:2]
         return value + slope * (corner - flow)
 
