@@ -54,7 +54,7 @@ def test_solutions_meet_the_conditions(seed, features):
         ("origin", "steps turns"),
         ("excess-demand", "optimum elastic limits"),
         ("complementarity", "asymmetric limits elastic"),
-        ("diagonalisation", "link_modes turns"),
+        ("diagonalisation", "asymmetric turns"),  # it converges only if each mode mainly feels its own flow
     ],
 )
 def test_so_do_those_of_the_other_formulations(seed, formulation, features):
