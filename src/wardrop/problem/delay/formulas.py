@@ -36,6 +36,7 @@ class Formulas:
     corners: Floats
     is_marginal: bool = False  # whether they stand for t + z t′
     held: Floats | None = None  # the flows at `others`, if they are held
+    parameters: int = 0  # so many of the constants are columns, by which `evaluate` differentiates too
 
     def __len__(self) -> int:
         return len(self.place)
@@ -55,7 +56,9 @@ class Formulas:
             yield self.shapes[kind], np.flatnonzero(self.kind == kind)
 
     def program(self, shape: Shape, is_second: bool = False) -> Program:
-        return tapes.program_of(shape, 1 + self.others.shape[1], self.constants.shape[1], self.is_marginal, is_second)
+        return tapes.program_of(
+            shape, 1 + self.others.shape[1], self.constants.shape[1], self.is_marginal, is_second, self.parameters
+        )
 
     def flows_in(self, felt: Floats) -> Floats:
         """Each row's variables."""
@@ -70,7 +73,7 @@ class Formulas:
 
     def evaluate(self, flows: Floats) -> Floats:
         """Each formula's own value at its variables `flows`, and then its derivative by each."""
-        return tapes.values_and_slopes(self._tape(flows), flows.shape[1])
+        return tapes.values_and_slopes(self._tape(flows), flows.shape[1] + self.parameters)
 
     def alone(self, flow: Floats) -> Floats:
         """Each formula's own value at this flow, with no other link's, and without regard to its edge."""

@@ -1,5 +1,6 @@
 """From a formula and the rows that take it, to its shape and each row's constants."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from wardrop.basics.errors import InputError
 from wardrop.basics.frozen import Floats, Ints
 from wardrop.problem.delay.formulas import Formulas
-from wardrop.problem.delay.language import ON_ARRAYS, Tree
+from wardrop.problem.delay.language import ON_ARRAYS, Tree, columns_in
 from wardrop.problem.delay.rows import Rows
 from wardrop.problem.delay.tape import Shape
 from wardrop.problem.named import NamedGraph
@@ -21,11 +22,17 @@ class Lifted(NamedTuple):
     constants: Floats
 
 
-def lift(tree: Tree, rows: Rows, chosen: Ints, network: NamedGraph) -> Lifted:
-    """The formula's shape. Each part that no flow can change is worked out here, and becomes one constant."""
+def lift(tree: Tree, rows: Rows, chosen: Ints, network: NamedGraph, kept: Sequence[str] = ()) -> Lifted:
+    """The formula's shape. Each part that no flow can change is worked out here, and becomes one constant.
+
+    The `kept` columns are not worked into any other constant, and are the first ones.
+    """
     others: dict[Tree, int] = {}
     links: list[Ints] = []
     constants: dict[Tree, tuple[int, Floats]] = {}
+    read = {rows.find(name) for name in columns_in(tree)}
+    for slot_of_column, name in enumerate(kept):
+        constants["kept", name] = slot_of_column, rows.numbers(name, chosen) if name in read else np.zeros(len(chosen))
 
     def slot(part: Tree, shape: Shape | Floats) -> Shape:
         if isinstance(shape, tuple):
@@ -38,6 +45,8 @@ def lift(tree: Tree, rows: Rows, chosen: Ints, network: NamedGraph) -> Lifted:
             return ("variable", 0)
         if kind == "number":
             return np.full(len(chosen), arguments[0])
+        if kind == "column" and (name := rows.find(arguments[0])) in kept:
+            return ("constant", kept.index(name))
         if kind == "column":
             return rows.numbers(arguments[0], chosen)
         if kind == "flow":

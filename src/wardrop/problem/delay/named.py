@@ -66,7 +66,7 @@ def rows_by_function(
     tables: Mapping[str, Table], network: NamedGraph, default: str
 ) -> Iterator[tuple[str, Rows, str, Ints]]:
     """For each table of costs, the rows that take each function other than BPR, with the function's name in lower case."""
-    links = link_rows(tables["links"], network, _names_of_links(tables["links"], default))
+    links = link_rows(tables["links"], network, names_of_links(tables["links"], default))
     found = {"links": links}
     if (table := tables.get("link_modes")) is not None:
         found["link_modes"] = mode_rows(table, links, network.links_in(table))
@@ -79,7 +79,7 @@ def rows_by_function(
                 yield name, rows, key, chosen
 
 
-def _names_of_links(links: Table, default: str) -> list[str]:
+def names_of_links(links: Table, default: str) -> list[str]:
     """The setting is for the links that name no function. If all do, it can only be meant to replace theirs."""
     own = named_in(links)
     if default and (others := sum(text is not None and key_of(text) != key_of(default) for text in own)):

@@ -92,14 +92,14 @@ def _numbers(cells: pd.Series) -> tuple[Floats, Flags]:
 
 
 def link_rows(links: Table, network: NamedGraph, functions: list[str]) -> Rows:
-    cells = _cells(links).assign(**{name: ids.to_numpy() for name, ids in network.link_keys().items()})
+    cells = cells_of(links).assign(**{name: ids.to_numpy() for name, ids in network.link_keys().items()})
     return Rows(links, cells, "link {link} ({from_node} → {to_node})", functions)
 
 
 def mode_rows(table: Table, links: Rows, link: Ints) -> Rows:
     """Blank cells, and columns that the table lacks, take the link's values. A row with a polynomial keeps that."""
     cells = links.cells.iloc[link].reset_index(drop=True)
-    for name, own in _cells(table).drop(columns="link").items():
+    for name, own in cells_of(table).drop(columns="link").items():
         target = name if name in table else links.find(name) or name
         cells[target] = own.where(~is_blank(own), cells[target]) if target in cells else own
     is_quartic = np.any([~np.isnan(table.numbers(name)) for name in POLYNOMIAL], axis=0)
@@ -114,7 +114,9 @@ def mode_rows(table: Table, links: Rows, link: Ints) -> Rows:
 
 
 def turn_rows(table: Table) -> Rows:
-    return Rows(table, _cells(table), "the turn from {from_link} to {to_link}", [own or BPR for own in named_in(table)])
+    return Rows(
+        table, cells_of(table), "the turn from {from_link} to {to_link}", [own or BPR for own in named_in(table)]
+    )
 
 
 def named_in(table: Table) -> list[str | None]:
@@ -122,7 +124,7 @@ def named_in(table: Table) -> list[str | None]:
     return [text if isinstance(text, str) else None for text in table.frame.get("vdf", [None] * len(table))]
 
 
-def _cells(table: Table) -> pd.DataFrame:
+def cells_of(table: Table) -> pd.DataFrame:
     ours = {}
     for name, cells in table.frame.items():
         if isinstance(cells.dtype, pd.CategoricalDtype):

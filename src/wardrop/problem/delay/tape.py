@@ -63,8 +63,13 @@ class Tape(NamedTuple):
 
 
 @lru_cache(maxsize=256)
-def program_of(shape: Shape, variables: int, constants: int, is_marginal: bool, is_second: bool = False) -> Program:
-    """The value, and its derivative by each variable. With `is_second`, the first two by the first variable alone."""
+def program_of(
+    shape: Shape, variables: int, constants: int, is_marginal: bool, is_second: bool = False, parameters: int = 0
+) -> Program:
+    """The value, and its derivative by each variable and by so many of the constants as are `parameters`.
+
+    With `is_second`, the derivatives are the first two by the first variable.
+    """
     import casadi
 
     from wardrop.bridge.derivatives import expression_of
@@ -74,7 +79,7 @@ def program_of(shape: Shape, variables: int, constants: int, is_marginal: bool, 
     value = casadi.SX(expression_of(shape, x, inputs[variables:]))
     if is_marginal:
         value += x[0] * casadi.jacobian(value, x[0])
-    slopes = [casadi.jacobian(value, x[k]) for k in range(1 if is_second else variables)]
+    slopes = [casadi.jacobian(value, inputs[k]) for k in range(1 if is_second else variables + parameters)]
     results = casadi.densify(casadi.vertcat(value, *slopes, *([casadi.jacobian(slopes[0], x[0])] if is_second else [])))
     function = casadi.Function("time", [inputs], [results], {"cse": True})
     ours = {getattr(casadi, f"OP_{name}"): number for number, name in enumerate(OPERATIONS) if number != END}

@@ -30,7 +30,7 @@ def assemble(tables: Mapping[str, Table], settings: Settings, named: Named | Non
     trips = trips_of(tables["demand"], network, modes, settings)
     has_trips = np.isin(np.arange(network.graph.nodes), np.append(trips.pairs.origin, trips.pairs.destination))
     graph, turns = _expanded(tables, network, has_trips)
-    (vdf, closed), numbers = mode_vdf(tables, network, modes, turns, named.tables if named else {})
+    vdf, closed, numbers, fixed_costs = mode_vdf(tables, network, modes, turns, named.tables if named else {})
     weights, rises = weights_of(tables.get("weights"), modes, network, turns), costs.rises(vdf)
     reach = np.einsum("jia,i->ja", weights, np.bincount(trips.pairs.mode, trips.trips, len(modes.ids)))
     formulas = named.placed(numbers, modes.time_factor) if named else None
@@ -50,6 +50,7 @@ def assemble(tables: Mapping[str, Table], settings: Settings, named: Named | Non
         vdf=vdf,
         formulas=formulas,
         doubt=doubt,
+        fixed_costs=fixed_costs,
         weights=weights,
         closed=closed | (limit == 0),
         limit=np.where(limit == 0, np.inf, limit),

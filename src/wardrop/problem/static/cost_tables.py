@@ -27,6 +27,15 @@ class DelayFunctions(NamedTuple):
     closed: Flags
 
 
+class ModeCosts(NamedTuple):
+    """By [mode, arc]. `formula` is the number of the one that adds to the row, or -1. The rows hold the `fixed_costs`."""
+
+    rows: Floats
+    closed: Flags
+    formula: Ints
+    fixed_costs: Floats
+
+
 def link_curves(table: Table, named: OfTable | None = None) -> DelayFunctions:
     """A row that has `named` another function gets only its free-flow time here."""
     if named is None:
@@ -93,11 +102,8 @@ def open_vdf(links: Table, named: OfTable | None = None) -> DelayFunctions:
 
 def mode_vdf(
     tables: Mapping[str, Table], network: NamedGraph, modes: Modes, turns: Turns, named: Mapping[str, OfTable]
-) -> tuple[DelayFunctions, Ints]:
-    """Each mode's function on each arc: its time factor times the time, plus its charges for toll and distance.
-
-    The second result has the number of the formula that adds to each, or -1.
-    """
+) -> ModeCosts:
+    """Each mode's function on each arc: its time factor times the time, plus its charges for toll and distance."""
     links, count = tables["links"], len(modes.ids)
     on_links = open_vdf(links, named.get("links"))
     vdf = np.tile(np.vstack((on_links.rows, costs.polynomial(np.zeros((len(turns.before), 1))))), (count, 1, 1))
@@ -127,6 +133,7 @@ def mode_vdf(
         turn = turns.find(network.links_in(table, "from_link"), network.links_in(table, "to_link"))
         put("turns", modes.named_in(table), len(links) + turn, _turn_costs(table))
     vdf[..., : costs.FACTOR + 1] *= modes.time_factor[:, None, None]
+    fixed_costs = np.zeros(closed.shape)
     for column, name, factors in (
         ("toll", "toll_factor", modes.toll_factor),
         ("length", "distance_factor", modes.distance_factor),
@@ -138,11 +145,12 @@ def mode_vdf(
             missing = (np.isnan(values) & (factor > 0)).any(axis=0)
             links.refuse(missing, f"{column} is missing, and {name} needs it. Fill it in.")
             vdf[:, : len(links), costs.FREE_FLOW] += factor * np.nan_to_num(values)
+            fixed_costs[:, : len(links)] += factor * np.nan_to_num(values)
     free_flow = vdf[:, : len(links), costs.FREE_FLOW]
     is_negative = free_flow < -_ROUND_OFF * np.abs(modes.toll_factor[:, None] * np.nan_to_num(amounts["toll"]))
     _refuse_negative_costs(tables, network, modes, np.where(is_negative & ~closed[:, : len(links)], free_flow, 0.0))
     np.maximum(free_flow, 0.0, out=free_flow)
-    return DelayFunctions(vdf, closed), np.where(closed, -1, formula)
+    return ModeCosts(vdf, closed, np.where(closed, -1, formula), fixed_costs)
 
 
 def _refuse_negative_costs(tables: Mapping[str, Table], network: NamedGraph, modes: Modes, cost: Floats) -> None:

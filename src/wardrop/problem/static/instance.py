@@ -45,6 +45,7 @@ class StaticInstance(NamedGraph):
     vdf: Floats  # the BPR functions and quartics, and the free-flow costs of all
     formulas: Formulas | None  # the other functions
     doubt: str  # why those may make the objective nonconvex
+    fixed_costs: Floats  # the part of the costs that is for tolls and distance
     weights: Floats
     closed: Flags
     limit: Floats
@@ -134,6 +135,10 @@ class StaticInstance(NamedGraph):
 
     def link_costs(self, flows: Floats) -> Floats:
         return self._checked(self.functions.time(self.felt(flows)), flows)
+
+    def link_times(self, flows: Floats) -> Floats:
+        """The costs without tolls and distance."""
+        return np.maximum(self.link_costs(flows) - self.fixed_costs, 0.0)
 
     def prices(self, flows: Floats) -> Floats:
         """What travellers minimise, delays aside: their cost, or for the system optimum the marginal cost."""
