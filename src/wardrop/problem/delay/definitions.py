@@ -104,7 +104,7 @@ def key_of(name: str) -> str:
 def _from_formulas(table: Table, rows: Ints) -> Definition:
     times = table.frame["time"].tolist()
     conditions = table.frame["where"].tolist() if "where" in table else [None] * len(table)
-    rules = []
+    rules: list[Rule] = []
     for row in rows.tolist():
         try:
             where = parse_conditions(conditions[row]) if isinstance(conditions[row], str) else {}

@@ -63,14 +63,15 @@ def parametric(tables: Mapping[str, Table], default: str, instance: StaticInstan
         row_of[instance.modes.named_in(table), link] = count + np.arange(len(table))
         is_own = np.vstack((is_own, filled_in(table, links, kept)))
 
-    parts, rows_in_order, reads, branches = [], [], [], []
+    parts, rows_in_order = [], []
+    reads, branches = list[Flags](), list[Flags]()
     for first, rows in zip((0, count), sources, strict=False):
         is_open = np.isin(first + np.arange(len(rows.cells)), row_of[~instance.closed[:, :count]])
         for tree, chosen, tested in _formulas(rows, np.flatnonzero(is_open), tables):
             parts.append(lift(tree, rows, chosen, instance, kept))
             rows_in_order.append(first + chosen)
             for found, used in ((reads, columns_in(tree)), (branches, tested)):
-                found.append(np.tile(np.isin(kept, [rows.find(name) for name in used]), (len(chosen), 1)))
+                found.append(np.tile(np.isin(kept, [rows.find(name) or "" for name in used]), (len(chosen), 1)))
     number = np.full(len(is_own), -1)
     number[np.concatenate(rows_in_order)] = np.arange(sum(map(len, rows_in_order)))
     mode, link = np.nonzero(~instance.closed[:, :count])
