@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from wardrop.checking import check
     from wardrop.comparing import compare
     from wardrop.comparison import Comparison
+    from wardrop.designing.verb import design
     from wardrop.loading import cases, load
     from wardrop.solution import Solution
     from wardrop.solving import build, solve
@@ -29,6 +30,7 @@ __all__ = [
     "cases",
     "check",
     "compare",
+    "design",
     "load",
     "solve",
     "sweep",
@@ -48,6 +50,7 @@ _HOMES = {
     "solve": "solving",
     "Comparison": "comparison",
     "compare": "comparing",
+    "design": "designing.verb",
     "Verification": "verifying",
     "sweep": "sweeping",
     "verify": "verifying",

@@ -19,6 +19,7 @@ from wardrop.formats.inputs import recording
 from wardrop.formats.objects import as_tables
 from wardrop.formats.tables import read_tables
 from wardrop.problem.centroids import with_centroids_closed
+from wardrop.problem.decisions import with_further_columns
 from wardrop.problem.delay.definitions import key_of
 from wardrop.problem.delay.named import COST_TABLES, Named, named_functions
 from wardrop.problem.delay.priority import with_published_functions
@@ -82,6 +83,7 @@ class Problem:
         **parts: Any,
     ) -> None:
         parts = {"links": links, "demand": demand, **parts}
+        further_columns = parts.pop("_further_columns", {})  # for a design
         with reading(current_reading()) as noted, mapping_columns(columns):
             parts, function = as_tables(parts), _own_function(parts.get("vdf"))
             if function:
@@ -89,6 +91,7 @@ class Problem:
             settings = Settings(**{key: check_setting(key, part) for key, part in parts.items() if key not in SCHEMAS})
             tables = _conform_all({key: parts[key] for key in SCHEMAS if parts.get(key) is not None}, settings)
         with reading(noted) as doubted:
+            tables["links"] = with_further_columns(tables["links"], further_columns)
             tables = with_published_functions(tables, settings.vdf)
             if function:
                 from wardrop.problem.delay.recording import with_formulas_of

@@ -46,6 +46,7 @@ class Solution:
     _history: tuple[Step, ...] = field(kw_only=True)
     _options: Mapping[str, Any] = field(kw_only=True)
     _inputs: frozenset[Path] = field(kw_only=True, default=frozenset())  # the files read, besides the problem's
+    _further_tables: Mapping[str, pd.DataFrame] = field(kw_only=True, default_factory=dict)  # than those of the flows
 
     def __repr__(self) -> str:
         return f"<Solution: {self.status}, objective {self.objective:.15g}, relative gap {self.relative_gap:.1e}>"
@@ -77,7 +78,7 @@ class Solution:
     @property
     def tables(self) -> tuple[str, ...]:
         """The names that `table` takes."""
-        return tuple(self._flows.table_names())
+        return (*self._flows.table_names(), *self._further_tables)
 
     def table(self, name: str) -> pd.DataFrame:
         if name not in self.tables:
@@ -88,7 +89,7 @@ class Solution:
 
     @cached_property
     def _made(self) -> dict[str, pd.DataFrame]:
-        return {}
+        return dict(self._further_tables)
 
     def summary(self) -> dict[str, Any]:
         """The contents of `summary.json`."""
@@ -128,6 +129,8 @@ class Solution:
         busiest = self.links.nlargest(5, "inflow" if "step" in self.links else "flow")
         head = banner(*verdict(self), TONES[self.status]) + facts(solution_rows(self))
         head += warnings(self.details.get("warnings", ()))
+        if "decisions" in self.tables:
+            head += grid("Decisions", self.table("decisions").head(50))
         return head + grid("Added constraints", added) + grid("The busiest links", busiest)
 
 

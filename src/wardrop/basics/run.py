@@ -8,6 +8,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any, Generic, NamedTuple, TypeVar
 
@@ -44,6 +45,20 @@ class _Clock:
 
 
 CLOCK = _Clock()
+
+
+_IS_QUIET: ContextVar[bool] = ContextVar("quiet", default=False)
+log.addFilter(lambda record: not _IS_QUIET.get() or hasattr(record, "always"))
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """For the many solves inside a longer run, whose progress and warnings would drown its own."""
+    token = _IS_QUIET.set(True)
+    try:
+        yield
+    finally:
+        _IS_QUIET.reset(token)
 
 
 @contextmanager

@@ -1,6 +1,5 @@
 """The commands. Each imports what it needs when it runs, which keeps `--help` fast."""
 
-from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,6 +7,7 @@ from typer import Argument, Exit, Option, Typer
 
 import wardrop
 from wardrop.basics.errors import InputError, counted
+from wardrop.cli.design import design
 from wardrop.cli.options import (
     NAME_OR_FILE,
     CaseName,
@@ -22,7 +22,7 @@ from wardrop.cli.options import (
     literal,
     with_case_options,
 )
-from wardrop.cli.streams import working
+from wardrop.cli.streams import finish, working
 from wardrop.formats.inputs import note_input
 
 app = Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -114,7 +114,7 @@ def solve(
             problem, method=method, formulation=formulation, warm_start=warm_start, gap=gap, time_limit=time_limit,
             edit=function, solver=solver, seed=seed, options=options,
         )  # fmt: skip
-    _finish(solution, solution_text, out, as_json, solution.status != "not_converged", paths=paths)
+    finish(solution, solution_text, out, as_json, solution.status != "not_converged", paths=paths)
 
 
 @app.command()
@@ -143,7 +143,7 @@ def verify(
         if out:
             check_results(out, VERIFICATION, ["links.csv", REPORT])
         verification = wardrop.verify(problem, tables, tolerance=tolerance, reference=reference, edit=edit)
-    _finish(verification, verification_text, out, as_json, verification.passed)
+    finish(verification, verification_text, out, as_json, verification.passed)
 
 
 @app.command()
@@ -184,7 +184,7 @@ def compare(
     solutions = comparison.solutions.values()
     was_interrupted = any(solution.details.get("stopped") == "interrupted" for solution in solutions)
     is_solved = all(solution.status != "not_converged" for solution in solutions if solution.method == "exact")
-    _finish(comparison, comparison_text, out, as_json, is_solved and not was_interrupted)
+    finish(comparison, comparison_text, out, as_json, is_solved and not was_interrupted)
 
 
 @app.command()
@@ -224,6 +224,9 @@ def sweep(
     raise Exit(int(table["status"].isin(["error", "not_converged"]).any()))
 
 
+app.command()(design)
+
+
 @app.command()
 @with_case_options
 def build(
@@ -252,14 +255,3 @@ def _input_tables(flows: Path, **others: Path | None) -> dict[str, Path]:
     for file in tables.values():
         note_input(file)
     return tables
-
-
-def _finish(
-    result: Any, text: Callable[[Any], str], out: Path | None, as_json: bool, succeeded: bool, **saving: bool
-) -> None:
-    from wardrop.formats.output import json_text
-
-    if out:
-        result.save(out, **saving)
-    print(json_text(result.summary()).rstrip() if as_json else text(result))
-    raise Exit(int(not succeeded))

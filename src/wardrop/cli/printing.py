@@ -17,6 +17,10 @@ _MOST_CONSTRAINTS = 20  # that are printed; the table `constraints` has them all
 
 def solution_text(solution: "Solution") -> str:
     text = table_text(solution_rows(solution))
+    if "decisions" in solution.tables:
+        decisions = solution.table("decisions")
+        more = f"\nThe table decisions has all {len(decisions):,}." if len(decisions) > _MOST_CONSTRAINTS else ""
+        text += f"\n\n{_frame_text(decisions.head(_MOST_CONSTRAINTS))}{more}"
     if "constraints" in solution.tables and len(added := solution.table("constraints")):
         return f"{text}\n\n{_frame_text(added.head(_MOST_CONSTRAINTS))}"
     return text

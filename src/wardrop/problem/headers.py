@@ -13,13 +13,13 @@ from wardrop.basics.errors import InputError
 
 @dataclass(frozen=True)
 class Column:
-    """`amount` is a finite number ≥ 0, `bound` may also be infinite, and `number` may be negative.
+    """`amount` is a finite number ≥ 0, `bound` may also be infinite, `number` may be negative, and `ceiling` either.
 
     With `blank_is_zero`, a required column takes a blank cell for 0, with a warning.
     """
 
     name: str
-    kind: Literal["id", "amount", "bound", "number", "flag"]
+    kind: Literal["id", "amount", "bound", "number", "ceiling", "flag"]
     required: bool = False
     aliases: tuple[str, ...] = ()
     blank_is_zero: bool = False

@@ -205,9 +205,9 @@ def _convert(table: Table, column: Column, cells: pd.Series) -> tuple[Any, list[
         values, blank = numbers_in(cells)
         checks = [
             (np.isnan(values) & ~blank, "Write a number, such as 1234.5, with no thousands separator."),
-            ((values < 0) & (column.kind != "number"), "It cannot be negative: write 0 or more."),
-            ((values == np.inf) & (column.kind != "bound"), "Write a finite number."),
-            ((values == -np.inf) & (column.kind == "number"), "Write a finite number."),
+            ((values < 0) & (column.kind not in ("number", "ceiling")), "It cannot be negative: write 0 or more."),
+            ((values == np.inf) & (column.kind not in ("bound", "ceiling")), "Write a finite number."),
+            ((values == -np.inf) & (column.kind in ("number", "ceiling")), "Write a finite number."),
         ]
     if column.blank_is_zero and blank.any():
         rows = counted(int(blank.sum()), "row")

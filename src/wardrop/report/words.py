@@ -21,6 +21,15 @@ _VERDICTS = {
     "approximate": "The heuristic met its own stopping rule. These flows are not certified as optimal.",
     "not_converged": "The run ended before it met its target. These are the best flows that it found.",
 }
+_OF_DESIGNS = {
+    "optimal": "The objective is that of this design's exact equilibrium, and it meets a lower bound on all designs.",
+    "local_optimum": (
+        "The objective is that of this design's exact equilibrium, and no design nearby is better. The problem is not "
+        "convex, so better ones may exist further away."
+    ),
+    "approximate": "The heuristic met its own stopping rule. The objective is that of its design's exact equilibrium.",
+    "not_converged": "The run ended before it met its target. This is the best design so far, with its true objective.",
+}
 
 
 class Solved(Protocol):
@@ -44,7 +53,7 @@ class Solved(Protocol):
 
 def verdict(solution: Solved) -> tuple[str, str]:
     """A headline, and a sentence on what it means."""
-    meaning = _VERDICTS[solution.status]
+    meaning = (_OF_DESIGNS if solution.details.get("conditions") == "design" else _VERDICTS)[solution.status]
     if solution.details.get("conditions") == "own":
         meaning += " They were judged by the formulation's own conditions, not by those of the case's equilibrium."
     if not solution.certificate.feasible:

@@ -1,0 +1,64 @@
+"""The command `design`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import wardrop
+from wardrop.cli.options import (
+    NAME_OR_FILE,
+    CaseName,
+    Json,
+    Out,
+    Seed,
+    TimeLimit,
+    assignments,
+    literal,
+    with_case_options,
+)
+from wardrop.cli.streams import finish, working
+
+
+@with_case_options
+def design(
+    case: CaseName,
+    decisions: Annotated[
+        Path | None, Argument(metavar="[DECISIONS]", help="A table with link, column, lower, upper and perhaps cost.")
+    ] = None,
+    objective: Annotated[
+        str | None, Option(metavar=NAME_OR_FILE, help="In place of the total time plus the cost.")
+    ] = None,
+    constraints: Annotated[
+        str | None, Option(metavar="FILE.py[:NAME]", help="A function that adds constraints.")
+    ] = None,
+    budget: Annotated[
+        float | None, Option(metavar="B", help="Minimise the total time, and spend at most this.")
+    ] = None,
+    method: Annotated[str, Option(metavar=NAME_OR_FILE, help="exact, or a heuristic of design.")] = "exact",
+    starts: Annotated[int | None, Option(metavar="N", help="How many further, seeded starts to try.")] = None,
+    out: Out = None,
+    time_limit: TimeLimit = None,
+    seed: Seed = 0,
+    option: Annotated[
+        list[str] | None, Option(metavar="NAME=VALUE", help="An option of the heuristic or solver.")
+    ] = None,
+    as_json: Json = False,
+    *,
+    changes: dict[str, Any],
+) -> None:
+    """Choose tolls, capacities or trips, so that the equilibrium that follows is best."""
+    from wardrop.cli.printing import solution_text
+    from wardrop.formats.result_folder import REPORT, SOLUTION, check_results
+
+    options = {name: literal(text) for name, text in assignments(option, "--option").items()}
+    with working(as_json):
+        if out:
+            check_results(
+                out, SOLUTION, ["links.csv", "od.csv", "decisions.csv", REPORT], [decisions] if decisions else []
+            )
+        solution = wardrop.design(
+            case, decisions, objective, constraints=constraints, budget=budget, method=method, starts=starts,
+            time_limit=time_limit, seed=seed, options=options, **changes,
+        )  # fmt: skip
+    finish(solution, solution_text, out, as_json, solution.status != "not_converged")

@@ -1,0 +1,197 @@
+"""One design problem, and the judge of its designs: a fresh exact equilibrium."""
+
+import math
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from wardrop.basics.compiled import exact_sum
+from wardrop.basics.errors import InfeasibleError, InputError
+from wardrop.basics.frozen import Floats
+from wardrop.basics.run import Run, quietly
+from wardrop.case import Problem
+from wardrop.choosing import our_heuristics
+from wardrop.designing.reading import charges, find_decisions
+from wardrop.designing.upper_level import Evaluator, OfModel, Row, UpperLevel
+from wardrop.network.running import run_as_warm_start
+from wardrop.problem.delay.parametric import Parametric, parametric
+from wardrop.problem.reading import not_repeating, reading
+from wardrop.problem.static import potential
+from wardrop.problem.static.flows import StaticFlows
+from wardrop.problem.static.instance import StaticInstance
+from wardrop.problem.table import Table
+from wardrop.registry import FAMILIES
+from wardrop.solution import Solution
+from wardrop.solvers.editing.expressions import value_of
+from wardrop.solving import solve
+
+BREACH = 1e-9  # of a constraint's size: a design that misses it by less is feasible
+
+
+@dataclass(frozen=True, eq=False)
+class Judged:
+    """A design with its equilibrium. Where none was certified, `solution` may be None, and `objective` is infinite."""
+
+    values: Floats
+    objective: float
+    constraints: list[Row]
+    solution: Solution | None
+    found_by: str
+    failure: str = ""
+
+    @property
+    def breach(self) -> float:
+        return max((row.breach for row in self.constraints), default=0.0)
+
+    @property
+    def is_feasible(self) -> bool:
+        return math.isfinite(self.objective) and self.breach <= BREACH
+
+    @property
+    def rank(self) -> tuple[bool, float, float]:
+        """A key by which the better of two designs is the smaller."""
+        return not math.isfinite(self.objective), 0.0 if self.is_feasible else self.breach, self.objective
+
+    @property
+    def flows(self) -> StaticFlows:
+        assert self.solution is not None and isinstance(self.solution._flows, StaticFlows)
+        return self.solution._flows
+
+
+class DesignTask:
+    """`decisions` has the bounds, and `upper` states the user's objective and constraints on a model.
+
+    `times` are the links' times with the decided columns as parameters. `best` is the best design judged so far.
+    """
+
+    def __init__(
+        self, problem: Problem, table: Table, run: Run, objective: OfModel | None = None,
+        constraints: OfModel | None = None, budget: float | None = None,
+    ) -> None:  # fmt: skip
+        assert isinstance(problem._instance, StaticInstance)
+        self.problem, self.instance, self.run = problem, problem._instance, run
+        self.decisions, self.times = find_decisions(problem, table)
+        self.upper = UpperLevel(self.decisions, objective, constraints, budget)
+        self.evaluator = Evaluator(self.upper, self.instance)
+        self.best: Judged | None = None
+        self.equilibria = 0  # that have been solved
+        self._last: StaticFlows | None = None
+        self._check_bounds()
+
+    @property
+    def start(self) -> Floats:
+        """The present values, as far as the bounds allow."""
+        return np.clip(self.decisions.present, self.decisions.lower, self.decisions.upper)
+
+    @cached_property
+    def charges(self) -> Floats:
+        """By [column of `times`, mode, arc], what a unit of it adds to the cost besides the time: for tolls and lengths."""
+        return np.array([charges(self.problem, column) for column in self.times.columns]).reshape(
+            -1, *self.instance.shape
+        )
+
+    def problem_at(self, values: Floats) -> Problem:
+        problem = self.problem
+        with quietly(), reading(problem._reading), not_repeating(problem._warnings):
+            tables = self.decisions.applied(problem._tables, values)
+            changed = Problem(**problem._texts(), **tables, **asdict(problem._settings))
+        vars(changed).update(_function=problem._function)
+        return changed._read_from(problem._inputs)
+
+    def times_at(self, problem: Problem) -> Parametric:
+        assert isinstance(problem._instance, StaticInstance)
+        return parametric(problem._tables, problem._settings.vdf, problem._instance, self.times.columns)
+
+    def judge(self, values: Floats, found_by: str) -> Judged:
+        """By an exact equilibrium, which no time limit cuts short, since its objective is the one that is reported."""
+        judged = self._solved(values, found_by)
+        if self.best is None or judged.rank < self.best.rank:
+            self.best = judged
+            gap = judged.solution.relative_gap if judged.solution else math.nan
+            self.run.record(found_by, self.equilibria, gap, judged.objective)
+        return judged
+
+    def estimate(self, values: Floats, gap: float = 1e-10) -> Judged:
+        """By the warm start's heuristic alone, which is several times faster. It never becomes `best`."""
+        return self._solved(values, "", gap)
+
+    def gradient(self, judged: Judged, expression: Any = None) -> Floats:
+        """The derivative of the objective, or of an expression of `evaluator.model`, as the equilibrium follows the design."""
+        from wardrop.sensitivity.linearised import Linearised
+
+        assert judged.solution is not None
+        flows, decisions = judged.flows, self.decisions
+        instance, felt = flows.instance, flows.instance.felt(np.maximum(flows.arcs, 0.0))
+        self._set(judged.values, flows)
+        slopes = self.evaluator.slopes(self.evaluator.model.objective.expr if expression is None else expression)
+        by_flows = potential.sparse_jacobian(
+            instance.weights, instance.functions.slope(felt), instance.functions.cross_slopes(felt)
+        )
+        weights = slopes.flows + (by_flows.T @ slopes.times.ravel()).reshape(instance.shape)
+        by_price, by_trips = Linearised(flows).adjoint(weights)
+        result, links = slopes.decisions.copy(), len(instance.link_ids)
+        by_columns = self.times_at(judged.solution.problem).slopes(felt) if self.times.columns else []
+        for column, time, charge in zip(self.times.columns, by_columns, self.charges, strict=True):
+            per_link = (slopes.times * time + by_price * (time + charge)).sum(axis=0)[:links]
+            decided = decisions.on_links(column, links)
+            result += np.bincount(decided[decided >= 0], per_link[decided >= 0], len(result))
+        of_trips = decisions.of_trips
+        return result + np.bincount(of_trips.decision, by_trips[of_trips.pair] * of_trips.per_unit, len(result))
+
+    def _solved(self, values: Floats, found_by: str, gap: float | None = None) -> Judged:
+        values = np.clip(np.asarray(values, dtype=float), self.decisions.lower, self.decisions.upper)
+        self.equilibria += 1
+        try:
+            with quietly():
+                solution = self._equilibrium(self.problem_at(values), gap)
+        except (InfeasibleError, InputError) as error:
+            return Judged(values, math.inf, [], None, found_by, str(error))
+        if solution.status == "not_converged" and (gap is None or not abs(solution.relative_gap) < 1e3 * gap):
+            return Judged(values, math.inf, [], solution, found_by, "Its equilibrium could not be certified.")
+        assert isinstance(solution._flows, StaticFlows)
+        self._last = solution._flows
+        self._set(values, solution._flows)
+        objective = value_of(self.evaluator.model.objective.expr)
+        if not math.isfinite(objective):
+            return Judged(values, math.inf, [], solution, found_by, "The objective has no value there.")
+        return Judged(values, objective, self.evaluator.constraints(), solution, found_by)
+
+    def _equilibrium(self, problem: Problem, gap: float | None) -> Solution:
+        """Where the equilibrium is unique, it may start from the last one's paths."""
+        instance = problem._instance
+        assert isinstance(instance, StaticInstance)
+        is_plain = not (instance.is_elastic or instance.has_limits or instance.may_have_several_solutions)
+        paths = self._last.paths if self._last and is_plain and len(self._last.trips) == len(instance.trips) else None
+        if gap is None:
+            return solve(problem, warm_start=paths or "auto")
+        heuristic = next(iter(our_heuristics(problem).values()))
+        outcome = run_as_warm_start(replace(heuristic, warm_start={"gap": gap}), problem, Run(), gap, paths)
+        status = "approximate" if outcome.converged else "not_converged"
+        certificate = FAMILIES["static"].certify(outcome.flows)
+        return Solution(
+            problem, status, instance.model, heuristic.name, 0.0, certificate, {}, _flows=outcome.flows, _history=(), _options={}
+        )  # fmt: skip
+
+    def _set(self, values: Floats, flows: StaticFlows) -> None:
+        arcs = np.maximum(flows.arcs, 0.0)
+        times = flows.instance.link_times(arcs)
+        self.evaluator.set(values, arcs, times, exact_sum(arcs * times))
+
+    def _check_bounds(self) -> None:
+        """The case must be valid, and have the same open links, with all decisions at either of their bounds."""
+        decisions = self.decisions
+        for name, bound in (("lower", decisions.lower), ("upper", decisions.upper)):
+            try:
+                instance = self.problem_at(np.where(np.isfinite(bound), bound, self.start))._instance
+            except InputError as error:
+                raise InputError(
+                    f"{decisions.table.source}: with the decisions at their {name} bounds, {error}"
+                ) from None
+            assert isinstance(instance, StaticInstance)
+            for link in np.flatnonzero((instance.closed != self.instance.closed).any(axis=0))[:1]:
+                raise InputError(
+                    f"{decisions.table.source}: the {name} bounds leave link {instance.name_arc(link)} with zero "
+                    "capacity. Narrow them."
+                )

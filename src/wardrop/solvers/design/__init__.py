@@ -1,0 +1,1 @@
+"""The exact solve of a design."""
