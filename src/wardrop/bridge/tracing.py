@@ -200,7 +200,8 @@ class Tracer:
         if not node.is_expression_type():
             if kind_of(node) == "variable" and not node.fixed:
                 raise InputError(
-                    f"The time depends on the variable {node.name}. Fix it at a value. To decide it, read it as link.{node.name}, and give it a row with no link among the decisions."
+                    f"The time depends on the variable {node.name}. Fix it at a value. To decide it, read it as "
+                    f"link.{node.name}, and give it a row with no link among the decisions."
                 )
             return _number(value(node))
         return _operation(node, [self._written(argument) for argument in node.args])

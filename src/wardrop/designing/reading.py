@@ -238,7 +238,8 @@ def _check_effects(decisions: Decisions, times: Parametric, problem: Problem) ->
         if link >= 0 and instance.closed[:, link].all():
             return f"{decisions.name(k)} enters no cost, since that link is closed. Open it, or remove the row."
         if column in CHARGED:
-            return f"{decisions.name(k)} enters no cost, since {CHARGED[column]} is 0. Give --{CHARGED[column].replace('_', '-')}."
+            factor = CHARGED[column]
+            return f"{decisions.name(k)} enters no cost, since {factor} is 0. Give --{factor.replace('_', '-')}."
         return f"{decisions.name(k)} enters no cost. Decide a column that the link's delay function reads, or its toll."
 
     table.refuse(~enters, why_idle)
@@ -246,7 +247,8 @@ def _check_effects(decisions: Decisions, times: Parametric, problem: Problem) ->
     table.refuse(
         (columns == "capacity") & (decisions.lower <= 0),
         lambda k: (
-            f"the lower bound of {decisions.name(k)} is {decisions.lower[k]:g}, which allows zero capacity. The bounds are on the capacity itself, and not on what is added: give one above 0."
+            f"the lower bound of {decisions.name(k)} is {decisions.lower[k]:g}, which allows zero capacity. "
+            "The bounds are on the capacity itself, and not on what is added: give one above 0."
         ),
     )
     table.refuse(

@@ -56,7 +56,8 @@ class Judged:
 
     @property
     def flows(self) -> StaticFlows:
-        assert self.solution is not None and isinstance(self.solution._flows, StaticFlows)
+        assert self.solution is not None
+        assert isinstance(self.solution._flows, StaticFlows)
         return self.solution._flows
 
 

@@ -133,7 +133,8 @@ def check_bounds(table: Table) -> None:
     table.refuse(
         lower > upper,
         lambda row: (
-            f"{_subject(table, row)} has a lower bound of {lower[row]:g} above its upper bound of {upper[row]:g}. Swap or correct them."
+            f"{_subject(table, row)} has a lower bound of {lower[row]:g} above its upper bound of {upper[row]:g}. "
+            "Swap or correct them."
         ),
     )
     table.refuse(table.numbers("cost_power", 1.0) < 1, "cost_power is below 1. Give 1 or more, or leave it blank.")
