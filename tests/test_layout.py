@@ -9,8 +9,8 @@ from support import ROOT
 
 # From the top. A layer imports only those below it, and the verbs above them all import any.
 LAYERS = [
-    "report", "solvers", "modelling", "network", "case", "verification", "user_code", "formats", "certificates",
-    "problem", "bridge", "graph", "basics",
+    "report", "solvers", "modelling", "network", "case", "verification", "user_code", "formats", "sensitivity",
+    "certificates", "problem", "bridge", "graph", "basics",
 ]  # fmt: skip
 STANDS_ON = {"formulations": "modelling", "heuristics": "network"}
 MAY_USE_PYOMO = {"formulations", "solvers", "modelling", "bridge"}

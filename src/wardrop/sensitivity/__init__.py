@@ -1,0 +1,1 @@
+"""Derivatives of a static equilibrium by its data. No Pyomo."""

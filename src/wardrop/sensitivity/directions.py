@@ -1,0 +1,85 @@
+"""The directions in which the link flows of an equilibrium can move, whichever of its many path flows is at hand."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linprog
+
+from wardrop.basics.errors import InputError
+from wardrop.basics.frozen import Flags, Floats
+from wardrop.problem.static.flows import StaticFlows
+from wardrop.sensitivity.cycles import cycles_of
+from wardrop.sensitivity.echelon import echelon
+
+NEGLIGIBLE = 1e-7  # of a pair's trips: what a solver leaves on a route that is about to be used
+_TIGHTEST, _LOOSEST = 1e-11, 1e-6  # of a route's price: the bounds on the difference that counts as a tie
+_MARGIN = 10.0  # a tie may be so many times as inexact as the used routes are
+
+
+class Directions(NamedTuple):
+    """Sparse columns over mode × arc.
+
+    The `basis` spans the changes of route among those that some equilibrium uses. The `ties` lead onto least-cost routes
+    that none uses, so flow can only move forwards along them. They make the kinks.
+    """
+
+    basis: Any
+    ties: Any
+
+
+def directions_of(flows: StaticFlows, steepness: Floats) -> Directions:
+    """`steepness` is how fast each price rises with its own flow."""
+    instance, paths = flows.instance, flows.paths
+    if paths is None:
+        raise InputError("Derivatives need the routes, and this result has only link flows. Solve with method='exact'.")
+    pair, served = paths.pair, flows.trips
+    is_used = (paths.flow > NEGLIGIBLE * served[pair]) & is_travelling(flows)[pair]
+    costs = paths.costs(instance.pairs.mode, flows.search_prices)
+    excess = (costs - flows.least_prices[pair])[is_used] / np.maximum(costs[is_used], np.finfo(float).tiny)
+    is_used[is_used] = (excess <= _LOOSEST) | (paths.flow > np.sqrt(NEGLIGIBLE) * served[pair])[is_used]
+    tolerance = float(np.clip(_MARGIN * excess[excess <= _LOOSEST].max(initial=0.0), _TIGHTEST, _LOOSEST))
+    used, tied = cycles_of(instance.graph, instance.pairs, paths, is_used, flows.search_prices, tolerance)
+    basis, rest = echelon(used, tied, steepness)
+    distinct = _distinct(rest)
+    tied, rest = tied[:, distinct], rest[:, distinct]
+    if tied.shape[1] and (is_usable := _usable(flows, basis, rest)).any():
+        tied = tied[:, ~is_usable]
+        basis, rest = echelon(sparse.hstack((basis, rest[:, is_usable]), format="csc"), tied, steepness)
+        tied = tied[:, _distinct(rest)]
+    return Directions(basis, tied)
+
+
+def is_travelling(flows: StaticFlows) -> Flags:
+    """A linear demand curve can leave a pair with no trips."""
+    return (flows.trips > NEGLIGIBLE * flows.instance.trips) | (flows.instance.demand_slope == 0)
+
+
+def _distinct(columns: Any) -> Flags:
+    """The first of each set of equal columns, unless they are empty."""
+    keys = np.random.default_rng(0).integers(2**30, size=(2, columns.shape[0])) * 1.0
+    is_first = np.zeros(columns.shape[1], dtype=bool)
+    is_first[np.unique(keys @ columns, axis=1, return_index=True)[1]] = True
+    return is_first & (np.diff(columns.indptr) > 0)
+
+
+def _usable(flows: StaticFlows, basis: Any, ties: Any) -> Flags:
+    """The ties that another equilibrium uses: those in some exchange of routes that changes no price.
+
+    If one origin takes the first of two tied segments and another the second, they can swap. A linear program finds all
+    such exchanges at once.
+    """
+    instance, count = flows.instance, ties.shape[1]
+    rises, full = instance.rises_at(flows.arcs), flows.full_links
+    felt = sparse.block_array([[sparse.diags_array(each) for each in row] for row in instance.weights]).tocsr()
+    matters = rises.ravel() | (abs(instance.coupling()).sum(axis=0) > 0) & instance.has_other_links
+    volume = sparse.kron(instance.modes.pce[None, :], sparse.eye_array(instance.graph.arcs), format="csr")
+    kept = sparse.vstack((felt[matters], volume[full]), format="csr")
+    free = basis if instance.has_modes else basis[:, :0]  # with one mode, the ties have no part left in the basis
+    # A tie's amount is a part up to 1, whose sum is maximised, and the remainder.
+    matrix = (kept @ sparse.hstack((ties, ties, free))).tocsr()
+    matrix = matrix[np.diff(matrix.indptr) > 0]
+    bounds = [(0.0, 1.0)] * count + [(0.0, np.inf)] * count + [(-np.inf, np.inf)] * free.shape[1]
+    gain = 1.0 * (np.arange(len(bounds)) < count)
+    result = linprog(-gain, A_eq=matrix, b_eq=np.zeros(matrix.shape[0]), bounds=bounds)
+    return np.asarray(result.x[:count] > 0.5) if result.success else np.zeros(count, dtype=bool)

@@ -1,0 +1,50 @@
+"""Links whose flow is held: by a full limit, or on a corner at which the price jumps."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from wardrop.basics.frozen import Floats, Ints
+from wardrop.problem.static.flows import StaticFlows
+
+ON_CORNER = 1e-7  # of a corner's flow
+_NO_DELAY = 1e-7  # of the mean price of a trip
+
+
+class Holds(NamedTuple):
+    """Hold k keeps `rows[k]` times the flows at a level. Its multiplier adds `pushes[:, k]` a unit to the prices.
+
+    The multiplier is a delay, or a part of a jump. It has `room` above the nearest end of its range, and the signs are
+    such that at that end the flows can fall below the level. `jump` numbers a corner, and is -1 for a limit.
+    """
+
+    arc: Ints
+    jump: Ints
+    sign: Floats
+    rows: Any
+    pushes: Any
+    room: Floats
+
+
+def holds_of(flows: StaticFlows) -> Holds:
+    instance, jumps = flows.instance, flows.instance.jumps
+    arc = flows.full_links
+    jump, sign, room = np.full(len(arc), -1), np.ones(len(arc)), flows.queues[arc]
+    rows, pushes = np.tile(instance.modes.pce, (len(arc), 1)), np.tile(instance.delay_weights, (len(arc), 1))
+    if jumps:
+        on = np.flatnonzero(np.abs(jumps.beyond(flows.arcs)) <= ON_CORNER)
+        share, rises = jumps.in_force(flows.arcs, flows.shares)[on], np.zeros(jumps.weights.shape)
+        np.add.at(rises, (jumps.jump, jumps.mode), jumps.rise)
+        height, side = rises[on].max(axis=1), np.where(share > 0.5, -1.0, 1.0)
+        arc, jump, sign = np.append(arc, jumps.arc[on]), np.append(jump, on), np.append(sign, side)
+        room = np.append(room, height * np.minimum(share, 1 - share))
+        rows, pushes = np.vstack((rows, jumps.weights[on])), np.vstack((pushes, rises[on] / height[:, None]))
+    room = np.where(room > _NO_DELAY * (flows.arcs * flows.prices).sum() / instance.trips.sum(), room, 0.0)
+    places = arc[:, None] + instance.graph.arcs * np.arange(instance.shape[0])
+
+    def spread(values: Floats) -> Any:
+        where = np.arange(len(arc)).repeat(instance.shape[0]), places.ravel()
+        return sparse.csr_array(((sign[:, None] * values).ravel(), where), (len(arc), flows.arcs.size))
+
+    return Holds(arc, jump, sign, spread(rows), spread(pushes).T.tocsc(), room)

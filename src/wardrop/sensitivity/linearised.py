@@ -1,0 +1,136 @@
+"""The equilibrium conditions, linearised at a solution and factorised once.
+
+Used routes stay tied, unused ones stay unused, and full links stay full. At a kink, that is one of the smooth pieces that
+meet there; `kinks` finds the piece that each parameter leads into.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.sparse.linalg import LinearOperator, gmres
+
+from wardrop.basics.errors import InputError
+from wardrop.basics.frozen import Floats, Ints
+from wardrop.problem.static.flows import StaticFlows
+from wardrop.sensitivity.choices import LeastCostTrips, LogitTrips, Rerouting
+from wardrop.sensitivity.directions import Directions, directions_of
+from wardrop.sensitivity.holds import holds_of
+from wardrop.sensitivity.pricing import price_jacobian
+
+_AIM, _ENOUGH = 1e-13, 1e-8  # the relative residual of the iterative solve, for logit and elastic demand
+_MOST_ITERATIONS = 600
+_DEPENDENT = 1e-9  # a hold that keeps less of its effect, given the others, follows from them
+
+
+class Causes(NamedTuple):
+    """Additions to the `prices` and forced `flows`, both over mode × arc, and to the `levels` of the holds.
+
+    The same form holds the derivatives of one result by all of these.
+    """
+
+    prices: Floats
+    flows: Floats
+    levels: Floats
+
+
+class Effects(NamedTuple):
+    """The changes of the `flows`, of the `prices` with their delays, and of the `multipliers` of the holds.
+
+    The same form holds the weights that make one result of these.
+    """
+
+    flows: Floats
+    prices: Floats
+    multipliers: Floats
+
+
+class Linearised:
+    """`adjoint` gives one result's derivatives by everything, and `response` all flows' derivatives by one thing.
+
+    Prices are what travellers minimise: costs, or in the system optimum marginal costs.
+    """
+
+    def __init__(self, flows: StaticFlows) -> None:
+        instance = flows.instance
+        self.flows, self.holds = flows, holds_of(flows)
+        self.jacobian = price_jacobian(flows)
+        # A held link is made steeper, which changes nothing while it is held, and lets one of constant cost be held.
+        self.stiffness = float(np.abs(flows.arcs * flows.prices).sum() / (np.square(flows.arcs).sum() or 1.0)) or 1.0
+        self._stiffened = (self.jacobian + self.stiffness * self.holds.pushes @ self.holds.rows).tocsr()
+        self._jacobians = self._stiffened, self._stiffened.T.tocsr()
+        self.trips = LogitTrips(flows) if instance.logit else LeastCostTrips(flows)
+        none = sparse.csc_array((flows.arcs.size, 0))
+        steepness = abs(self._stiffened).sum(axis=0) + abs(self._stiffened).sum(axis=1)
+        self.directions = Directions(none, none) if instance.logit else directions_of(flows, steepness)
+        self.rerouting = Rerouting(self.directions.basis, self._stiffened)
+        self.held, self._coupling = self._independent_holds()
+
+    def adjoint(self, weights: Floats) -> tuple[Floats, Floats]:
+        """The derivatives of Σ weights × flows by an addition to each price, as [mode, arc], and by each pair's trips."""
+        by = self.backward(Effects(np.ravel(weights), np.zeros(np.size(weights)), np.zeros(len(self.holds.arc))))
+        return by.prices.reshape(self.flows.arcs.shape), self.trips.rises * self.trips.along(by.flows)
+
+    def response(self, added_prices: Floats | None = None, added_trips: Floats | None = None) -> Floats:
+        """The change of the flows, as [mode, arc], per unit of these additions to the prices and to each pair's trips."""
+        nothing = np.zeros(self.flows.arcs.size)
+        prices = nothing if added_prices is None else np.ravel(added_prices)
+        forced = nothing if added_trips is None else self.trips.load(self.trips.rises * added_trips)
+        return self.forward(Causes(prices, forced, np.zeros(len(self.holds.arc)))).flows.reshape(self.flows.arcs.shape)
+
+    def forward(self, causes: Causes) -> Effects:
+        holds, held, multipliers = self.holds, self.held, np.zeros(len(self.holds.arc))
+        prices = causes.prices
+        flows = causes.flows - self._leaving(self._stiffened @ causes.flows + prices, False)
+        if len(held):
+            multipliers[held] = linalg.lu_solve(self._coupling, (holds.rows @ flows - causes.levels)[held])
+            prices = prices + holds.pushes @ multipliers
+            flows = flows - self._leaving(holds.pushes @ multipliers, False)
+        return Effects(flows, self._stiffened @ flows + prices, multipliers + self.stiffness * (holds.rows @ flows))
+
+    def backward(self, weights: Effects) -> Causes:
+        """The transpose of `forward`."""
+        holds, held, by_levels = self.holds, self.held, np.zeros(len(self.holds.arc))
+        on_flows = weights.flows + self._jacobians[1] @ weights.prices
+        on_flows = on_flows + self.stiffness * (weights.multipliers @ holds.rows)
+        leaving = self._leaving(on_flows, True)
+        if len(held):
+            on_multipliers = (weights.prices - leaving) @ holds.pushes + weights.multipliers
+            by_levels[held] = -linalg.lu_solve(self._coupling, on_multipliers[held], trans=1)
+            on_flows = on_flows - by_levels @ holds.rows
+            leaving = self._leaving(on_flows, True)
+        return Causes(weights.prices - leaving, on_flows - self._jacobians[1] @ leaving, by_levels)
+
+    def _leaving(self, prices: Floats, transposed: bool) -> Floats:
+        """The flows that these added prices drive away, once congestion has answered, with no link held."""
+        jacobian = self._jacobians[transposed]
+        if not self.trips.is_responsive or not prices.any():
+            return self.rerouting(prices, transposed)
+
+        def tied(added: Floats) -> Floats:
+            return np.asarray(added - jacobian @ self.rerouting(added, transposed))
+
+        def balance(change: Floats) -> Floats:
+            return change + tied(jacobian @ self.trips.leaving(change))
+
+        size, side = len(prices), tied(prices)
+        operator, scale = LinearOperator((size, size), balance, dtype=float), float(np.linalg.norm(prices))
+        change, _ = gmres(operator, side, rtol=0.0, atol=_AIM * scale, restart=min(size, _MOST_ITERATIONS), maxiter=2)
+        if not np.linalg.norm(balance(change) - side) <= _ENOUGH * scale:
+            raise InputError("This equilibrium is too ill-conditioned to differentiate. Compare two solves instead.")
+        lost = self.trips.leaving(change)
+        return lost + self.rerouting(prices - jacobian @ lost, transposed)
+
+    def _independent_holds(self) -> tuple[Ints, tuple[Floats, Ints] | None]:
+        """Those that do not follow from others, as full links in series do, and how their multipliers move their flows."""
+        holds, count = self.holds, len(self.holds.arc)
+        if not count:
+            return np.empty(0, dtype=int), None
+        pushes = (holds.pushes[:, [k]].toarray().ravel() for k in range(count))
+        coupling = np.column_stack([holds.rows @ self._leaving(push, False) for push in pushes])
+        scale = (
+            np.sqrt((holds.rows @ self._stiffened @ holds.pushes).diagonal()) / (holds.rows @ holds.pushes).diagonal()
+        )
+        triangle, order = linalg.qr(scale[:, None] * coupling * scale, mode="r", pivoting=True)
+        held = np.sort(order[np.abs(np.diag(triangle)) > _DEPENDENT])
+        return held, linalg.lu_factor(coupling[np.ix_(held, held)]) if len(held) else None
