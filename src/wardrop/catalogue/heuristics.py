@@ -16,3 +16,5 @@ from wardrop.heuristics.genetic import GENETIC
 from wardrop.heuristics.signal_correction import SIGNAL_CORRECTION
 from wardrop.heuristics.route_swapping import ROUTE_SWAPPING
 from wardrop.heuristics.departure_averages import DEPARTURE_AVERAGES
+from wardrop.heuristics.design_descent import GRADIENT_DESCENT
+from wardrop.heuristics.design_genetic import DESIGN_GENETIC

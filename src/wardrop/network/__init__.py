@@ -3,10 +3,11 @@
 What `__all__` lists is public. The modules of this package are not.
 """
 
+from wardrop.network.design_heuristic import DesignHeuristic, DesignSpace, Trial
 from wardrop.network.heuristic import Heuristic, check_option
 from wardrop.network.logit_loading import LogitLoading
 from wardrop.network.network import Network, ShortestPaths
 from wardrop.network.path_flows import PathFlows
 from wardrop.network.shares import Shares
 
-__all__ = ["Heuristic", "LogitLoading", "Network", "PathFlows", "Shares", "ShortestPaths", "check_option"]
+__all__ = ["DesignHeuristic", "DesignSpace", "Heuristic", "LogitLoading", "Network", "PathFlows", "Shares", "ShortestPaths", "Trial", "check_option"]

@@ -66,28 +66,29 @@ class Heuristic:
             raise InputError(f"models is {self.models!r}. Give a tuple, such as ('static',).")
         for model in self.models:
             checks.one_of(*FAMILY_NAMES)("model", model)
-        self._check_parameters()
-
-    @property
-    def _positional(self) -> list[inspect.Parameter]:
-        parameters = inspect.signature(self.solve).parameters.values()
-        return [p for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
-
-    @property
-    def _options(self) -> list[str]:
-        return [p.name for p in inspect.signature(self.solve).parameters.values() if p.kind is p.KEYWORD_ONLY]
-
-    def _check_parameters(self) -> None:
-        subject = f"{place_of(self.solve)}: The heuristic {self.name}"
-        if not self._positional:
-            raise InputError(f"{subject} has no parameter. Make the network its first.")
         known = _ON_REQUEST if "static" in self.models else _ON_REQUEST + _DYNAMIC_ONLY
-        for parameter in self._positional[1:]:
-            if parameter.name not in known:
-                raise InputError(
-                    f"{subject} has the parameter '{parameter.name}', which is none of {', '.join(_ON_REQUEST)}. "
-                    "Put a * before it to make it an option."
-                )
+        check_parameters(self.name, self.solve, "the network", known)
+
+
+def positional_names(solve: Callable[..., object]) -> list[str]:
+    parameters = inspect.signature(solve).parameters.values()
+    return [p.name for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
+
+
+def option_names(solve: Callable[..., object]) -> list[str]:
+    return [p.name for p in inspect.signature(solve).parameters.values() if p.kind is p.KEYWORD_ONLY]
+
+
+def check_parameters(name: str, solve: Callable[..., object], first: str, on_request: Collection[str]) -> None:
+    subject, names = f"{place_of(solve)}: The heuristic {name}", positional_names(solve)
+    if not names:
+        raise InputError(f"{subject} has no parameter. Make {first} its first.")
+    for parameter in names[1:]:
+        if parameter not in on_request:
+            raise InputError(
+                f"{subject} has the parameter '{parameter}', which is none of {', '.join(on_request)}. "
+                "Put a * before it to make it an option."
+            )
 
 
 def check_option(name: str, value: object, kind: Literal["positive", "nonnegative"] | int) -> None:

@@ -15,7 +15,8 @@ from wardrop.basics.run import CLOCK, Outcome, Run
 from wardrop.case import Problem
 from wardrop.certificates.static.feasibility import BEYOND_EDGE, breaches
 from wardrop.graph.paths import Paths
-from wardrop.network.heuristic import Heuristic
+from wardrop.network.design_heuristic import DesignHeuristic
+from wardrop.network.heuristic import Heuristic, option_names, positional_names
 from wardrop.network.iterates import Iterate, measure
 from wardrop.network.network import Network
 from wardrop.network.path_flows import PathFlows
@@ -118,7 +119,7 @@ def run_as_warm_start(
 ) -> Outcome[Any]:
     """Flows that an exact solve can start from. `paths` are those of the same trips under other settings."""
     case, options = _case_of(problem), dict[str, Any]()
-    if heuristic.iterations is not None and "iterations" not in heuristic._options:
+    if heuristic.iterations is not None and "iterations" not in option_names(heuristic.solve):
         options["iterations"] = min(heuristic.iterations, _WARM_ITERATIONS)
     if isinstance(heuristic.warm_start, Mapping):
         options.update(heuristic.warm_start)
@@ -150,9 +151,9 @@ def _run(
     heuristic: Heuristic, case: Any, run: Run, gap: float | None, options: Mapping[str, Any], paths: Paths | None = None
 ) -> Outcome[Any]:
     gap = heuristic.gap if gap is None else gap
-    options, iterations = _split_options(heuristic, options)
+    options, iterations = split_options(heuristic, options)
     arguments = {"gap": gap, "rng": np.random.default_rng(run.seed), "run": run, "stopped": lambda: bool(run.stopped)}
-    asked = [parameter.name for parameter in heuristic._positional[1:]]
+    asked = positional_names(heuristic.solve)[1:]
     if isinstance(case, Network) and "start" in asked:
         arguments["start"] = _start(case, paths)
     elif isinstance(case, Network):
@@ -162,7 +163,7 @@ def _run(
     arguments.clear()  # the start is large, and the heuristic may let go of it
     if isinstance(made, Outcome) and not isinstance(case, Network):
         return made
-    with closing(_steps(heuristic, made)) as steps:
+    with closing(steps_of(heuristic, made)) as steps:
         outcome = _follow(heuristic, case, run, steps, gap, iterations)
     if isinstance(case, Network) and outcome.flows.paths is None and case.logit is None:
         return replace(outcome, details={"shortest_path_rounds": case._searches, **outcome.details})
@@ -175,9 +176,9 @@ def _start(network: Network, paths: Paths | None) -> PathFlows:
     return PathFlows._loaded(network, first, np.zeros(instance.graph.arcs))
 
 
-def _split_options(heuristic: Heuristic, options: Mapping[str, Any]) -> tuple[dict[str, Any], int | None]:
+def split_options(heuristic: Heuristic | DesignHeuristic, options: Mapping[str, Any]) -> tuple[dict[str, Any], int | None]:
     """The options of its function, and the iteration limit unless the function minds that itself."""
-    own, known = dict(options), heuristic._options
+    own, known = dict(options), option_names(heuristic.solve)
     iterations = None
     if heuristic.iterations is not None and "iterations" not in known:
         iterations = whole("iterations", own.pop("iterations", heuristic.iterations))
@@ -196,7 +197,7 @@ class _Step(NamedTuple):
     line: int | None = None
 
 
-def _steps(heuristic: Heuristic, made: object) -> Generator[_Step, None, None]:
+def steps_of(heuristic: Heuristic | DesignHeuristic, made: object) -> Generator[_Step, None, None]:
     while isinstance(made, Iterator):
         with blaming(heuristic.solve, f"The heuristic {heuristic.name}"):
             try:
@@ -222,7 +223,7 @@ def _follow(
         try:
             now = measure(case, step.value, is_trusted)
         except InputError as error:
-            raise InputError(f"{_subject(heuristic, step.line)} gave flows that cannot be read. {error}") from error
+            raise InputError(f"{subject_of(heuristic, step.line)} gave flows that cannot be read. {error}") from error
         iteration += 1
         run.record(heuristic.name, iteration, now.gap, now.objective)
         if kept is None or kept.failure or _rank(now) < _rank(kept) or (heuristic.keeps == "last" and not now.failure):
@@ -233,7 +234,7 @@ def _follow(
             stopped = run.stopped or "iteration limit"
             break
     if kept is None:
-        raise InputError(f"{_subject(heuristic)} gave no flows. Yield them at each iteration, or return them.")
+        raise InputError(f"{subject_of(heuristic)} gave no flows. Yield them at each iteration, or return them.")
     if kept.failure:
         raise _not_carried(heuristic, kept.failure)
     return Outcome(kept.flows, iteration, stopped is None, {} if stopped is None else {"stopped": stopped})
@@ -248,7 +249,7 @@ def _is_overfull(flows: Any) -> bool:
     return has_walls(flows.instance) and bool(filled(flows.instance, flows.arcs).max() >= 1)
 
 
-def _subject(heuristic: Heuristic, line: int | None = None) -> str:
+def subject_of(heuristic: Heuristic | DesignHeuristic, line: int | None = None) -> str:
     place = place_of(heuristic.solve)
     file, has_line, _ = place.rpartition(", line ")
     if has_line and line:
@@ -258,5 +259,5 @@ def _subject(heuristic: Heuristic, line: int | None = None) -> str:
 
 def _not_carried(heuristic: Heuristic, failure: str) -> InputError:
     return InputError(
-        f"{_subject(heuristic)} gave flows that do not carry the trips. {failure} Keep every pair's trips on its paths."
+        f"{subject_of(heuristic)} gave flows that do not carry the trips. {failure} Keep every pair's trips on its paths."
     )

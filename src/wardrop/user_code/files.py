@@ -45,7 +45,20 @@ def read(text: File) -> Place:
 
 def object_in(place: Place, kind: type[T]) -> T:
     """The file's Formulation or Heuristic, by the name of its variable or by its own. This runs the file."""
-    file, noun, namespace = place.sources.file, kind.__name__, _run(place)
+    return _object_among(_run(place), place, kind)
+
+
+def object_or_function_in(place: Place, kind: type[T]) -> T | Callable[..., Any]:
+    """The object, unless the name is that of a function or the file holds no such object. This runs the file."""
+    namespace = _run(place)
+    has_object = any(isinstance(item, kind) for item in namespace.variables.values())
+    if has_object and not inspect.isfunction(namespace.variables.get(place.name or "")):
+        return _object_among(namespace, place, kind)
+    return _function_among(namespace, place)
+
+
+def _object_among(namespace: Namespace, place: Place, kind: type[T]) -> T:
+    file, noun = place.sources.file, kind.__name__
     held = {variable: item for variable, item in namespace.variables.items() if isinstance(item, kind)}
     defined = {variable: item for variable, item in held.items() if variable in namespace.defined}
     if place.name and place.name in held:
@@ -63,7 +76,11 @@ def object_in(place: Place, kind: type[T]) -> T:
 
 def function_in(place: Place) -> Callable[..., Any]:
     """The function of that name, or else the only public one that the file defines. This runs the file."""
-    file, namespace = place.sources.file, _run(place)
+    return _function_among(_run(place), place)
+
+
+def _function_among(namespace: Namespace, place: Place) -> Callable[..., Any]:
+    file = place.sources.file
     if place.name and callable(function := namespace.variables.get(place.name)):
         return function
     defined = {
