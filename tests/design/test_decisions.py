@@ -5,8 +5,9 @@ import pandas as pd
 import pytest
 
 import wardrop
-from support import linear_links, trips, write
 from wardrop import InputError
+
+from support import linear_links, trips, write
 
 HEADER = "link,column,lower,upper,cost\n"
 

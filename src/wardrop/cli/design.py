@@ -36,6 +36,9 @@ def design(
         float | None, Option(metavar="B", help="Minimise the total time, and spend at most this.")
     ] = None,
     method: Annotated[str, Option(metavar=NAME_OR_FILE, help="exact, or a heuristic of design.")] = "exact",
+    warm_start: Annotated[
+        str, Option(metavar=NAME_OR_FILE, help="A heuristic, auto, none, or an earlier design's folder or table.")
+    ] = "auto",
     starts: Annotated[int | None, Option(metavar="N", help="How many further, seeded starts to try.")] = None,
     out: Out = None,
     time_limit: TimeLimit = None,
@@ -58,7 +61,7 @@ def design(
                 out, SOLUTION, ["links.csv", "od.csv", "decisions.csv", REPORT], [decisions] if decisions else []
             )
         solution = wardrop.design(
-            case, decisions, objective, constraints=constraints, budget=budget, method=method, starts=starts,
-            time_limit=time_limit, seed=seed, options=options, **changes,
+            case, decisions, objective, constraints=constraints, budget=budget, method=method,
+            warm_start=warm_start, starts=starts, time_limit=time_limit, seed=seed, options=options, **changes,
         )  # fmt: skip
     finish(solution, solution_text, out, as_json, solution.status != "not_converged")

@@ -28,6 +28,7 @@ from wardrop.solvers.editing.expressions import value_of
 from wardrop.solving import solve
 
 BREACH = 1e-9  # of a constraint's size: a design that misses it by less is feasible
+_UNCERTIFIED = "Its equilibrium could not be certified."
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,8 +116,13 @@ class DesignTask:
         return judged
 
     def estimate(self, values: Floats, gap: float = 1e-10) -> Judged:
-        """By the warm start's heuristic alone, which is several times faster. It never becomes `best`."""
-        return self._solved(values, "", gap)
+        """By the warm start's heuristic alone, which is several times faster. It never becomes `best`.
+
+        Where that heuristic falls short of the gap, the exact solve takes over.
+        """
+        judged = self._solved(values, "", gap)
+        has_fallen_short = judged.solution is not None and judged.failure == _UNCERTIFIED
+        return self._solved(values, "") if has_fallen_short else judged
 
     def gradient(self, judged: Judged, expression: Any = None) -> Floats:
         """The derivative of the objective, or of an expression of `evaluator.model`, as the equilibrium follows the design."""
@@ -150,7 +156,7 @@ class DesignTask:
         except (InfeasibleError, InputError) as error:
             return Judged(values, math.inf, [], None, found_by, str(error))
         if solution.status == "not_converged" and (gap is None or not abs(solution.relative_gap) < 1e3 * gap):
-            return Judged(values, math.inf, [], solution, found_by, "Its equilibrium could not be certified.")
+            return Judged(values, math.inf, [], solution, found_by, _UNCERTIFIED)
         assert isinstance(solution._flows, StaticFlows)
         self._last = solution._flows
         self._set(values, solution._flows)

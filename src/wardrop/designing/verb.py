@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,13 +13,15 @@ from wardrop.basics.run import Run
 from wardrop.choosing import EditChoice
 from wardrop.designing.reading import decisions_table, problem_for
 from wardrop.designing.result import solution_of
+from wardrop.designing.searching import DesignChoice, design_heuristic_for, solve_by
 from wardrop.designing.task import DesignTask
 from wardrop.designing.upper_level import OfModel
+from wardrop.designing.warm_starts import AUTO, NONE, warm_starts
 from wardrop.formats.inputs import recording
 from wardrop.loading import Case, bundled
+from wardrop.network.design_heuristic import DesignHeuristic
 from wardrop.registry import EXACT
 from wardrop.solution import Solution
-from wardrop.solvers.design.found import Found
 from wardrop.user_code import files
 
 
@@ -29,7 +32,8 @@ def design(
     *,
     constraints: EditChoice | None = None,
     budget: float | None = None,
-    method: Any = EXACT,
+    method: DesignChoice = EXACT,
+    warm_start: object = AUTO,
     starts: int | None = None,
     time_limit: float | None = None,
     seed: int = 0,
@@ -41,19 +45,25 @@ def design(
     `decisions` is a table or its file, with `link`, `column`, `lower` and `upper`, and perhaps a `cost` per unit above
     the present value. The objective is the total time plus that cost, or with a `budget`, the total time within it.
     `objective(model)` returns another to minimise, and `constraints(model)` adds or returns constraints. Either may be
-    given as "FILE.py[:NAME]". `starts` is the number of further, seeded starts. At `time_limit` seconds or on Ctrl-C,
-    the best design so far comes back. Further keywords alter the case as in `load`.
+    given as "FILE.py[:NAME]". At `time_limit` seconds or on Ctrl-C, the best design so far comes back. Further
+    keywords alter the case as in `load`.
+
+    `method` is "exact" or a heuristic: "gradient-descent", "genetic", a `DesignHeuristic`, a function, or their file.
+    `options` go to the heuristic, or else to Ipopt. The exact method begins at the present values and at `warm_start`:
+    "auto" for a short descent, a heuristic, "none", or given values, such as an earlier design or its table or folder.
+    `starts` is the number of its further, seeded starts.
 
     The result is the exact equilibrium of the design, with the design's `objective`, and the table `decisions`.
     """
     run = Run(math.inf if time_limit is None else positive("time_limit", time_limit), whole("seed", seed, 0))
     starts = None if starts is None else whole("starts", starts, 0)
     with run.catching_interrupts(), recording() as inputs:
+        heuristic = _heuristic(method, warm_start, starts)
         task = task_of(case, decisions, run, objective, constraints, budget, changes)
-        task.judge(task.start, "the present values")
-        found = _exact(task, starts, dict(options or {}))
-        assert task.best is not None
-        solution = solution_of(task, task.best, found, EXACT)
+        if heuristic:
+            solution = solve_by(heuristic, task, options or {})
+        else:
+            solution = solve_exactly(task, warm_start, starts, options or {})
     vars(solution).update(_inputs=frozenset(inputs))
     return solution
 
@@ -88,7 +98,20 @@ def _function(given: EditChoice | None, role: str) -> OfModel | None:
     return given
 
 
-def _exact(task: DesignTask, starts: int | None, options: dict[str, Any]) -> Found:
+def _heuristic(method: DesignChoice, warm_start: object, starts: int | None) -> DesignHeuristic | None:
+    if isinstance(method, str) and method == EXACT:
+        return None
+    if starts is not None or not (warm_start is None or (isinstance(warm_start, str) and warm_start in (AUTO, NONE))):
+        raise InputError("Only the exact method takes a warm start or further starts. Leave them out, or the method.")
+    return design_heuristic_for(method, "method", EXACT)
+
+
+def solve_exactly(task: DesignTask, warm_start: object, starts: int | None, options: Mapping[str, Any]) -> Solution:
     from wardrop.solvers.design import exact
 
-    return exact.solve(task, [task.start], starts, options)
+    task.judge(task.start, "the present values")
+    designs, details = warm_starts(task, warm_start)
+    found = exact.solve(task, designs, starts, dict(options))
+    notes = [*details.get("notes", ()), *found.details.get("notes", ())]
+    assert task.best is not None
+    return solution_of(task, task.best, replace(found, details={**details, **found.details, "notes": notes}), EXACT)

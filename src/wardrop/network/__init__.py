@@ -10,4 +10,15 @@ from wardrop.network.network import Network, ShortestPaths
 from wardrop.network.path_flows import PathFlows
 from wardrop.network.shares import Shares
 
-__all__ = ["DesignHeuristic", "DesignSpace", "Heuristic", "LogitLoading", "Network", "PathFlows", "Shares", "ShortestPaths", "Trial", "check_option"]
+__all__ = [
+    "DesignHeuristic",
+    "DesignSpace",
+    "Heuristic",
+    "LogitLoading",
+    "Network",
+    "PathFlows",
+    "Shares",
+    "ShortestPaths",
+    "Trial",
+    "check_option",
+]

@@ -176,7 +176,9 @@ def _start(network: Network, paths: Paths | None) -> PathFlows:
     return PathFlows._loaded(network, first, np.zeros(instance.graph.arcs))
 
 
-def split_options(heuristic: Heuristic | DesignHeuristic, options: Mapping[str, Any]) -> tuple[dict[str, Any], int | None]:
+def split_options(
+    heuristic: Heuristic | DesignHeuristic, options: Mapping[str, Any]
+) -> tuple[dict[str, Any], int | None]:
     """The options of its function, and the iteration limit unless the function minds that itself."""
     own, known = dict(options), option_names(heuristic.solve)
     iterations = None

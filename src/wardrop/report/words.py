@@ -92,7 +92,7 @@ def solution_rows(solution: Solved) -> Rows:
     rows += [("not feasible", failure) for failure in solution.certificate.failures]
     if "price_of_anarchy" in details:
         rows.append(("price of anarchy", f"{details['price_of_anarchy']:.8g}"))
-    if start := details.get("warm_start"):
+    if (start := details.get("warm_start")) and "relative_gap" in start:
         effort = f"{start['iterations']} iterations and {start['seconds']:.2f} s"
         rows.append(("warm start", f"{start['method']} reached gap {start['relative_gap']:.2e} in {effort}"))
     if solver := details.get("solver"):
