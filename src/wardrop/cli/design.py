@@ -27,13 +27,17 @@ def design(
         Path | None, Argument(metavar="[DECISIONS]", help="A table with link, column, lower, upper and perhaps cost.")
     ] = None,
     objective: Annotated[
-        str | None, Option(metavar=NAME_OR_FILE, help="In place of the total time plus the cost.")
+        str | None, Option(metavar=NAME_OR_FILE, help="least-revenue, least-largest-toll, fewest-links, or your own.")
     ] = None,
     constraints: Annotated[
         str | None, Option(metavar="FILE.py[:NAME]", help="A function that adds constraints.")
     ] = None,
     budget: Annotated[
         float | None, Option(metavar="B", help="Minimise the total time, and spend at most this.")
+    ] = None,
+    counts: Annotated[Path | None, Option(metavar="FILE", help="Estimate the trips from these link counts.")] = None,
+    prior_weight: Annotated[
+        float | None, Option(metavar="W", help="Of the case's trips, against the counts. 0.001 by default.")
     ] = None,
     method: Annotated[str, Option(metavar=NAME_OR_FILE, help="exact, or a heuristic of design.")] = "exact",
     warm_start: Annotated[
@@ -57,11 +61,12 @@ def design(
     options = {name: literal(text) for name, text in assignments(option, "--option").items()}
     with working(as_json):
         if out:
-            check_results(
-                out, SOLUTION, ["links.csv", "od.csv", "decisions.csv", REPORT], [decisions] if decisions else []
-            )
+            names = ["links.csv", "od.csv", "decisions.csv", REPORT]
+            names += ["counts.csv", "estimated_demand.csv"] if counts else []
+            check_results(out, SOLUTION, names, [file for file in (decisions, counts) if file])
         solution = wardrop.design(
-            case, decisions, objective, constraints=constraints, budget=budget, method=method,
-            warm_start=warm_start, starts=starts, time_limit=time_limit, seed=seed, options=options, **changes,
+            case, decisions, objective, constraints=constraints, budget=budget, counts=counts,
+            prior_weight=prior_weight, method=method, warm_start=warm_start, starts=starts, time_limit=time_limit,
+            seed=seed, options=options, **changes,
         )  # fmt: skip
     finish(solution, solution_text, out, as_json, solution.status != "not_converged")

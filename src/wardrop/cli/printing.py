@@ -13,14 +13,20 @@ if TYPE_CHECKING:
     from wardrop.verifying import Verification
 
 _MOST_CONSTRAINTS = 20  # that are printed; the table `constraints` has them all
+_WORST_COUNTS = 10  # the same, for the table `counts`
 
 
 def solution_text(solution: "Solution") -> str:
     text = table_text(solution_rows(solution))
-    if "decisions" in solution.tables:
+    if "counts" in solution.tables:
+        worst = solution.table("counts").nlargest(_WORST_COUNTS, "geh")
+        text += f"\n\nThe counts that fit worst:\n{_frame_text(worst)}"
+    elif "decisions" in solution.tables:
         decisions = solution.table("decisions")
-        more = f"\nThe table decisions has all {len(decisions):,}." if len(decisions) > _MOST_CONSTRAINTS else ""
-        text += f"\n\n{_frame_text(decisions.head(_MOST_CONSTRAINTS))}{more}"
+        shown = decisions[decisions["value"] > 0] if "toll_set" in solution.details else decisions
+        shown = shown.head(_MOST_CONSTRAINTS)
+        more = f"\nThe table decisions has all {len(decisions):,}." if len(decisions) > len(shown) else ""
+        text += f"\n\n{_frame_text(shown)}{more}"
     if "constraints" in solution.tables and len(added := solution.table("constraints")):
         return f"{text}\n\n{_frame_text(added.head(_MOST_CONSTRAINTS))}"
     return text

@@ -105,7 +105,8 @@ def find_decisions(problem: Problem, table: Table) -> tuple[Decisions, Parametri
     instance, tables = problem._instance, problem._tables
     assert isinstance(instance, StaticInstance)
     rows = link_rows(tables["links"], instance, [""] * len(tables["links"]))
-    is_trips, link = are_trips(table), _links_in(table, instance)
+    is_trips, link = are_trips(table), links_named_in(table, instance)
+    table.refuse(is_trips & (link >= 0), "trips belong to a pair, and not to a link. Leave the link blank.")
     columns = [TRIPS if is_trips[row] else _column_in(rows, table, row) for row in range(len(table))]
     demand_row, present, of_trips = _pairs_in(problem, table)
     zones = dict(zip(map(str, instance.zone_ids), instance.zone_ids.tolist(), strict=True))
@@ -134,7 +135,7 @@ def find_decisions(problem: Problem, table: Table) -> tuple[Decisions, Parametri
     return decisions, times
 
 
-def _links_in(table: Table, instance: StaticInstance) -> Ints:
+def links_named_in(table: Table, instance: StaticInstance) -> Ints:
     """By id, or else by their two nodes."""
     link = instance.links_in(table)
     tail, head = (instance.nodes_in(table, end) for end in ("from_node", "to_node"))
@@ -147,7 +148,6 @@ def _links_in(table: Table, instance: StaticInstance) -> Ints:
             raise InputError(
                 f"{table.where(row)}: {found} from this from_node to this to_node. Name the link by its id."
             )
-    table.refuse(are_trips(table) & (link >= 0), "trips belong to a pair, and not to a link. Leave the link blank.")
     return link
 
 

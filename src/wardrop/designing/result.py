@@ -18,8 +18,9 @@ CLOSED = 1e-8  # of the objective: a lower bound this near proves the design opt
 
 
 def solution_of(
-    task: DesignTask, judged: Judged, found: Found, method: str, tables: Mapping[str, pd.DataFrame] = {}
-) -> Solution:
+    task: DesignTask, judged: Judged, found: Found, method: str, tables: Mapping[str, pd.DataFrame] = {},
+    measures: Mapping[str, float] = {},
+) -> Solution:  # fmt: skip
     """The status follows from the judged design, the bound and the check of stationarity, and from no solver's word."""
     if judged.solution is None or not np.isfinite(judged.objective):
         raise InputError(f"No design within the bounds could be judged. {judged.failure}")
@@ -44,6 +45,7 @@ def solution_of(
         "total_time": model.total_time.value,
         "investment": float(model.investment()),
         "equilibrium_objective": equilibrium.objective,
+        **measures,
     }
     certificate = replace(
         equilibrium.certificate,

@@ -12,9 +12,11 @@ from wardrop.basics.errors import InputError
 from wardrop.basics.run import Run
 from wardrop.choosing import EditChoice
 from wardrop.designing.reading import decisions_table, problem_for
+from wardrop.designing.ready_made import is_ready_made, ready_made
 from wardrop.designing.result import solution_of
 from wardrop.designing.searching import DesignChoice, design_heuristic_for, solve_by
 from wardrop.designing.task import DesignTask
+from wardrop.designing.toll_sets import TOLL_SETS
 from wardrop.designing.upper_level import OfModel
 from wardrop.designing.warm_starts import AUTO, NONE, warm_starts
 from wardrop.formats.inputs import recording
@@ -32,6 +34,8 @@ def design(
     *,
     constraints: EditChoice | None = None,
     budget: float | None = None,
+    counts: Any = None,
+    prior_weight: float | None = None,
     method: DesignChoice = EXACT,
     warm_start: object = AUTO,
     starts: int | None = None,
@@ -53,10 +57,19 @@ def design(
     "auto" for a short descent, a heuristic, "none", or given values, such as an earlier design or its table or folder.
     `starts` is the number of its further, seeded starts.
 
+    The objectives "least-revenue", "least-largest-toll" and "fewest-links" choose among the tolls that bring about the
+    system optimum. With `counts`, a table with `link` and `count`, the trips are estimated. The case's own are the prior,
+    which `prior_weight` holds them to. Neither needs `decisions`.
+
     The result is the exact equilibrium of the design, with the design's `objective`, and the table `decisions`.
     """
     run = Run(math.inf if time_limit is None else positive("time_limit", time_limit), whole("seed", seed, 0))
     starts = None if starts is None else whole("starts", starts, 0)
+    if is_ready_made(objective, counts, prior_weight):
+        further = {"budget": budget, "method": method, "warm_start": warm_start, "starts": starts, "options": options}
+        return ready_made(
+            case, decisions, objective, _function(constraints, "constraints"), counts, prior_weight, run, changes, **further
+        )  # fmt: skip
     with run.catching_interrupts(), recording() as inputs:
         heuristic = _heuristic(method, warm_start, starts)
         task = task_of(case, decisions, run, objective, constraints, budget, changes)
@@ -94,7 +107,10 @@ def _function(given: EditChoice | None, role: str) -> OfModel | None:
     if isinstance(given, PathLike) or files.names_python_file(given):
         return files.function_in(files.read(given))
     if given is not None and not callable(given):
-        raise InputError(f"{role} is {given!r}. Give a function of the Pyomo model, or its file as FILE.py:NAME.")
+        names = f", or one of {', '.join(TOLL_SETS)}" if role == "objective" else ""
+        raise InputError(
+            f"{role} is {given!r}. Give a function of the Pyomo model, or its file as FILE.py:NAME{names}."
+        )
     return given
 
 

@@ -186,4 +186,4 @@ def _digits(column: str) -> int:
         return 3
     if "objective" in column:
         return 12
-    return 7 if "flow" in column else 3
+    return 7 if "flow" in column or column == "count" else 3

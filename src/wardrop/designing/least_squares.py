@@ -1,0 +1,122 @@
+"""The distance of trips and their flows from the prior and the counts, and a Gauss-Newton search as its warm start."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from wardrop.basics.errors import InputError
+from wardrop.basics.frozen import Floats
+from wardrop.designing.task import DesignTask, Judged
+from wardrop.problem.counts import Counts
+from wardrop.problem.static.instance import StaticInstance
+
+_SMALL = 0.01  # of the mean: a smaller count or cell is taken to be as uncertain as one of this size
+_FIRST_DAMPING, _MOST_DAMPING = 0.03, 1e4  # a count's own curvature is near 1
+_EASING, _STIFFENING = 5.0, 8.0  # of the damping, after a step that helped and after one that did not
+_MOST_STEPS = 60  # a smooth case needs about ten; the rest creep along kinks, which the exact method does better
+_LITTLE_GAIN = 1e-9  # of the objective: about the precision of the equilibria that the search uses
+_BOUND_ROUNDS = 10  # of finding the trips that a step takes to a bound; three are usual
+
+
+def _variances(values: Floats) -> Floats:
+    """In proportion to the mean, as for a Poisson count."""
+    return np.maximum(values, _SMALL * values.mean() or 1.0)
+
+
+@dataclass(frozen=True, eq=False)
+class LeastSquares:
+    """Σ weight (flow − count)² / count + prior_weight Σ (trips − prior)² / prior, over the sum of the counts.
+
+    `demand_scale` turns the demand table's trips into vehicles.
+    """
+
+    counts: Counts
+    instance: StaticInstance
+    prior_weight: float
+    demand_scale: float
+
+    @property
+    def count_weights(self) -> Floats:
+        return self.counts.weight / _variances(self.counts.count)
+
+    def prior_weights(self, prior: Floats) -> Floats:
+        return self.prior_weight * self.demand_scale / _variances(prior)
+
+    def objective(self, model: Any) -> Any:
+        counts, instance = self.counts, self.instance
+        links, modes = instance.link_ids[counts.link].tolist(), instance.modes.ids
+        flows = [
+            sum(model.mode_flow[mode, link] for mode in modes[counted].tolist())
+            if instance.has_modes
+            else model.flow[link]
+            for link, counted in zip(links, counts.counted_modes(instance), strict=True)
+        ]
+        prior = np.array([model.present[key] for key in model.decisions], dtype=float)
+        weights = np.concatenate((self.count_weights, self.prior_weights(prior))) / (counts.weight @ counts.count)
+        values, aims = [*flows, *model.decision.values()], np.concatenate((counts.count, prior))
+        return sum(w * (x - aim) ** 2 for w, x, aim in zip(weights.tolist(), values, aims.tolist(), strict=True))
+
+
+def gauss_newton(task: DesignTask, squares: LeastSquares, start: Judged) -> Floats:
+    """Levenberg and Marquardt's damped steps, on the derivatives of the counted flows by the trips."""
+    at, damping, slopes = start, _FIRST_DAMPING, None
+    for step in range(1, _MOST_STEPS + 1):
+        if task.run.stopped or damping > _MOST_DAMPING:
+            break
+        try:
+            slopes = _slopes(task, squares.counts, at) if slopes is None else slopes
+        except InputError:  # this equilibrium has no derivatives
+            break
+        values, promised = _step(task, squares, at, slopes, damping)
+        if promised <= _LITTLE_GAIN * at.objective:
+            break
+        tried = task.estimate(values)
+        if tried.objective < at.objective:
+            at, damping, slopes = tried, damping / _EASING, None
+            task.run.record("Gauss-Newton", step, math.nan, at.objective)
+        else:
+            damping = max(damping, squares.prior_weight / _STIFFENING) * _STIFFENING
+    return at.values
+
+
+def _slopes(task: DesignTask, counts: Counts, at: Judged) -> Floats:
+    """By [count, decision]."""
+    from wardrop.sensitivity.linearised import Linearised
+
+    linearised, of_trips, rows = Linearised(at.flows), task.decisions.of_trips, []
+    for link, modes in zip(counts.link, counts.counted_modes(task.instance), strict=True):
+        weights = np.zeros(task.instance.shape)
+        weights[modes, link] = 1.0
+        _, by_trips = linearised.adjoint(weights)
+        rows.append(np.bincount(of_trips.decision, by_trips[of_trips.pair] * of_trips.per_unit, len(task.decisions)))
+    return np.array(rows)
+
+
+def _step(task: DesignTask, squares: LeastSquares, at: Judged, slopes: Floats, damping: float) -> tuple[Floats, float]:
+    """The trips that minimise the damped, linearised squares within their bounds, and the gain that they promise.
+
+    There are fewer counts than pairs, so the system is solved for one multiplier per count.
+    """
+    decisions, counts = task.decisions, squares.counts
+    root, to_prior = np.sqrt(squares.count_weights), squares.prior_weights(decisions.present)
+    slopes, misfit = root[:, None] * slopes, root * (counts.flows(task.instance, at.flows.arcs) - counts.count)
+    stiffness = to_prior * (1 + damping / squares.prior_weight)
+    centre = at.values + to_prior * (decisions.present - at.values) / stiffness
+    values, is_free = centre, np.ones(len(centre), dtype=bool)
+    for _ in range(_BOUND_ROUNDS):
+        free = slopes[:, is_free]
+        system = np.eye(len(root)) + (free / stiffness[is_free]) @ free.T
+        left = misfit + slopes @ (np.where(is_free, centre, values) - at.values)
+        wanted = centre - linalg.solve(system, left, assume_a="pos") @ slopes / stiffness
+        values = np.clip(wanted, decisions.lower, decisions.upper)
+        if (is_free == (is_free := values == wanted)).all():
+            break
+
+    def total(trips: Floats) -> float:
+        fit = misfit + slopes @ (trips - at.values)
+        return float((fit @ fit + to_prior @ np.square(trips - decisions.present)) / (counts.weight @ counts.count))
+
+    return values, abs(total(at.values) - total(values))

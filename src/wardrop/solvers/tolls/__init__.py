@@ -1,0 +1,1 @@
+"""First-best tolls: those that make the system optimum an equilibrium."""
