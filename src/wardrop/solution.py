@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from importlib import metadata
 from os import PathLike
 from pathlib import Path
@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from wardrop.basics.checks import unknown
+from wardrop.basics.errors import InputError
 from wardrop.basics.run import Step
 from wardrop.case import Flows, Problem
 from wardrop.certificates.certificate import Certificate
@@ -18,6 +19,7 @@ from wardrop.formats.output import FORMAT, jsonable
 from wardrop.formats.result_folder import REPORT, SOLUTION, check_results, destination, write_results
 from wardrop.problem.static.flows import StaticFlows, path_blocks
 from wardrop.problem.static.instance import StaticInstance
+from wardrop.problem.static.own_flows import OwnFlows
 from wardrop.registry import FAMILIES
 from wardrop.report.exports import exports, has_map
 from wardrop.report.page import TONES, banner, chosen_plot, document, facts, figures, grid, warnings
@@ -25,6 +27,8 @@ from wardrop.report.words import solution_rows, verdict
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_DIFFERENTIABLE = 1e-10  # at a coarser gap, the routes that are used cannot be told from those that are not
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -112,12 +116,49 @@ class Solution:
         place = destination(Path(folder), SOLUTION, self.problem._inputs | self._inputs)
         write_results(place, self.summary(), tables, {**exports(self.problem, links), REPORT: page})
 
+    def sensitivity(self, of: Any, by: str, *, side: str | None = None) -> pd.Series:
+        """The derivative of one result by each link's value in a column, or by each pair's trips, as all traffic adjusts.
+
+        `of` is "total_time", "total_cost", "total_distance", a link's id for its flow, or the weights of a sum of flows,
+        by link id or by link id and mode. `by` is a column that enters the link times, "toll", "limit" or "trips".
+
+        At a kink, the values whose two sides differ are NaN, with a warning. Then `side="up"` gives the derivatives for an
+        increase, and `side="down"` those for a decrease. Both are per unit of increase, so elsewhere they are equal.
+        """
+        from wardrop.sensitivity.derivatives import derivatives
+
+        return derivatives(self._differentiable(), self.problem._tables, self.problem._settings, of, by, side)
+
+    def _differentiable(self) -> StaticFlows:
+        flows = self._flows
+        if not isinstance(flows, StaticFlows):
+            raise InputError("Only the static models have derivatives. For a dynamic one, compare two solves.")
+        if flows.edit or isinstance(flows, OwnFlows):
+            raise InputError(
+                "There are no derivatives under an edit, or under a formulation with conditions of its own. Compare two solves."
+            )
+        gap = max(_DIFFERENTIABLE, flows.instance.default_gap)
+        if not (self.certificate.meets(gap) or FAMILIES["static"].certify(flows).meets(gap)):
+            raise InputError(
+                f"Derivatives need an equilibrium that is certified to a gap of {gap:.0e}, and this one is not. Its gap is "
+                f"{self.relative_gap:.1e}. Solve with the exact method and its default gap."
+            )
+        return flows
+
     def plot(self, kind: str | None = None) -> "Figure":
         """A Matplotlib figure: the network by `load` or `delay`, the `gap` against time, or dynamic flows over `time`.
 
-        The dynamic equilibrium also has `queues`, and `cumulative` arrivals and departures.
+        The dynamic equilibrium also has `queues`, and `cumulative` arrivals and departures. A static one has
+        `sensitivity`: where more capacity lowers the total time, and where it raises it.
         """
-        return chosen_plot(self._plots(), kind)
+        from wardrop.report import plots
+
+        def sensitivity() -> Any:
+            return plots.capacity_map(self.problem, self.links, partial(self.sensitivity, "total_time", side="up"))
+
+        return chosen_plot(
+            self._plots() | ({"sensitivity": sensitivity} if isinstance(self._flows, StaticFlows) else {}), kind
+        )
 
     def _plots(self) -> dict[str, Any]:
         from wardrop.report import plots

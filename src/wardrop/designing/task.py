@@ -18,7 +18,6 @@ from wardrop.designing.upper_level import Evaluator, OfModel, Row, UpperLevel
 from wardrop.network.running import run_as_warm_start
 from wardrop.problem.delay.parametric import Parametric, parametric
 from wardrop.problem.reading import not_repeating, reading
-from wardrop.problem.static import potential
 from wardrop.problem.static.flows import StaticFlows
 from wardrop.problem.static.instance import StaticInstance
 from wardrop.problem.table import Table
@@ -127,23 +126,21 @@ class DesignTask:
     def gradient(self, judged: Judged, expression: Any = None) -> Floats:
         """The derivative of the objective, or of an expression of `evaluator.model`, as the equilibrium follows the design."""
         from wardrop.sensitivity.linearised import Linearised
+        from wardrop.sensitivity.outcomes import of_flows_and_times
+        from wardrop.sensitivity.parameters import Column
 
         assert judged.solution is not None
-        flows, decisions = judged.flows, self.decisions
-        instance, felt = flows.instance, flows.instance.felt(np.maximum(flows.arcs, 0.0))
-        self._set(judged.values, flows)
+        problem, decisions = judged.solution.problem, self.decisions
+        self._set(judged.values, judged.flows)
         slopes = self.evaluator.slopes(self.evaluator.model.objective.expr if expression is None else expression)
-        by_flows = potential.sparse_jacobian(
-            instance.weights, instance.functions.slope(felt), instance.functions.cross_slopes(felt)
-        )
-        weights = slopes.flows + (by_flows.T @ slopes.times.ravel()).reshape(instance.shape)
-        by_price, by_trips = Linearised(flows).adjoint(weights)
-        result, links = slopes.decisions.copy(), len(instance.link_ids)
-        by_columns = self.times_at(judged.solution.problem).slopes(felt) if self.times.columns else []
-        for column, time, charge in zip(self.times.columns, by_columns, self.charges, strict=True):
-            per_link = (slopes.times * time + by_price * (time + charge)).sum(axis=0)[:links]
-            decided = decisions.on_links(column, links)
+        linear = Linearised(judged.flows)
+        outcome = of_flows_and_times(linear, slopes.flows, slopes.times)
+        by, result = linear.backward(outcome.effects), slopes.decisions.copy()
+        for column in self.times.columns:
+            per_link = Column(linear, problem._tables, problem._settings, column).through(by, outcome, side=0)
+            decided = decisions.on_links(column, len(per_link))
             result += np.bincount(decided[decided >= 0], per_link[decided >= 0], len(result))
+        by_trips = linear.trips.rises * linear.trips.along(by.flows)
         of_trips = decisions.of_trips
         return result + np.bincount(of_trips.decision, by_trips[of_trips.pair] * of_trips.per_unit, len(result))
 

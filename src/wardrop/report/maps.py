@@ -27,20 +27,25 @@ _TOP_QUANTILE = 0.99  # where the colours of a large network end, so that a few 
 _WIDTH = 8.3  # inches of a figure that are left for the maps, beside the colour bar
 
 
-def draw(problem: Problem, title: str, unit: str, panels: Mapping[str, Floats], widths: Floats | None) -> Sheet:
-    """Without `widths` the values are errors: signed, and wide where they are large."""
+def draw(
+    problem: Problem, title: str, unit: str, panels: Mapping[str, Floats], widths: Floats | None, signs: str = ""
+) -> Sheet:
+    """Without `widths` the values are errors: signed, and wide where they are large.
+
+    Other values are signed if there is a caption that says what their `signs` mean.
+    """
     network: NamedGraph = problem._instance
     points, links = positions(problem), len(network.link_ids)
     as_arrows, are_errors = links <= _MOST_ARROWS, widths is None
     columns = min(len(panels), 2 if len(panels) <= 4 or as_arrows else 3)
-    caption = "Red carries too much, blue too little." if are_errors else "Wider links carry more."
+    caption = "Red carries too much, blue too little." if are_errors else signs or "Wider links carry more."
     if not as_arrows:
         caption = f"Each direction lies to the right of its way. {caption}"
     figure, axes = sheet(title, caption, len(panels), columns, _height(points, _WIDTH / columns, links))
     for panel, (name, values) in zip(axes, panels.items(), strict=True):
         sizes = np.abs(np.nan_to_num(values, posinf=0.0))
         top = _top_of_scale(sizes, shows_all=as_arrows or are_errors)
-        scale = _colour_scale(top, is_signed=are_errors)
+        scale = _colour_scale(top, is_signed=are_errors or bool(signs))
         weights = sizes if widths is None else widths
         weights = np.sqrt(np.maximum(weights, 0.0) / (weights.max() or 1.0))
         if as_arrows:

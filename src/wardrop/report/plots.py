@@ -14,6 +14,7 @@ from wardrop.problem.costs import FREE_FLOW
 from wardrop.problem.dynamic.instance import DynamicInstance
 from wardrop.problem.dynamic.user_optimum import UserOptimum
 from wardrop.problem.queues.instance import QueueInstance
+from wardrop.problem.schema import POLYNOMIAL
 from wardrop.report import maps, queue_plots
 from wardrop.report.canvas import RED, TEXT, Sheet, colour, legend, sheet
 
@@ -88,6 +89,23 @@ def _delay_map(problem: Problem, links: pd.DataFrame, whose: str) -> Sheet:
     queue = _layers(problem, links, "delay") if "delay" in links else 0.0
     delays = np.fmax.reduce(np.where(np.isinf(costs), np.nan, costs - free_flow + queue), axis=1)
     return maps.draw(problem, "Delay" + whose, "cost above free flow" + worst, {"": delays}, _volume(problem, links))
+
+
+def capacity_map(problem: Problem, links: pd.DataFrame, derivatives: Callable[[str], pd.Series]) -> Sheet:
+    """Per 1% of each link's capacity, so that links of any size compare. `derivatives` are the total time's, by a column.
+
+    A polynomial has no capacity. There, 1% more lets the link carry 1% more flow in the same time.
+    """
+    table = problem._tables["links"]
+    exponents = {"capacity": 1, **{name: -power for power, name in enumerate(POLYNOMIAL) if power}}
+    is_polynomial = np.any([~np.isnan(table.numbers(name)) for name in POLYNOMIAL], axis=0)
+    values = np.zeros(len(table))
+    for name, exponent in exponents.items():
+        cells = np.nan_to_num(table.numbers(name), posinf=0.0)
+        if cells.any() if name != "capacity" else not is_polynomial.all():
+            values += 0.01 * exponent * cells * derivatives(name).to_numpy()
+    unit, meaning = "change of the total time, for 1% more capacity", "Blue helps, red harms. Wider links carry more."
+    return maps.draw(problem, "Where more capacity helps", unit, {"": values}, _volume(problem, links), meaning)
 
 
 def _error(problem: Problem, tables: Tables) -> Sheet:

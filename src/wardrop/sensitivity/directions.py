@@ -11,6 +11,7 @@ from wardrop.basics.frozen import Flags, Floats
 from wardrop.problem.static.flows import StaticFlows
 from wardrop.sensitivity.cycles import cycles_of
 from wardrop.sensitivity.echelon import echelon
+from wardrop.sensitivity.holds import Holds
 
 NEGLIGIBLE = 1e-7  # of a pair's trips: what a solver leaves on a route that is about to be used
 _TIGHTEST, _LOOSEST = 1e-11, 1e-6  # of a route's price: the bounds on the difference that counts as a tie
@@ -28,7 +29,7 @@ class Directions(NamedTuple):
     ties: Any
 
 
-def directions_of(flows: StaticFlows, steepness: Floats) -> Directions:
+def directions_of(flows: StaticFlows, holds: Holds, steepness: Floats) -> Directions:
     """`steepness` is how fast each price rises with its own flow."""
     instance, paths = flows.instance, flows.paths
     if paths is None:
@@ -41,13 +42,11 @@ def directions_of(flows: StaticFlows, steepness: Floats) -> Directions:
     tolerance = float(np.clip(_MARGIN * excess[excess <= _LOOSEST].max(initial=0.0), _TIGHTEST, _LOOSEST))
     used, tied = cycles_of(instance.graph, instance.pairs, paths, is_used, flows.search_prices, tolerance)
     basis, rest = echelon(used, tied, steepness)
-    distinct = _distinct(rest)
-    tied, rest = tied[:, distinct], rest[:, distinct]
-    if tied.shape[1] and (is_usable := _usable(flows, basis, rest)).any():
-        tied = tied[:, ~is_usable]
-        basis, rest = echelon(sparse.hstack((basis, rest[:, is_usable]), format="csc"), tied, steepness)
-        tied = tied[:, _distinct(rest)]
-    return Directions(basis, tied)
+    ties = rest[:, _distinct(rest)]
+    if ties.shape[1] and (is_usable := _usable(flows, holds, basis, ties)).any():
+        basis, rest = echelon(sparse.hstack((basis, ties[:, is_usable]), format="csc"), ties[:, ~is_usable], steepness)
+        ties = rest[:, _distinct(rest)]
+    return Directions(basis, ties)
 
 
 def is_travelling(flows: StaticFlows) -> Flags:
@@ -63,18 +62,17 @@ def _distinct(columns: Any) -> Flags:
     return is_first & (np.diff(columns.indptr) > 0)
 
 
-def _usable(flows: StaticFlows, basis: Any, ties: Any) -> Flags:
+def _usable(flows: StaticFlows, holds: Holds, basis: Any, ties: Any) -> Flags:
     """The ties that another equilibrium uses: those in some exchange of routes that changes no price.
 
     If one origin takes the first of two tied segments and another the second, they can swap. A linear program finds all
     such exchanges at once.
     """
     instance, count = flows.instance, ties.shape[1]
-    rises, full = instance.rises_at(flows.arcs), flows.full_links
+    rises = instance.rises_at(flows.arcs)
     felt = sparse.block_array([[sparse.diags_array(each) for each in row] for row in instance.weights]).tocsr()
     matters = rises.ravel() | (abs(instance.coupling()).sum(axis=0) > 0) & instance.has_other_links
-    volume = sparse.kron(instance.modes.pce[None, :], sparse.eye_array(instance.graph.arcs), format="csr")
-    kept = sparse.vstack((felt[matters], volume[full]), format="csr")
+    kept = sparse.vstack((felt[matters], holds.rows), format="csr")
     free = basis if instance.has_modes else basis[:, :0]  # with one mode, the ties have no part left in the basis
     # A tie's amount is a part up to 1, whose sum is maximised, and the remainder.
     matrix = (kept @ sparse.hstack((ties, ties, free))).tocsr()

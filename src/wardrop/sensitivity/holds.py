@@ -7,8 +7,8 @@ from scipy import sparse
 
 from wardrop.basics.frozen import Floats, Ints
 from wardrop.problem.static.flows import StaticFlows
+from wardrop.sensitivity.corners import Corners
 
-ON_CORNER = 1e-7  # of a corner's flow
 _NO_DELAY = 1e-7  # of the mean price of a trip
 
 
@@ -27,15 +27,18 @@ class Holds(NamedTuple):
     room: Floats
 
 
-def holds_of(flows: StaticFlows) -> Holds:
+def holds_of(flows: StaticFlows, corners: Corners) -> Holds:
     instance, jumps = flows.instance, flows.instance.jumps
     arc = flows.full_links
     jump, sign, room = np.full(len(arc), -1), np.ones(len(arc)), flows.queues[arc]
     rows, pushes = np.tile(instance.modes.pce, (len(arc), 1)), np.tile(instance.delay_weights, (len(arc), 1))
     if jumps:
-        on = np.flatnonzero(np.abs(jumps.beyond(flows.arcs)) <= ON_CORNER)
-        share, rises = jumps.in_force(flows.arcs, flows.shares)[on], np.zeros(jumps.weights.shape)
+        on, share, rises = corners.jumps, corners.shares, np.zeros(jumps.weights.shape)
         np.add.at(rises, (jumps.jump, jumps.mode), jumps.rise)
+        if instance.has_cross_marginals:
+            rises = jumps.heights(np.ones(instance.shape[0]), flows.arcs)[:, None] * jumps.weights
+        is_felt = rises[on].any(axis=1)
+        on, share = on[is_felt], share[is_felt]
         height, side = rises[on].max(axis=1), np.where(share > 0.5, -1.0, 1.0)
         arc, jump, sign = np.append(arc, jumps.arc[on]), np.append(jump, on), np.append(sign, side)
         room = np.append(room, height * np.minimum(share, 1 - share))

@@ -14,6 +14,7 @@ from wardrop.basics.errors import InputError
 from wardrop.basics.frozen import Floats, Ints
 from wardrop.problem.static.flows import StaticFlows
 from wardrop.sensitivity.choices import LeastCostTrips, LogitTrips, Rerouting
+from wardrop.sensitivity.corners import Corners
 from wardrop.sensitivity.directions import Directions, directions_of
 from wardrop.sensitivity.holds import holds_of
 from wardrop.sensitivity.pricing import price_jacobian
@@ -53,18 +54,19 @@ class Linearised:
 
     def __init__(self, flows: StaticFlows) -> None:
         instance = flows.instance
-        self.flows, self.holds = flows, holds_of(flows)
-        self.jacobian = price_jacobian(flows)
-        # A held link is made steeper, which changes nothing while it is held, and lets one of constant cost be held.
+        self.flows, self.corners = flows, Corners(flows)
+        self.holds = holds_of(flows, self.corners)
+        self.jacobian = self.corners.mixed(lambda arcs: price_jacobian(instance, arcs))
         self.stiffness = float(np.abs(flows.arcs * flows.prices).sum() / (np.square(flows.arcs).sum() or 1.0)) or 1.0
-        self._stiffened = (self.jacobian + self.stiffness * self.holds.pushes @ self.holds.rows).tocsr()
-        self._jacobians = self._stiffened, self._stiffened.T.tocsr()
         self.trips = LogitTrips(flows) if instance.logit else LeastCostTrips(flows)
-        none = sparse.csc_array((flows.arcs.size, 0))
-        steepness = abs(self._stiffened).sum(axis=0) + abs(self._stiffened).sum(axis=1)
-        self.directions = Directions(none, none) if instance.logit else directions_of(flows, steepness)
-        self.rerouting = Rerouting(self.directions.basis, self._stiffened)
-        self.held, self._coupling = self._independent_holds()
+        none, count = sparse.csc_array((flows.arcs.size, 0)), len(self.holds.arc)
+        sizes = abs(self.jacobian + self.stiffness * self.holds.pushes @ self.holds.rows)
+        steepness = sizes.sum(axis=0) + sizes.sum(axis=1)
+        self.directions = Directions(none, none) if instance.logit else directions_of(flows, self.holds, steepness)
+        coupling = self._hold(np.arange(count))
+        if count and len(independent := self._independent(coupling)) < count:
+            coupling = self._hold(independent)
+        self._coupling = linalg.lu_factor(coupling) if len(self.held) else None
 
     def adjoint(self, weights: Floats) -> tuple[Floats, Floats]:
         """The derivatives of Σ weights × flows by an addition to each price, as [mode, arc], and by each pair's trips."""
@@ -81,18 +83,18 @@ class Linearised:
     def forward(self, causes: Causes) -> Effects:
         holds, held, multipliers = self.holds, self.held, np.zeros(len(self.holds.arc))
         prices = causes.prices
-        flows = causes.flows - self._leaving(self._stiffened @ causes.flows + prices, False)
+        flows = causes.flows - self._leaving(self.stiffened @ causes.flows + prices, False)
         if len(held):
             multipliers[held] = linalg.lu_solve(self._coupling, (holds.rows @ flows - causes.levels)[held])
             prices = prices + holds.pushes @ multipliers
             flows = flows - self._leaving(holds.pushes @ multipliers, False)
-        return Effects(flows, self._stiffened @ flows + prices, multipliers + self.stiffness * (holds.rows @ flows))
+        return Effects(flows, self.stiffened @ flows + prices, multipliers + self._springs * (holds.rows @ flows))
 
     def backward(self, weights: Effects) -> Causes:
         """The transpose of `forward`."""
         holds, held, by_levels = self.holds, self.held, np.zeros(len(self.holds.arc))
         on_flows = weights.flows + self._jacobians[1] @ weights.prices
-        on_flows = on_flows + self.stiffness * (weights.multipliers @ holds.rows)
+        on_flows = on_flows + (self._springs * weights.multipliers) @ holds.rows
         leaving = self._leaving(on_flows, True)
         if len(held):
             on_multipliers = (weights.prices - leaving) @ holds.pushes + weights.multipliers
@@ -121,16 +123,22 @@ class Linearised:
         lost = self.trips.leaving(change)
         return lost + self.rerouting(prices - jacobian @ lost, transposed)
 
-    def _independent_holds(self) -> tuple[Ints, tuple[Floats, Ints] | None]:
-        """Those that do not follow from others, as full links in series do, and how their multipliers move their flows."""
-        holds, count = self.holds, len(self.holds.arc)
-        if not count:
-            return np.empty(0, dtype=int), None
-        pushes = (holds.pushes[:, [k]].toarray().ravel() for k in range(count))
-        coupling = np.column_stack([holds.rows @ self._leaving(push, False) for push in pushes])
-        scale = (
-            np.sqrt((holds.rows @ self._stiffened @ holds.pushes).diagonal()) / (holds.rows @ holds.pushes).diagonal()
-        )
+    def _hold(self, held: Ints) -> Floats:
+        """Factorises with these links held. Returns how their multipliers move their flows.
+
+        A held link is made steeper, which changes nothing while it is held, and lets one of constant cost be held.
+        """
+        holds = self.holds
+        self.held, self._springs = held, self.stiffness * np.isin(np.arange(len(holds.arc)), held)
+        self.stiffened = (self.jacobian + holds.pushes[:, held] @ holds.rows[held] * self.stiffness).tocsr()
+        self._jacobians = self.stiffened, self.stiffened.T.tocsr()
+        self.rerouting = Rerouting(self.directions.basis, self.stiffened)
+        pushes = (holds.pushes[:, [k]].toarray().ravel() for k in held)
+        return np.array([(holds.rows @ self._leaving(push, False))[held] for push in pushes]).T
+
+    def _independent(self, coupling: Floats) -> Ints:
+        """The holds that do not follow from others, as full links in series do."""
+        rows, pushes = self.holds.rows, self.holds.pushes
+        scale = np.sqrt(np.abs((rows @ self.stiffened @ pushes).diagonal())) / (rows @ pushes).diagonal()
         triangle, order = linalg.qr(scale[:, None] * coupling * scale, mode="r", pivoting=True)
-        held = np.sort(order[np.abs(np.diag(triangle)) > _DEPENDENT])
-        return held, linalg.lu_factor(coupling[np.ix_(held, held)]) if len(held) else None
+        return np.sort(order[np.abs(np.diag(triangle)) > _DEPENDENT])
