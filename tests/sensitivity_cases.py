@@ -107,3 +107,23 @@ def by_row(case, derivatives):
         shares = derivatives.index.get_level_values("mode").map(case["modes"].set_index("mode")["share"])
         derivatives = (derivatives * shares.to_numpy()).groupby(level=[0, 1]).sum(skipna=False)
     return derivatives[list(zip(case["demand"]["origin"], case["demand"]["destination"], strict=True))].to_numpy()
+
+
+def at_kinks(kind, seed):
+    """A crossed case, altered so that its equilibrium stays as it is but lies on several kinks at once."""
+    features, rng = kind.split(":")[1], np.random.default_rng(seed)
+    case = crossed(features, seed)
+    base, links = solved(case), case["links"]
+    volume = (base._flows.volume)[: len(links)]
+    used = rng.permutation(np.flatnonzero(volume > 1e-3 * volume.max()))
+    if "ties" in kind:  # new links, each as dear when empty as the best route between two zones
+        od = base.od.iloc[rng.permutation(len(base.od))[:3]]
+        new = links.iloc[: len(od)].assign(
+            link=["T1", "T2", "T3"], from_node=od["origin"].to_numpy(), to_node=od["destination"].to_numpy(), power=1.0
+        )
+        fixed = case["toll_factor"] * new["toll"] + case["distance_factor"] * new["length"]
+        links = pd.concat([links, new.assign(free_flow_time=od["cost"].to_numpy() - fixed)], ignore_index=True)
+    if "limits" in kind.split(":")[0]:
+        links = links.assign(limit=100 * volume.max())
+        links.loc[used[:3], "limit"] = volume[used[:3]]
+    return case | {"links": links}
