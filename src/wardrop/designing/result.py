@@ -12,9 +12,7 @@ from wardrop.basics.frozen import FrozenDict
 from wardrop.designing.task import BREACH, DesignTask, Judged
 from wardrop.designing.upper_level import Row
 from wardrop.solution import Solution
-from wardrop.solvers.design.found import Found
-
-CLOSED = 1e-8  # of the objective: a lower bound this near proves the design optimal
+from wardrop.solvers.design.found import CLOSED, Found
 
 
 def solution_of(

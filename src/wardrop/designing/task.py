@@ -15,6 +15,7 @@ from wardrop.case import Problem
 from wardrop.choosing import our_heuristics
 from wardrop.designing.reading import charges, find_decisions
 from wardrop.designing.upper_level import Evaluator, OfModel, Row, UpperLevel
+from wardrop.formulations import design
 from wardrop.network.running import run_as_warm_start
 from wardrop.problem.delay.parametric import Parametric, parametric
 from wardrop.problem.reading import not_repeating, reading
@@ -76,6 +77,7 @@ class DesignTask:
         self.decisions, self.times = find_decisions(problem, table)
         self.upper = UpperLevel(self.decisions, objective, constraints, budget)
         self.evaluator = Evaluator(self.upper, self.instance)
+        self.formulation = design
         self.best: Judged | None = None
         self.equilibria = 0  # that have been solved
         self._last: StaticFlows | None = None
@@ -122,6 +124,14 @@ class DesignTask:
         judged = self._solved(values, "", gap)
         has_fallen_short = judged.solution is not None and judged.failure == _UNCERTIFIED
         return self._solved(values, "") if has_fallen_short else judged
+
+    def system_optimum(self, values: Floats) -> StaticFlows:
+        """The flows of least total time under this design, whoever would choose them."""
+        with quietly():
+            case = self.problem_at(values).replace(system_optimum=True, logit=None, routes=None)
+            flows = solve(case, time_limit=max(min(self.run.time_limit - self.run.seconds, 1e9), 1e-3))._flows
+        assert isinstance(flows, StaticFlows)
+        return flows
 
     def gradient(self, judged: Judged, expression: Any = None) -> Floats:
         """The derivative of the objective, or of an expression of `evaluator.model`, as the equilibrium follows the design."""

@@ -2,7 +2,7 @@
 
 import math
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -35,9 +35,12 @@ def integral_terms(row: Sequence[float], z: Any, weight: float = 1.0) -> list[An
     return [weight * c * s / (p + 1) * _power(z, s, p + 1) for c, s, p in costs.terms(row) if c]
 
 
-def formula_cost(formulas: Formulas, row: int, free_flow_cost: float, flows: Sequence[Any]) -> Any:
-    """`flows` are the formula's variables."""
+def formula_cost(
+    formulas: Formulas, row: int, free_flow_cost: float, flows: Sequence[Any], decided: Mapping[int, Any] = {}
+) -> Any:
+    """`flows` are the formula's variables. What is `decided` takes the place of its constants of those numbers."""
     shape, constants = formulas.shapes[formulas.kind[row]], formulas.constants[row].tolist()
+    constants = [decided.get(slot, constant) for slot, constant in enumerate(constants)]
     time, (own, *others) = _expression(shape, flows, constants), flows
     if math.isfinite(edge := float(formulas.edge[row])) and not isinstance(own, int | float):
         slope = formulas.select(np.array([row])).evaluate(np.pad([[edge]], ((0, 0), (0, formulas.others.shape[1]))))[
@@ -49,7 +52,7 @@ def formula_cost(formulas: Formulas, row: int, free_flow_cost: float, flows: Seq
     return factor * time + float(free_flow_cost - factor * formulas.at_zero[row])
 
 
-def _expression(shape: Shape, flows: Sequence[Any], constants: Sequence[float]) -> Any:
+def _expression(shape: Shape, flows: Sequence[Any], constants: Sequence[Any]) -> Any:
     """Pyomo evaluates both pieces of a formula, so roots and logarithms are taken of magnitudes."""
     kind, *arguments = shape
     if kind in ("variable", "constant"):
@@ -68,6 +71,8 @@ def _expression(shape: Shape, flows: Sequence[Any], constants: Sequence[float]) 
         return pyomo.core.log(abs(first))
     if kind == "power" and isinstance(rest[0], float) and rest[0] >= 0:
         return _power(first, 1.0, rest[0]) if rest[0] else 1.0
+    if kind == "power" and not isinstance(first, int | float) and not isinstance(rest[0], int | float):
+        return (first**2 + _NEAR_ZERO**2) ** (rest[0] / 2)
     return (_OPERATORS.get(kind) or getattr(pyomo.core, kind))(first, *rest)
 
 

@@ -12,6 +12,7 @@ from wardrop.basics.frozen import Flags
 from wardrop.modelling.blocks import add_link_flows, define_link_flows
 from wardrop.modelling.case import StaticCase
 from wardrop.modelling.routing.base import Routing
+from wardrop.modelling.variables import demand_variables, trips_in
 from wardrop.problem.logit.choice import Logit
 
 
@@ -51,8 +52,12 @@ def add_destination_flows(model: Any, case: StaticCase) -> None:
         loads[mode_of_row[row]][arc].append(x)
     model.exits = Set(model.destination_nodes, initialize=exits)
     model.arriving = Expression(model.destination_nodes)
+    starting = logit.starting.astype(object)
+    if demand_variables(model):
+        for row, node, trips in zip(logit.row_of_pair, logit.origin_of_pair, trips_in(model, instance), strict=True):
+            starting[row, node] = trips
     for key, (row, node) in zip(model.destination_nodes, nodes, strict=True):
-        model.arriving[key] = quicksum(entering[row, node], start=float(logit.starting[row, node]))
+        model.arriving[key] = quicksum(entering[row, node], start=starting[row, node])
     define_link_flows(model, case, [[quicksum(terms) for terms in of_mode] for of_mode in loads])
 
 

@@ -28,6 +28,11 @@ def link_cost(model: Any, case: StaticCase, link: Any, mode: Any = None) -> Any:
     return _cost(instance, number, arc, partial(_flows_on, model, case))
 
 
+def felt_flow(model: Any, case: StaticCase, mode: int, arc: int) -> Any:
+    """The flow that a mode feels on an arc, both by their numbers."""
+    return _felt(case._instance, _flows_on(model, case, arc), mode, arc)
+
+
 def _flows_on(model: Any, case: StaticCase, arc: int) -> list[Any]:
     """Each mode's variable."""
     instance = case._instance

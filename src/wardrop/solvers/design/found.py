@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+CLOSED = 1e-8  # of the objective: a lower bound this near proves the design optimal
+
 
 @dataclass(frozen=True)
 class Found:
