@@ -14,8 +14,9 @@ from wardrop.network import DesignHeuristic, DesignSpace, Trial, check_option
 
 FIRST_STEP = 0.1  # of a decision's scale, while nothing is known of the curvature
 MEMORY = 20  # earlier steps, which cost nothing beside an equilibrium
+PATIENCE = 5  # steps in a row that gain nothing. The last is a plain one, lest the memory mislead.
 SUFFICIENT = 1e-4  # of the gain that the gradient promises: Armijo's usual share
-SHORTENINGS = 8  # of one step. Each takes off at least half, and at a kink no number would be enough.
+SHORTENINGS = 4  # of one step. Each takes off at least half, and at a kink no number would be enough.
 RETURNS = 8  # Newton steps back to the constraints, which converge in fewer or not at all
 SWEEPS = 200  # over the constraints in one projection
 LARGEST_MULTIPLIER = 1e6  # in scales: a constraint that needs more cannot be met within the bounds
@@ -25,28 +26,24 @@ Memory = list[tuple[np.ndarray, np.ndarray]]  # steps, each with the change of t
 
 
 def solve(space: DesignSpace, *, tolerance: float = 1e-9) -> Generator[Trial, None, str | None]:
-    """It ends when a plain gradient step gains less than `tolerance` of the objective."""
+    """It ends when several steps in a row each gain less than `tolerance` of the objective."""
     check_option("tolerance", tolerance, "nonnegative")
     now = restored(space, space.evaluate(space.start))
     yield now
     if not now.feasible:
         return "no feasible design near the start"
-    here, memory = Linear(space, now), Memory()
-    while here.gradient.any():
-        move, multipliers = here.direction(memory)
-        found = line_search(space, now, move * space.scale)
-        is_slow = found is None or now.objective - found.objective <= tolerance * abs(now.objective)
-        if found is not None:
+    here, memory, vain = Linear(space, now), Memory(), 0
+    while here.gradient.any() and vain < PATIENCE:
+        move, multipliers = here.direction(memory if vain < PATIENCE - 1 else [])
+        found, refused = line_search(space, now, move * space.scale)
+        vain = vain + 1 if now.objective - found.objective <= tolerance * abs(now.objective) else 0
+        there = here if found is now else Linear(space, found)
+        if found is not now:
+            memory.append(here.secant(there, multipliers))
             yield found
-        if is_slow and not memory:
-            break
-        if found is not None:
-            there = Linear(space, found)
-            change = there.gradient - here.gradient + multipliers @ (there.rows - here.rows)
-            memory = [*memory, ((found.values - now.values) / space.scale, change)][-MEMORY:]
-            now, here = found, there
-        if is_slow:
-            memory = []
+        if refused is not None:  # it may lie beyond a kink, which the memory then takes for a sharp curve
+            memory.append(there.secant(Linear(space, refused), multipliers))
+        now, here, memory = found, there, memory[-MEMORY:]
     return None
 
 
@@ -56,7 +53,11 @@ class Linear:
     def __init__(self, space: DesignSpace, trial: Trial) -> None:
         self.least, self.most = (space.lower - trial.values) / space.scale, (space.upper - trial.values) / space.scale
         self.rows, self.excess = trial.jacobian() * space.scale, trial.constraints
-        self.gradient = trial.gradient() * space.scale
+        self.gradient, self.place = trial.gradient() * space.scale, trial.values / space.scale
+
+    def secant(self, other: "Linear", multipliers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The step to another design, and the change of the Lagrangian's gradient."""
+        return other.place - self.place, other.gradient - self.gradient + multipliers @ (other.rows - self.rows)
 
     def projected(self, move: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The nearest move that is allowed, and the constraints' multipliers, by Hildreth's ascent on each in turn."""
@@ -124,18 +125,22 @@ def inverse_hessian_times(vector: np.ndarray, pairs: Memory) -> np.ndarray:
     return vector
 
 
-def line_search(space: DesignSpace, now: Trial, move: np.ndarray) -> Trial | None:
-    """Armijo's rule. A step that fails is shortened to the least point of a parabola."""
-    slope, share = now.gradient() @ move, 1.0
+def line_search(space: DesignSpace, now: Trial, move: np.ndarray) -> tuple[Trial, Trial | None]:
+    """The design that Armijo's rule accepts, or else `now`, and the nearest that it refused.
+
+    A step that fails is shortened to the least point of a parabola.
+    """
+    slope, share, refused = now.gradient() @ move, 1.0, None
     for _ in range(SHORTENINGS):
         if not -slope * share > ROUND_OFF * abs(now.objective):
             break
         trial = restored(space, space.evaluate(np.clip(now.values + share * move, space.lower, space.upper)))
         rise = trial.objective - now.objective if trial.feasible else np.inf
         if rise <= SUFFICIENT * share * slope:
-            return trial
+            return trial, refused
+        refused = trial if trial.feasible else refused
         share *= np.clip(-slope * share / (2 * (rise - slope * share)), 0.1, 0.5)
-    return None
+    return now, refused
 
 
 def restored(space: DesignSpace, trial: Trial) -> Trial:
