@@ -5,6 +5,7 @@ import pandas as pd
 from pyomo.environ import Expr_if, exp
 
 import wardrop
+
 from support import random_problem, two_modes
 
 

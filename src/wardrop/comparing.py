@@ -2,9 +2,9 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias, cast
 
 from wardrop.basics.errors import InputError
 from wardrop.basics.frozen import FrozenDict
@@ -19,10 +19,11 @@ from wardrop.choosing import (
     heuristic_for,
     our_heuristics,
 )
-from wardrop.comparison import Comparison, compared, joined
+from wardrop.comparison import INTERRUPTED, Comparison, compared, joined, pass_on_interrupt
 from wardrop.formats.inputs import recording
 from wardrop.judging import EDITED, OWN, EditFunction, EditJudge, conditions_of
 from wardrop.loading import Case, load
+from wardrop.network.design_heuristic import DesignHeuristic
 from wardrop.network.heuristic import Heuristic
 from wardrop.network.running import why_unfit
 from wardrop.own_methods import Own, OwnMethod, own_methods, run_own
@@ -34,6 +35,9 @@ from wardrop.verification.edits import edit_details
 if TYPE_CHECKING:
     from wardrop.modelling.formulation import Formulation
 
+Method: TypeAlias = HeuristicChoice | DesignHeuristic | Callable[..., object]
+OwnDesigns: TypeAlias = Method | Solution | Iterable[Method | Solution] | Mapping[str, object]
+
 # One bundled case for each model, with the heuristics of its paper.
 _TOUR = {
     "mixed-city": ["fwn"],
@@ -42,20 +46,23 @@ _TOUR = {
     "signal-grid": ["signal-correction"],
     "eight-links-dynamic": ["iterated-lp", "genetic"],
 }
-_INTERRUPTED = "Interrupted. The comparison holds only what was done by then."
 _BETTER = 1e-9  # of the objective: a smaller gain over a local optimum may be round-off
 
 
 def compare(
     case: Case | None = None,
     *,
-    methods: HeuristicChoice | Iterable[HeuristicChoice] | None = None,
-    own: Own | None = None,
+    methods: "Method | Iterable[Method] | None" = None,
+    own: "Own | OwnDesigns | None" = None,
     formulation: "FormulationChoice | Iterable[FormulationChoice] | None" = None,
     edit: EditChoice | None = None,
     gap: float | None = None,
     time_limit: float | None = 60.0,
     seed: int = 0,
+    decisions: Any = None,
+    objective: EditChoice | None = None,
+    constraints: EditChoice | None = None,
+    budget: float | None = None,
     **changes: Any,
 ) -> Comparison:
     """Solve a case exactly and by the heuristics in `methods`, which are by default all of ours that fit it.
@@ -69,7 +76,22 @@ def compare(
     `gap` and `time_limit` apply to each heuristic. Further keywords alter the case as in `load`. With no case, it takes
     a bundled one for each of the five models, with the heuristics of that model's paper. Ctrl-C ends the whole
     comparison, and what is done comes back.
+
+    With `decisions`, and perhaps an `objective`, `constraints` or a `budget`, as `design` takes them, it ranks heuristics of
+    design by the true objective of their designs. `decisions=True` takes the case's own. `own` is then a function of the
+    problem and perhaps of the decisions, which returns or yields designs, or a design that was found elsewhere.
     """
+    if any(each is not None for each in (decisions, objective, constraints, budget)):
+        from wardrop.designing.contest import compare_designs
+
+        if case is None:
+            raise InputError("A design needs a case. Name one.")
+        for name, given in (("formulation", formulation), ("edit", edit), ("gap", gap)):
+            if given is not None:
+                raise InputError(f"A comparison of designs takes no {name}. Leave that out.")
+        table, chosen = None if decisions is True else decisions, None if methods is None else _distinct(methods)
+        return compare_designs(case, table, objective, constraints, budget, chosen, own, time_limit, seed, changes)
+    own = cast("Own | None", own)
     if case is None:
         if methods is not None or own_methods(own) or formulation or edit or changes:
             raise InputError(
@@ -91,14 +113,19 @@ def _listed(choice: Any) -> list[Any]:
     return list(choice) if isinstance(choice, Iterable) and not isinstance(choice, str) else [choice]
 
 
-def _heuristics(problem: Problem, methods: HeuristicChoice | Iterable[HeuristicChoice] | None) -> list[Heuristic]:
-    if methods is None:
-        return [heuristic for heuristic in our_heuristics(problem).values() if not why_unfit(heuristic, problem)]
+def _distinct(methods: Any) -> list[Any]:
+    """Each once, and without the exact method, which is always run."""
     chosen: list[Any] = []
     for method in _listed(methods):
         if method != EXACT and method not in chosen:
             chosen.append(method)
-    return [heuristic_for(problem, method, "method") for method in chosen]
+    return chosen
+
+
+def _heuristics(problem: Problem, methods: "Method | Iterable[Method] | None") -> list[Heuristic]:
+    if methods is None:
+        return [heuristic for heuristic in our_heuristics(problem).values() if not why_unfit(heuristic, problem)]
+    return [heuristic_for(problem, method, "method") for method in _distinct(methods)]
 
 
 def _tour(gap: float | None, time_limit: float | None, seed: int) -> Comparison:
@@ -115,7 +142,7 @@ def _tour(gap: float | None, time_limit: float | None, seed: int) -> Comparison:
     except KeyboardInterrupt:
         if not cases:
             raise
-        log.warning(_INTERRUPTED)
+        log.warning(INTERRUPTED)
     return joined(cases)
 
 
@@ -144,7 +171,7 @@ class _Contest:
         except KeyboardInterrupt:
             if not self.solutions:
                 raise
-            log.warning(_INTERRUPTED)
+            log.warning(INTERRUPTED)
             self.was_interrupted = True
         return compared(self.solutions)
 
@@ -170,7 +197,7 @@ class _Contest:
 
     def _keep(self, name: str, solution: Solution) -> None:
         self.solutions[name] = solution
-        _pass_on_interrupt(solution)
+        pass_on_interrupt(solution)
 
     def _restart_from(self, other: Solution) -> None:
         """Where other flows beat a local optimum at its own objective, the exact solve starts again from there."""
@@ -179,7 +206,7 @@ class _Contest:
         is_better = _minimised(other) < _minimised(exact) - _BETTER * abs(exact.objective)
         if exact.status == "local_optimum" and is_comparable and is_better:
             again = self._exact(self.formulations[0], other)
-            _pass_on_interrupt(again)
+            pass_on_interrupt(again)
             if again.status != "not_converged" and _minimised(again) < _minimised(exact):
                 self.solutions[EXACT] = again
 
@@ -192,12 +219,6 @@ def _minimised(solution: Solution) -> float:
     """The objective, with its sign turned if an edit maximises it."""
     edit = getattr(solution._flows, "edit", None)
     return -solution.objective if edit and not edit.minimises else solution.objective
-
-
-def _pass_on_interrupt(solution: Solution) -> None:
-    """A method takes Ctrl-C as meant for itself alone."""
-    if solution.details.get("stopped") == "interrupted":
-        raise KeyboardInterrupt
 
 
 def _judged_under_edit(solution: Solution, judge: EditJudge) -> Solution:

@@ -14,16 +14,19 @@ from wardrop.basics.errors import some
 from wardrop.basics.frozen import FrozenDict
 from wardrop.formats.output import FORMAT, jsonable
 from wardrop.formats.result_folder import COMPARISON, REPORT, destination, write_results
-from wardrop.judging import EDITED, EQUILIBRIUM, OWN, Errors, conditions_of, errors_against
+from wardrop.judging import DESIGN, EDITED, EQUILIBRIUM, OWN, Errors, conditions_of, errors_against
 from wardrop.registry import EXACT
 from wardrop.report.page import TONES, banner, chosen_plot, document, facts, figures, grid, heading
-from wardrop.report.words import aligned, cells, verdict, whose_flows
+from wardrop.report.words import MOST_DECISIONS, aligned, cells, verdict, whose_flows
 from wardrop.solution import Solution, provenance
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _BRIEF = ["method", "status", "objective", "relative_gap", "objective_error", "max_flow_error", "iterations", "seconds"]
+_BRIEF_OF_DESIGNS = ["method", "rank", "status", "objective", "objective_error", "equilibria", "seconds"]
+_TIED = 1e-9  # of the objective: designs that differ by less share a rank
+INTERRUPTED = "Interrupted. The comparison holds only what was done by then."
 _SLACK = 1e-6  # a smaller error in complementarity passes `verify` by default, and is not worth a note
 _JUDGED_BY = {
     EQUILIBRIUM: "the conditions of the case as it stands, without any edit",
@@ -46,7 +49,10 @@ class Comparison:
 
     @property
     def table(self) -> pd.DataFrame:
-        """A row per method: its time, iterations, gap, errors against the exact solution, and whose conditions judged it."""
+        """A row per method: its time, iterations, gap, errors against the exact solution, and whose conditions judged it.
+
+        Designs also have their `rank`, by which they follow the exact row, and the number of `equilibria` solved.
+        """
         return self._table.copy()
 
     @property
@@ -67,7 +73,7 @@ class Comparison:
         return jsonable(provenance(exact.problem, results))
 
     def save(self, folder: str | PathLike[str]) -> None:
-        """Write `summary.json`, `methods.csv`, `history.csv` and `report.html`."""
+        """Write `summary.json`, `methods.csv`, `history.csv` and `report.html`, and for designs `designs.csv`."""
         if self._cases:
             parts = [heading(name) + part._repr_html_() + figures(part._plots()) for name, part in self._cases.items()]
             page = document("Five models, and their papers' heuristics", self._repr_html_(), *parts)
@@ -77,11 +83,26 @@ class Comparison:
             )
         inputs = [file for solution in self.solutions.values() for file in solution.problem._inputs | solution._inputs]
         place = destination(Path(folder), COMPARISON, [*inputs, *self._inputs])
-        write_results(place, self.summary(), {"methods": self._table, "history": self.history}, {REPORT: page})
+        tables = {"methods": self._table, "history": self.history}
+        if self._is_of_designs:
+            tables["designs"] = self._designs()
+        write_results(place, self.summary(), tables, {REPORT: page})
 
     def plot(self, kind: str | None = None) -> "Figure":
-        """A Matplotlib figure: `gap`, `flows`, `error`, `load`, `delay` or `time`. With no case, `case/kind`."""
+        """A Matplotlib figure: `gap`, `flows`, `error`, `load`, `delay` or `time`. With no case, `case/kind`.
+
+        Designs have `objective`, `load` and `delay`.
+        """
         return chosen_plot(self._plots(), kind)
+
+    @property
+    def _is_of_designs(self) -> bool:
+        return not self._cases and conditions_of(self.solutions[EXACT]) == DESIGN
+
+    def _designs(self) -> pd.DataFrame:
+        """The table of decisions, with a column of values for each method."""
+        values = {f"value_{name}": each.table("decisions")["value"] for name, each in self.solutions.items()}
+        return self.solutions[EXACT].table("decisions").drop(columns="value").assign(**values)
 
     def _plots(self) -> dict[str, Any]:
         from wardrop.report import plots
@@ -91,6 +112,9 @@ class Comparison:
                 f"{name}/{kind}": plot for name, part in self._cases.items() for kind, plot in part._plots().items()
             }
         exact = self.solutions[EXACT]
+        if self._is_of_designs:
+            histories = {name: solution.history for name, solution in self.solutions.items()}
+            return plots.of_search(histories) | plots.of_links(exact.problem, {EXACT: exact.links})
         found = {name: _errors(solution, exact).links for name, solution in self.solutions.items() if name != EXACT}
         errors = {name: links for name, links in found.items() if links is not None}
         return {
@@ -105,6 +129,8 @@ class Comparison:
         )
         is_exact = table["method"] == EXACT
         table.loc[is_exact, ["objective_error", "max_flow_error"]] = None
+        if self._is_of_designs:
+            return table[_BRIEF_OF_DESIGNS].astype({"rank": float}).dropna(axis=1, how="all")
         columns = ["case", *_BRIEF] if self._cases else list(_BRIEF)
         if (table["conditions"] != EQUILIBRIUM).any():
             columns.insert(columns.index("objective"), "conditions")
@@ -114,7 +140,7 @@ class Comparison:
         if self._cases:
             return [f"{name}: {note}" for name, part in self._cases.items() for note in part._notes()]
         exact = self.solutions[EXACT]
-        notes = _notes_on_conditions(self.solutions)
+        notes = _notes_on_designs(self.solutions) if self._is_of_designs else _notes_on_conditions(self.solutions)
         if exact.status == "local_optimum" and (above := exact.certificate.measures.get("gap_to_lower_bound")):
             notes.append(f"The local optimum lies at most {100 * above:.2g}% above the global one.")
         if whose := whose_flows(exact):
@@ -146,6 +172,7 @@ class Comparison:
             banner(f"The exact solution: {title.lower()}", sentence, TONES[exact[0].status])
             + grid("", self._brief())
             + facts(about)
+            + (grid("The designs", self._designs().head(MOST_DECISIONS)) if self._is_of_designs else "")
         )
 
 
@@ -155,6 +182,34 @@ def compared(solutions: Mapping[str, Solution]) -> Comparison:
     rows = [_row(name, solution, exact) for name, solution in solutions.items()]
     table = pd.DataFrame(rows).assign(conditions=[conditions_of(solution) for solution in solutions.values()])
     return Comparison(FrozenDict(solutions), _table=table)
+
+
+def ranks(designs: Mapping[str, Solution]) -> dict[str, int | None]:
+    """By the objective, from 1. A design that breaks a constraint has none."""
+    objectives = {name: design.objective for name, design in designs.items() if design.certificate.feasible}
+    places = {
+        name: 1 + sum(other < objective - _TIED * abs(objective) for other in objectives.values())
+        for name, objective in objectives.items()
+    }
+    return {name: places.get(name) for name in designs}
+
+
+def ranked(designs: Mapping[str, Solution]) -> Comparison:
+    """The exact design, and then the others from the best. Its objective is true, so it is the measure in any status."""
+    places, exact = ranks(designs), designs[EXACT]
+    order = sorted(designs, key=lambda name: (name != EXACT, places[name] or math.inf))
+    table = pd.DataFrame([_row(name, designs[name], exact if places[EXACT] else None) for name in order]).assign(
+        conditions=DESIGN,
+        rank=pd.array([places[name] for name in order], dtype="Int64"),
+        equilibria=[designs[name].details["equilibria"] for name in order],
+    )
+    return Comparison(FrozenDict({name: designs[name] for name in order}), _table=table)
+
+
+def pass_on_interrupt(solution: Solution) -> None:
+    """A method takes Ctrl-C as meant for itself alone."""
+    if solution.details.get("stopped") == "interrupted":
+        raise KeyboardInterrupt
 
 
 def _errors(solution: Solution, exact: Solution | None) -> Errors:
@@ -216,6 +271,13 @@ def _notes_on_conditions(solutions: Mapping[str, Solution]) -> list[str]:
         if certificate.feasible and slack > max(abs(certificate.relative_gap), _SLACK):
             notes.append(f"The gap of {name} understates its error, since a constraint that has a price is not tight.")
     return notes
+
+
+def _notes_on_designs(designs: Mapping[str, Solution]) -> list[str]:
+    notes = ["Each objective is that of a fresh exact equilibrium of the method's design."]
+    if (bound := designs[EXACT].lower_bound) is not None:
+        notes.append(f"No design has an objective below {bound:.12g}.")
+    return notes + [f"{name}: {failure}" for name, design in designs.items() for failure in design.certificate.failures]
 
 
 def joined(cases: Mapping[str, Comparison]) -> Comparison:

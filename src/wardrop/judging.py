@@ -7,23 +7,34 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import pandas as pd
 
 from wardrop.basics.errors import InputError
+from wardrop.basics.frozen import FrozenDict
 from wardrop.certificates.certificate import RESIDUAL_TOLERANCE, Certificate
 from wardrop.choosing import formulation_for
-from wardrop.registry import FAMILIES
+from wardrop.registry import EXACT, FAMILIES
 from wardrop.solution import Solution
 
 if TYPE_CHECKING:
     from wardrop.modelling.formulation import Formulation
 
 EditFunction = Callable[[Any], object]  # of a Pyomo model
-EQUILIBRIUM, EDITED, OWN = "equilibrium", "edited", "own"
+EQUILIBRIUM, EDITED, OWN, DESIGN = "equilibrium", "edited", "own", "design"
 
 
 def conditions_of(solution: Solution) -> str:
-    """What the solution's certificate holds it to: the case as it stands, the edited case, or a formulation's own model."""
-    if solution.details.get("conditions") == OWN:
-        return OWN
+    """What its certificate holds it to: the case as it stands, the edited case, a formulation's own model, or a design's."""
+    if (conditions := solution.details.get("conditions")) in (OWN, DESIGN):
+        return conditions
     return EDITED if solution._options["edited"] else EQUILIBRIUM
+
+
+def equilibrium_of(design: Solution) -> Solution:
+    """A design's equilibrium, with its own objective. It is exact whatever the design's status, which it does not keep."""
+    certificate = FAMILIES["static"].certify(design._flows)
+    return replace(
+        design, status="optimal" if certificate.is_global else "local_optimum", model=design.problem._instance.model,
+        method=EXACT, certificate=certificate, details=FrozenDict({"iterations": 0, "warnings": design.details["warnings"]}),
+        _history=(), _further_tables={},
+    )  # fmt: skip
 
 
 class EditJudge:
@@ -70,6 +81,6 @@ def errors_against(flows: Any, certificate: Certificate, conditions: str, exact:
     largest, per_link = FAMILIES[instance.family].verifier.errors(flows, exact._flows)
     is_one_function = flows is exact._flows or conditions == conditions_of(exact) != OWN
     error = None
-    if is_one_function and instance.has_objective and exact.objective != 0:
+    if is_one_function and (instance.has_objective or conditions == DESIGN) and exact.objective != 0:
         error = (certificate.objective - exact.objective) / abs(exact.objective)
     return Errors({"exact_objective": exact.objective, "objective_error": error, **largest}, per_link)

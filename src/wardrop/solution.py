@@ -23,7 +23,7 @@ from wardrop.problem.static.own_flows import OwnFlows
 from wardrop.registry import FAMILIES
 from wardrop.report.exports import exports, has_map
 from wardrop.report.page import TONES, banner, chosen_plot, document, facts, figures, grid, warnings
-from wardrop.report.words import solution_rows, verdict
+from wardrop.report.words import MOST_DECISIONS, is_design, shown_decisions, solution_rows, verdict
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -149,7 +149,8 @@ class Solution:
         """A Matplotlib figure: the network by `load` or `delay`, the `gap` against time, or dynamic flows over `time`.
 
         The dynamic equilibrium also has `queues`, and `cumulative` arrivals and departures. A static one has
-        `sensitivity`: where more capacity lowers the total time, and where it raises it.
+        `sensitivity`: where more capacity lowers the total time, and where it raises it. A design has its `objective`
+        against time in place of the gap.
         """
         from wardrop.report import plots
 
@@ -163,7 +164,8 @@ class Solution:
     def _plots(self) -> dict[str, Any]:
         from wardrop.report import plots
 
-        return plots.of_links(self.problem, {self.method: self.links}) | plots.of_history({self.method: self.history})
+        progress = plots.of_search if is_design(self) else plots.of_history
+        return plots.of_links(self.problem, {self.method: self.links}) | progress({self.method: self.history})
 
     def _repr_html_(self) -> str:
         added = self.table("constraints").head(20) if "constraints" in self.tables else pd.DataFrame()
@@ -171,7 +173,7 @@ class Solution:
         head = banner(*verdict(self), TONES[self.status]) + facts(solution_rows(self))
         head += warnings(self.details.get("warnings", ()))
         if "decisions" in self.tables:
-            head += grid("Decisions", self.table("decisions").head(50))
+            head += grid(*shown_decisions(self.table("decisions"), MOST_DECISIONS))
         return head + grid("Added constraints", added) + grid("The busiest links", busiest)
 
 

@@ -17,7 +17,17 @@ from wardrop.choosing import EditChoice, edit_for
 from wardrop.formats.inputs import recording
 from wardrop.formats.output import jsonable
 from wardrop.formats.result_folder import REPORT, VERIFICATION, destination, write_results
-from wardrop.judging import EDITED, EQUILIBRIUM, OWN, EditFunction, EditJudge, conditions_of, errors_against
+from wardrop.judging import (
+    DESIGN,
+    EDITED,
+    EQUILIBRIUM,
+    OWN,
+    EditFunction,
+    EditJudge,
+    conditions_of,
+    equilibrium_of,
+    errors_against,
+)
 from wardrop.loading import Case, load
 from wardrop.problem.headers import mapping_columns, refuse_unused_mapping
 from wardrop.problem.reading import current_reading, reading
@@ -201,6 +211,7 @@ def _reference(
             "Flows cannot be judged against an edited logit equilibrium. Leave the edit out, or use compare."
         )
     if isinstance(reference, Solution):
+        reference = equilibrium_of(reference) if conditions_of(reference) == DESIGN else reference
         return reference, _checked(problem, reference, edit)
     if not reference:
         if edit is not None:

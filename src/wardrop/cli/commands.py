@@ -10,11 +10,14 @@ from wardrop.basics.errors import InputError, counted
 from wardrop.cli.design import design
 from wardrop.cli.options import (
     NAME_OR_FILE,
+    Budget,
     CaseName,
+    Constraints,
     Edit,
     FormulationName,
     Gap,
     Json,
+    Objective,
     Out,
     Seed,
     TimeLimit,
@@ -159,6 +162,13 @@ def compare(
         list[str] | None, Option(metavar=NAME_OR_FILE, help="The exact model. The first of several is the reference.")
     ] = None,
     edit: Edit = None,
+    decisions: Annotated[
+        Path | None, Option(metavar="FILE", help="Rank heuristics of design on these decisions instead.")
+    ] = None,
+    of_design: Annotated[bool, Option("--design", help="The same, on the case's own decisions.csv.")] = False,
+    objective: Objective = None,
+    constraints: Constraints = None,
+    budget: Budget = None,
     gap: Gap = None,
     time_limit: TimeLimit = 60.0,
     seed: Seed = 0,
@@ -172,14 +182,17 @@ def compare(
     from wardrop.formats.result_folder import COMPARISON, REPORT, check_results
 
     with working(as_json):
-        problem = None
-        if case is not None:
+        table = decisions or of_design or None
+        is_design = any(each is not None for each in (table, objective, constraints, budget))
+        problem: Any = case
+        if case is not None and not is_design:  # decisions may add columns to the case as it is read
             problem, changes = wardrop.load(case, **changes), {}
         if out:
-            check_results(out, COMPARISON, ["methods.csv", "history.csv", REPORT])
+            names = ["methods.csv", "history.csv", REPORT, *(["designs.csv"] if is_design else [])]
+            check_results(out, COMPARISON, names, [decisions] if decisions else [])
         comparison = wardrop.compare(
             problem, methods=method, own=own, formulation=formulation, edit=edit, gap=gap, time_limit=time_limit,
-            seed=seed, **changes,
+            seed=seed, decisions=table, objective=objective, constraints=constraints, budget=budget, **changes,
         )  # fmt: skip
     solutions = comparison.solutions.values()
     was_interrupted = any(solution.details.get("stopped") == "interrupted" for solution in solutions)

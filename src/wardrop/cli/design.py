@@ -8,7 +8,9 @@ from typer import Argument, Option
 import wardrop
 from wardrop.cli.options import (
     NAME_OR_FILE,
+    Budget,
     CaseName,
+    Constraints,
     Json,
     Out,
     Seed,
@@ -29,12 +31,8 @@ def design(
     objective: Annotated[
         str | None, Option(metavar=NAME_OR_FILE, help="least-revenue, least-largest-toll, fewest-links, or your own.")
     ] = None,
-    constraints: Annotated[
-        str | None, Option(metavar="FILE.py[:NAME]", help="A function that adds constraints.")
-    ] = None,
-    budget: Annotated[
-        float | None, Option(metavar="B", help="Minimise the total time, and spend at most this.")
-    ] = None,
+    constraints: Constraints = None,
+    budget: Budget = None,
     counts: Annotated[Path | None, Option(metavar="FILE", help="Estimate the trips from these link counts.")] = None,
     prior_weight: Annotated[
         float | None, Option(metavar="W", help="Of the case's trips, against the counts. 0.001 by default.")
@@ -62,6 +60,7 @@ def design(
     with working(as_json):
         if out:
             names = ["links.csv", "od.csv", "decisions.csv", REPORT]
+            names += ["constraints.csv"] if constraints or budget is not None else []
             names += ["counts.csv", "estimated_demand.csv"] if counts else []
             check_results(out, SOLUTION, names, [file for file in (decisions, counts) if file])
         solution = wardrop.design(

@@ -28,6 +28,13 @@ FormulationName = Annotated[
     Option("--formulation", metavar=NAME_OR_FILE, help="The form of the exact model: one of ours, or your own."),
 ]
 Edit = Annotated[str | None, Option(metavar="FILE.py[:NAME]", help="Run this function on the Pyomo model.")]
+Objective = Annotated[
+    str | None, Option(metavar="FILE.py[:NAME]", help="A function that returns a design's objective.")
+]
+Constraints = Annotated[
+    str | None, Option(metavar="FILE.py[:NAME]", help="A function that adds constraints on a design.")
+]
+Budget = Annotated[float | None, Option(metavar="B", help="Minimise a design's total time, and spend at most this.")]
 Json = Annotated[bool, Option("--json", help="Print JSON instead of text.")]
 
 _TABLES = (

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from wardrop.cli.tables import table_text
-from wardrop.report.words import cells, solution_rows
+from wardrop.report.words import cells, shown_decisions, solution_rows
 
 if TYPE_CHECKING:
     from wardrop.comparing import Comparison
@@ -23,10 +23,10 @@ def solution_text(solution: "Solution") -> str:
         text += f"\n\nThe counts that fit worst:\n{_frame_text(worst)}"
     elif "decisions" in solution.tables:
         decisions = solution.table("decisions")
-        shown = decisions[decisions["value"] > 0] if "toll_set" in solution.details else decisions
-        shown = shown.head(_MOST_CONSTRAINTS)
-        more = f"\nThe table decisions has all {len(decisions):,}." if len(decisions) > len(shown) else ""
-        text += f"\n\n{_frame_text(shown)}{more}"
+        tolled = decisions[decisions["value"] > 0] if "toll_set" in solution.details else decisions
+        title, shown = shown_decisions(tolled, _MOST_CONSTRAINTS)
+        text += f"\n\n{title}:\n{_frame_text(shown)}" if len(shown) else f"\n\n{title}: none."
+        text += f"\nThe table decisions has all {len(decisions):,}." if len(decisions) > len(shown) else ""
     if "constraints" in solution.tables and len(added := solution.table("constraints")):
         return f"{text}\n\n{_frame_text(added.head(_MOST_CONSTRAINTS))}"
     return text

@@ -56,6 +56,7 @@ def solution_of(
     )
     details: dict[str, Any] = {
         "iterations": task.equilibria,
+        "equilibria": task.equilibria,
         "conditions": "design",
         "design_from": judged.found_by,
         **found.details,

@@ -15,7 +15,7 @@ from wardrop.basics.frozen import Floats
 from wardrop.basics.run import CLOCK, without_collecting
 from wardrop.catalogue import listed
 from wardrop.designing.result import solution_of
-from wardrop.designing.space import Space, TimeIsUp, Tried, checked_design
+from wardrop.designing.space import Space, TimeIsUp, Tried
 from wardrop.designing.task import DesignTask
 from wardrop.network.design_heuristic import DesignHeuristic
 from wardrop.network.heuristic import Heuristic, positional_names
@@ -111,7 +111,7 @@ def _tried(space: Space, given: object, subject: str) -> Tried:
     if isinstance(given, Tried) and given._task is space._task and np.array_equal(given.values, given._judged.values):
         return Tried(space._task, given._judged)
     try:
-        values = checked_design(space._task.decisions, given)
+        values = space._checked(given)
     except InputError as error:
         raise InputError(f"{subject} gave a design that does not fit. {error}") from error
     return space._tried(values)

@@ -1,6 +1,5 @@
 """What a heuristic of design is given: the classes behind `wardrop.network.DesignSpace` and `Trial`."""
 
-from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
@@ -8,50 +7,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from wardrop.basics.errors import InputError, counted
+from wardrop.basics.errors import InputError
 from wardrop.basics.frozen import Floats
+from wardrop.designing.given import checked_design
 from wardrop.designing.task import DesignTask, Judged
-from wardrop.problem.decisions import Decisions
 
-_ROUND_OFF = 1e-9  # of a bound: a design that passes it by less is taken to lie on it
 _GAP = 1e-10  # of the equilibria that a heuristic asks for
 _GAP_UNDER_CONSTRAINTS = 1e-14  # a constraint on the flows must still hold when the design is judged exactly
 
 
 class TimeIsUp(BaseException):
     """Ends a heuristic from within its call. It is no Exception, so that the heuristic's own handlers let it pass."""
-
-
-def checked_design(decisions: Decisions, given: object) -> Floats:
-    """From a vector, a Trial, or a dictionary with a value for each key."""
-    if isinstance(given, Tried):
-        given = given.values
-    if isinstance(given, Mapping):
-        for key in [key for key in given if key not in decisions.keys][:1]:
-            raise InputError(f"There is no decision {key!r}. Use keys such as {decisions.keys[0]!r}.")
-        for key in [key for key in decisions.keys if key not in given][:1]:
-            raise InputError(f"The design lacks the decision {key!r}. Give a value for each.")
-        given = [given[key] for key in decisions.keys]
-    remedy = f"Give {counted(len(decisions), 'number')}, one for each row of the decisions."
-    try:
-        if given is None or np.iscomplexobj(given):  # type: ignore[arg-type]
-            raise TypeError
-        values = np.array(given, dtype=float, ndmin=1)
-    except (TypeError, ValueError):
-        raise InputError(f"The design is a {type(given).__name__}, and not a vector of numbers. {remedy}") from None
-    if values.shape != (len(decisions),):
-        found = counted(len(values), "value") if values.ndim == 1 else f"the shape {values.shape}"
-        raise InputError(f"The design has {found}. {remedy}")
-    for k in np.flatnonzero(~np.isfinite(values))[:1]:
-        raise InputError(f"The design has {values[k]} for {decisions.name(k)}. Give a finite number.")
-    within = np.clip(values, decisions.lower, decisions.upper)
-    width = np.nan_to_num(decisions.upper - decisions.lower, posinf=0.0)
-    for k in np.flatnonzero(np.abs(values - within) > _ROUND_OFF * np.maximum(np.abs(within), width))[:1]:
-        raise InputError(
-            f"The design has {values[k]:.12g} for {decisions.name(k)}, outside its bounds of {decisions.lower[k]:.12g} "
-            f"and {decisions.upper[k]:.12g}. Keep it within them."
-        )
-    return within
 
 
 def _read_only(values: Floats) -> Floats:
@@ -123,15 +89,18 @@ class Space:
         self.decisions = table.assign(cost=decisions.cost, cost_power=decisions.cost_power)
 
     def evaluate(self, values: ArrayLike) -> Tried:
-        checked = checked_design(self._task.decisions, values)
+        checked = self._checked(values)
         if self._task.run.stopped:
             raise TimeIsUp
         return self._tried(checked)
 
     def investment(self, values: ArrayLike) -> float:
         decisions = self._task.decisions
-        more = np.maximum(checked_design(decisions, values) - decisions.present, 0.0)
+        more = np.maximum(self._checked(values) - decisions.present, 0.0)
         return float(decisions.cost @ more**decisions.cost_power)
+
+    def _checked(self, given: object) -> Floats:
+        return checked_design(self._task.decisions, given.values if isinstance(given, Tried) else given)
 
     def _tried(self, values: Floats) -> Tried:
         for known in (self._last, self._best):

@@ -53,6 +53,12 @@ def of_history(histories: Tables) -> Plots:
     return {"gap": partial(_gaps, found)} if found else {}
 
 
+def of_search(histories: Tables) -> Plots:
+    """For designs, whose equilibria all have a gap of about nothing."""
+    found = {name: history[np.isfinite(history["objective"])] for name, history in histories.items() if len(history)}
+    return {"objective": partial(_objectives, found)} if found else {}
+
+
 def _layers(problem: Problem, links: pd.DataFrame, column: str) -> Floats:
     """[link, mode or step]."""
     return links[column].to_numpy(dtype=float).reshape(len(problem._instance.link_ids), -1)
@@ -149,6 +155,20 @@ def _gaps(histories: Tables) -> Sheet:
         panel.set_xscale("linear")
         panel.set_xlim(0, last)
     panel.xaxis.set_major_formatter("{x:g}")
+    panel.grid(alpha=0.25)
+    legend(figure, panel)
+    return figure
+
+
+def _objectives(histories: Tables) -> Sheet:
+    caption = "The objective of each method's design as the search went on. A ring marks the last."
+    figure, (panel,) = sheet("Objective against time", caption, 1, 1, 3.9)
+    for place, (name, history) in enumerate(histories.items()):
+        seconds, objectives = history["seconds"], history["objective"]
+        panel.step(seconds, objectives, where="post", color=colour(place), label=name, linewidth=1.2)
+        panel.scatter(seconds.tail(1), objectives.tail(1), 70, "none", edgecolors=colour(place), zorder=3)
+    panel.set(xlabel="seconds", ylabel="objective")
+    panel.set_xlim(left=0)
     panel.grid(alpha=0.25)
     legend(figure, panel)
     return figure

@@ -12,6 +12,8 @@ from wardrop.certificates.certificate import Certificate
 
 Rows = list[tuple[str, str]]
 
+MOST_DECISIONS = 50  # in a report; the saved table has them all
+_UNCHANGED = 1e-7  # of the largest value of its kind: a decision that moved by less was left as it is
 _VERDICTS = {
     "optimal": "A certificate that was recomputed from the flows proves them optimal.",
     "local_optimum": (
@@ -51,13 +53,17 @@ class Solved(Protocol):
     def details(self) -> Mapping[str, Any]: ...
 
 
+def is_design(solution: Solved) -> bool:
+    return solution.details.get("conditions") == "design"
+
+
 def verdict(solution: Solved) -> tuple[str, str]:
     """A headline, and a sentence on what it means."""
-    meaning = (_OF_DESIGNS if solution.details.get("conditions") == "design" else _VERDICTS)[solution.status]
+    meaning = (_OF_DESIGNS if is_design(solution) else _VERDICTS)[solution.status]
     if solution.details.get("conditions") == "own":
         meaning += " They were judged by the formulation's own conditions, not by those of the case's equilibrium."
     if not solution.certificate.feasible:
-        meaning += " They break the model's constraints."
+        meaning += " It breaks a constraint." if is_design(solution) else " They break the model's constraints."
     if whose := whose_flows(solution):
         meaning += f" They are {whose}."
     return solution.status.replace("_", " ").capitalize(), meaning
@@ -72,12 +78,16 @@ def solution_rows(solution: Solved) -> Rows:
     problem, details = solution.problem, solution.details
     status = f"{solution.status} ({details['stopped']})" if "stopped" in details else solution.status
     rows = [("status", status), ("case", f"{problem.name}: {problem._instance.describe()}")]
+    if is_design(solution):
+        rows.insert(1, ("meaning", verdict(solution)[1]))
     if problem.name.startswith("tntp:"):
         rows.append(("source", problem.source))
     if problem._reading.dialect:
         rows.append(("read as", problem._reading.dialect))
     rows += [("model", solution.model), *route_choice_rows(problem)]
-    if "formulation" in details:
+    if is_design(solution):
+        rows.append(("method", f"{solution.method}, with {details['equilibria']:,} equilibria solved"))
+    elif "formulation" in details:
         rows.append(("method", f"{solution.method}, {details['formulation']} formulation"))
     else:
         rows.append(("method", f"{solution.method}, {details['iterations']} iterations"))
@@ -87,7 +97,7 @@ def solution_rows(solution: Solved) -> Rows:
         rows.append(("judged by", "wardrop's certificate of the case's conditions, recomputed from the flows"))
     if "form" in details:
         rows.append(("form", details["form"]))
-    rows += _certificate_rows(solution.certificate)
+    rows += _certificate_rows(solution.certificate, "gap of the equilibrium" if is_design(solution) else "relative gap")
     rows += [(name.replace("_", " "), f"{count:.6g}") for name, count in details.get("defects", {}).items()]
     rows += [("not feasible", failure) for failure in solution.certificate.failures]
     if "price_of_anarchy" in details:
@@ -95,6 +105,10 @@ def solution_rows(solution: Solved) -> Rows:
     if (start := details.get("warm_start")) and "relative_gap" in start:
         effort = f"{start['iterations']} iterations and {start['seconds']:.2f} s"
         rows.append(("warm start", f"{start['method']} reached gap {start['relative_gap']:.2e} in {effort}"))
+    elif start and is_design(solution):
+        effort = f"{start['equilibria']:,} equilibria and {start['seconds']:.2f} s"
+        reached = f"objective {start['objective']:.12g}" if start["feasible"] else "no feasible design"
+        rows.append(("warm start", f"{start['method']} reached {reached} in {effort}"))
     if solver := details.get("solver"):
         rows.append((solver["name"], _solver_text(solution)))
     if whose := whose_flows(solution):
@@ -109,11 +123,11 @@ def route_choice_rows(problem: Problem) -> Rows:
     return [("route choice", f"logit with θ = {settings.logit:.10g}, over {settings.routes or 'all'} routes")]
 
 
-def _certificate_rows(certificate: Certificate) -> Rows:
+def _certificate_rows(certificate: Certificate, gap_label: str) -> Rows:
     rows = [("objective", f"{certificate.objective:.15g}")]
     if certificate.lower_bound is not None:
         rows.append(("lower bound", f"{certificate.lower_bound:.15g}"))
-    rows.append(("relative gap", f"{certificate.relative_gap:.2e}"))
+    rows.append((gap_label, f"{certificate.relative_gap:.2e}"))
     rows += mode_rows(certificate)
     for name, value in certificate.measures.items():
         if _is_shown(name, value):
@@ -167,6 +181,18 @@ def _is_shown(name: str, value: object) -> bool:
     return isinstance(value, int | float) and name not in ("absolute_gap", "gap_over_least_cost") and value != 0
 
 
+def shown_decisions(decisions: pd.DataFrame, most: int) -> tuple[str, pd.DataFrame]:
+    """A title, and all the rows if they are few, or else those that changed most for their kind."""
+    if len(decisions) <= most:
+        return "The decisions", decisions
+    sizes = decisions[["value", "present"]].abs().max(axis=1).groupby(decisions["column"]).transform("max")
+    change = (decisions["value"] - decisions["present"]).abs() / sizes
+    changed = change[change > _UNCHANGED]
+    title = f"Of {len(decisions):,} decisions, {len(changed):,} changed"
+    title += f". These {most} changed most" if len(changed) > most else ""
+    return title, decisions.loc[changed.nlargest(most).index.sort_values()]
+
+
 def cells(table: pd.DataFrame) -> list[list[str]]:
     """A table as text, its header first."""
     header = [name.replace("_", " ") for name in table]
@@ -176,7 +202,7 @@ def cells(table: pd.DataFrame) -> list[list[str]]:
 
 def _cell(column: str, value: object) -> str:
     if not isinstance(value, float):
-        return "" if value is None else str(value)
+        return "" if value is None or value is pd.NA else str(value)
     return "" if math.isnan(value) else f"{value:.{_digits(column)}g}"
 
 
@@ -186,4 +212,5 @@ def _digits(column: str) -> int:
         return 3
     if "objective" in column:
         return 12
-    return 7 if "flow" in column or column == "count" else 3
+    is_quantity = column in ("count", "lower", "upper", "present") or column.startswith("value")
+    return 7 if is_quantity or "flow" in column else 3
