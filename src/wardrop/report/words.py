@@ -158,6 +158,9 @@ def _solver_text(solution: Solved) -> str:
     effort = (
         f"{solver['iterations']} iterations over {counted(solver['rounds'], 'round')} and {solver['seconds']:.2f} s"
     )
+    if is_design(solution):
+        starts = solution.details.get("starts")
+        return f"{effort}, from {counted(starts, 'start')}" if starts else effort
     are_its_flows = solution.details["flows_from"] == "solver"
     if are_its_flows and solver["failed_rounds"] < solver["rounds"]:
         text = f"reached gap {solution.certificate.relative_gap:.2e} in {effort}"
