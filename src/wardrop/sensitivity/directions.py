@@ -8,6 +8,7 @@ from scipy.optimize import linprog
 
 from wardrop.basics.errors import InputError
 from wardrop.basics.frozen import Flags, Floats
+from wardrop.graph.paths import Paths
 from wardrop.problem.static.flows import StaticFlows
 from wardrop.sensitivity.cycles import cycles_of
 from wardrop.sensitivity.echelon import echelon
@@ -16,6 +17,9 @@ from wardrop.sensitivity.holds import Holds
 NEGLIGIBLE = 1e-7  # of a pair's trips: what a solver leaves on a route that is about to be used
 _TIGHTEST, _LOOSEST = 1e-11, 1e-6  # of a route's price: the bounds on the difference that counts as a tie
 _MARGIN = 10.0  # a tie may be so many times as inexact as the used routes are
+# On an unused route that ties, an interior point method leaves both a share of the trips and an excess price, each about
+# the root of the gap. These are the most that such a share is, and the range of its ratio to the excess.
+_MOST_LEFT, _LEFT = 1e-5, (0.1, 1e4)
 
 
 class Directions(NamedTuple):
@@ -34,12 +38,8 @@ def directions_of(flows: StaticFlows, holds: Holds, steepness: Floats) -> Direct
     instance, paths = flows.instance, flows.paths
     if paths is None:
         raise InputError("Derivatives need the routes, and this result has only link flows. Solve with method='exact'.")
-    pair, served = paths.pair, flows.trips
-    is_used = (paths.flow > NEGLIGIBLE * served[pair]) & is_travelling(flows)[pair]
-    costs = paths.costs(instance.pairs.mode, flows.search_prices)
-    excess = (costs - flows.least_prices[pair])[is_used] / np.maximum(costs[is_used], np.finfo(float).tiny)
-    is_used[is_used] = (excess <= _LOOSEST) | (paths.flow > np.sqrt(NEGLIGIBLE) * served[pair])[is_used]
-    tolerance = float(np.clip(_MARGIN * excess[excess <= _LOOSEST].max(initial=0.0), _TIGHTEST, _LOOSEST))
+    is_used, inexactness = _used_routes(flows, paths)
+    tolerance = float(np.clip(_MARGIN * max(inexactness, holds.blur), _TIGHTEST, _LOOSEST))
     used, tied = cycles_of(instance.graph, instance.pairs, paths, is_used, flows.search_prices, tolerance)
     basis, rest = echelon(used, tied, steepness)
     ties = rest[:, _distinct(rest)]
@@ -47,6 +47,18 @@ def directions_of(flows: StaticFlows, holds: Holds, steepness: Floats) -> Direct
         basis, rest = echelon(sparse.hstack((basis, ties[:, is_usable]), format="csc"), ties[:, ~is_usable], steepness)
         ties = rest[:, _distinct(rest)]
     return Directions(basis, ties)
+
+
+def _used_routes(flows: StaticFlows, paths: Paths) -> tuple[Flags, float]:
+    """Also returns the largest share by which the price of a route that counts as least-cost exceeds the least."""
+    pair = paths.pair
+    share = np.divide(paths.flow, flows.trips[pair], out=np.zeros(len(pair)), where=is_travelling(flows)[pair])
+    costs = paths.costs(flows.instance.pairs.mode, flows.search_prices)
+    excess = (costs - flows.least_prices[pair]) / np.maximum(costs, np.finfo(float).tiny)
+    is_close = excess <= _LOOSEST
+    is_left = (share < _MOST_LEFT) & (excess > _TIGHTEST) & (_LEFT[0] * excess < share) & (share < _LEFT[1] * excess)
+    is_used = (share > np.where(is_close, NEGLIGIBLE, np.sqrt(NEGLIGIBLE))) & ~is_left
+    return is_used, float(excess[is_close & (is_used | is_left)].max(initial=0.0))
 
 
 def is_travelling(flows: StaticFlows) -> Flags:

@@ -10,6 +10,9 @@ from wardrop.problem.static.flows import StaticFlows
 from wardrop.sensitivity.corners import Corners
 
 _NO_DELAY = 1e-7  # of the mean price of a trip
+# Where a limit is just reached, an interior point method leaves it both some slack and some delay, each about the root of
+# the gap. Elsewhere one of the two is smaller by many orders. These are the most that either is, and their largest ratio.
+_MOST_LEFT, _ALIKE = 1e-4, 1e3
 
 
 class Holds(NamedTuple):
@@ -17,6 +20,8 @@ class Holds(NamedTuple):
 
     The multiplier is a delay, or a part of a jump. It has `room` above the nearest end of its range, and the signs are
     such that at that end the flows can fall below the level. `jump` numbers a corner, and is -1 for a limit.
+
+    `blur` is the largest delay that the solver left on a limit that is just reached, over the mean price of a trip.
     """
 
     arc: Ints
@@ -25,12 +30,16 @@ class Holds(NamedTuple):
     rows: Any
     pushes: Any
     room: Floats
+    blur: float
 
 
 def holds_of(flows: StaticFlows, corners: Corners) -> Holds:
     instance, jumps = flows.instance, flows.instance.jumps
-    arc = flows.full_links
-    jump, sign, room = np.full(len(arc), -1), np.ones(len(arc)), flows.queues[arc]
+    mean_price = float((flows.arcs * flows.prices).sum() / instance.trips.sum())
+    delay, slack = flows.queues / (mean_price or 1.0), 1 - flows.volume / instance.limit
+    is_reached = np.maximum(delay, slack) < np.minimum(_MOST_LEFT, _ALIKE * np.minimum(delay, slack))
+    arc = np.union1d(flows.full_links, np.flatnonzero(is_reached))
+    jump, sign, room = np.full(len(arc), -1), np.ones(len(arc)), (flows.queues * ~is_reached)[arc]
     rows, pushes = np.tile(instance.modes.pce, (len(arc), 1)), np.tile(instance.delay_weights, (len(arc), 1))
     if jumps:
         on, share, rises = corners.jumps, corners.shares, np.zeros(jumps.weights.shape)
@@ -43,11 +52,11 @@ def holds_of(flows: StaticFlows, corners: Corners) -> Holds:
         arc, jump, sign = np.append(arc, jumps.arc[on]), np.append(jump, on), np.append(sign, side)
         room = np.append(room, height * np.minimum(share, 1 - share))
         rows, pushes = np.vstack((rows, jumps.weights[on])), np.vstack((pushes, rises[on] / height[:, None]))
-    room = np.where(room > _NO_DELAY * (flows.arcs * flows.prices).sum() / instance.trips.sum(), room, 0.0)
+    room = np.where(room > _NO_DELAY * mean_price, room, 0.0)
     places = arc[:, None] + instance.graph.arcs * np.arange(instance.shape[0])
 
     def spread(values: Floats) -> Any:
         where = np.arange(len(arc)).repeat(instance.shape[0]), places.ravel()
         return sparse.csr_array(((sign[:, None] * values).ravel(), where), (len(arc), flows.arcs.size))
 
-    return Holds(arc, jump, sign, spread(rows), spread(pushes).T.tocsc(), room)
+    return Holds(arc, jump, sign, spread(rows), spread(pushes).T.tocsc(), room, delay[is_reached].max(initial=0.0))
