@@ -77,10 +77,10 @@ def test_one_sided_differences_at_several_kinks(kind, seed):
     assert apart.max() > 1e-3 * sides[1].abs().max()
     for link in np.argsort(-apart)[:2]:
         for side, values in sides.items():
-            # A parabola through three points beside the kink, since a solve at the kink itself is the least exact.
-            change = side * 1e-3 * (np.arange(len(tolls)) == link)
-            totals = [value(solved(case, "toll", k * change), "total_time") for k in (1, 2, 3)]
-            assert values.iloc[link] == approx(np.dot([-2.5, 4, -1.5], totals) / change[link], abs=1e-3 * apart[link])
+            # A secant beside the kink, and short of the next. Solves so near a kink hold only half their digits.
+            change = side * 2e-4 * (np.arange(len(tolls)) == link)
+            near, far = (value(solved(case, "toll", k * change), "total_time") for k in (1, 2))
+            assert values.iloc[link] == approx((far - near) / change[link], abs=3e-3 * apart[link])
 
 
 @pytest.mark.thorough
