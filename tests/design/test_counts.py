@@ -7,7 +7,7 @@ import pytest
 import wardrop
 from wardrop import InputError
 
-from support import linear_links, random_problem, trips, two_modes, write
+from support import linear_links, random_problem, trips, write
 
 NINE_NODE_COUNTS = "link,count\n3,45\n6,30\n"
 
@@ -91,6 +91,7 @@ def test_a_count_of_one_mode_moves_only_that_mode():
     case = merging(1, 1).replace(demand=demand, modes=pd.DataFrame({"mode": ["car", "bus"], "pce": [1, 3]}))
     result = wardrop.design(case, counts={"link": ["cd"], "mode": ["bus"], "count": [6]}, prior_weight=1e-8)
     assert estimated(result) == pytest.approx([10, 6], rel=1e-4)
+    assert any("change places" in note for note in result.details["notes"])
 
 
 @pytest.mark.parametrize("scale", [1e-3, 1e4])
@@ -101,7 +102,7 @@ def test_the_unit_of_the_trips_does_not_matter(scale):
 
 FEATURES = {
     "plain": {},
-    "modes": two_modes(0, potential=True),
+    "modes": {"modes": pd.DataFrame({"mode": ["car", "van"], "share": [0.7, 0.3], "time_factor": [1, 1.4]})},
     "elastic": {"elasticity": 0.3},
     "logit": {"logit": 2.0},
     "limits": {"capacity_limit": 3.0},

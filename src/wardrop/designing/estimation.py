@@ -31,7 +31,14 @@ from wardrop.solvers.design.found import Found
 
 PRIOR_WEIGHT = 1e-3  # a count's relative error is about this times the relative change of the trips that it asks for
 _RESULTS = ("flow", "difference", "relative_error", "geh", "prior_flow")  # so that the table `counts` can be read again
-_NOT_IDENTIFIED = "Counts do not identify the trips: many matrices fit them equally well, and this one is chosen for being near the prior."
+_NOT_IDENTIFIED = (
+    "Counts do not identify the trips: many matrices fit them equally well, and this one is chosen for being near the "
+    "prior."
+)
+_MODES_SWAP = (
+    "Modes may change places between routes of equal cost, which changes these counts and no time. The fit is that of "
+    "the equilibrium found, and another may fit better or worse."
+)
 
 
 def estimate_trips(
@@ -94,6 +101,8 @@ def _result(task: DesignTask, best: Judged, prior: Judged, squares: LeastSquares
     assert best.solution is not None
     fit = squares.counts.fit(task.instance, best.flows.arcs, prior.flows.arcs)
     notes = [*found.details.get("notes", ()), _NOT_IDENTIFIED]
+    if task.instance.has_modes and ((squares.counts.mode >= 0).any() or np.ptp(task.instance.modes.pce) > 0):
+        notes.append(_MODES_SWAP)
     if (scale := task.problem._settings.demand_scale) != 1:
         notes.append(
             f"Like the prior's, the estimated trips are still to be multiplied by the demand_scale of {scale:g}."
