@@ -119,7 +119,9 @@ def test_present_tolls_are_replaced_where_decided_and_kept_elsewhere():
 @pytest.mark.parametrize(("time", "flow", "money"), [(3600, 1e3, 1), (1e-3, 1e-3, 1e-4)])
 def test_the_units_do_not_matter(time, flow, money):
     case = wardrop.load("nine-node")
-    links = case.links.assign(free_flow_time=case.links["free_flow_time"] * time, capacity=case.links["capacity"] * flow)
+    links = case.links.assign(
+        free_flow_time=case.links["free_flow_time"] * time, capacity=case.links["capacity"] * flow
+    )
     result = wardrop.design(
         case.replace(links=links), objective="least-revenue", demand_scale=flow, toll_factor=time / money
     )
