@@ -128,7 +128,9 @@ class DesignTask:
     def system_optimum(self, values: Floats) -> StaticFlows:
         """The flows of least total time under this design, whoever would choose them."""
         with quietly():
-            case = self.problem_at(values).replace(system_optimum=True, logit=None, routes=None)
+            case, untolled = self.problem_at(values), {"toll_factor": 0.0, "distance_factor": 0.0}
+            modes = {"modes": case.table("modes").assign(**untolled)} if "modes" in case._tables else {}
+            case = case.replace(system_optimum=True, logit=None, routes=None, **untolled, **modes)
             flows = solve(case, time_limit=max(min(self.run.time_limit - self.run.seconds, 1e9), 1e-3))._flows
         assert isinstance(flows, StaticFlows)
         return flows

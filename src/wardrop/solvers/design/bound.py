@@ -24,7 +24,7 @@ _TIGHT = 1e-10  # of the relaxation's objective: a bound this near it can gain n
 
 def lower_bound(task: Task, solver: Solver) -> float | None:
     """None where no bound is proved."""
-    if not _is_convex(task):
+    if not _is_convex(task) or not math.isfinite(task.best.objective):
         return None
     values, best = task.best.values, -math.inf
     paths: Paths | None = None

@@ -1,5 +1,6 @@
 """The Pyomo program of a design over the paths known so far: stated around one design, and solved by Ipopt."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -31,6 +32,7 @@ _IN_COST_UNITS = (
 )  # fmt: skip
 _GROWTH, _HIGHEST_PENALTY = 10.0, 1e6  # ρ is in units of the objective's size over the total cost
 _NO_GAP = 1e-10  # of the total cost
+_TETHER = 1e-7  # of the objective's size: keeps a decision without effect from drifting to where unknown routes wait
 _AT_BOUND = 1e-9  # of a decision's size: what the barrier leaves
 _OPTIONS = {
     "tol": 1e-11,
@@ -38,7 +40,8 @@ _OPTIONS = {
     "acceptable_tol": 1e-8,
     "acceptable_iter": 5,
     "max_iter": 200,
-    "mumps_pivot_order": 6,  # QAMD, since the equation of a busy link has many terms
+    **ipopt.DAMPED_PIVOTING,
+    "mumps_pivtol": 1e-6,  # Ipopt's own, since this program is not convex
     # Ipopt applies these in the user's units. Without them, `tol` judges the same errors in ours.
     **dict.fromkeys(("constr_viol_tol", "dual_inf_tol", "compl_inf_tol"), 1e100),
     **dict.fromkeys(("acceptable_constr_viol_tol", "acceptable_dual_inf_tol", "acceptable_compl_inf_tol"), 1e100),
@@ -74,6 +77,7 @@ class Program:
         self._planner = Planner(case, task.upper, values, times, task.charges)
         with without_collecting():
             self.model = build(case, Routing(self._routes), self._planner)
+        self.paths = self._routes.size if self._routes else 0
         self._decisions = list(self.model.decision.values())
         self.sizes, self._price = decision_sizes(task, values, flows), trip_cost(flows)
         self._start(flows)
@@ -86,6 +90,11 @@ class Program:
         upper = np.minimum(decisions.upper, self._values + radius * self.sizes)
         for variable, *bounds in zip(self._decisions, lower.tolist(), upper.tolist(), strict=True):
             variable.bounds = bounds
+        self._objective = model.objective.expr
+        if math.isfinite(radius):
+            moves = zip(self._decisions, self._values.tolist(), self.sizes.tolist(), strict=True)
+            distance = sum(((y - start) / size) ** 2 for y, start, size in moves)
+            model.objective.expr = self._objective + _TETHER * self.objective_size * distance
         has_gap, barrier = model.component("gap") is not None, _BARRIER * min(radius, 1.0)
         while True:
             if has_gap:
@@ -108,7 +117,7 @@ class Program:
 
     @property
     def objective(self) -> float:
-        return value_of(self.model.objective.expr)
+        return value_of(self._objective)
 
     def _start(self, flows: StaticFlows) -> None:
         model, instance, routes, decisions = self.model, flows.instance, self._routes, self.task.decisions
@@ -134,7 +143,7 @@ class Program:
     def _scale(self, flows: StaticFlows) -> None:
         model, instance = self.model, flows.instance
         trips = max(float(flows.trips.sum()), 1e-6 * float(instance.trips.sum()))
-        self._count = max(self._routes.size if self._routes else 0, len(instance.trips))
+        self._count = max(self.paths, len(instance.trips))
         self._flow, self._total_cost = trips / self._count, trips * self._price
         self.objective_size, *of_rows = expression_sizes(self.task, self._values, flows).tolist()
         model.scaling_factor = factors = Suffix(direction=Suffix.EXPORT)

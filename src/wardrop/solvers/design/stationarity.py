@@ -90,7 +90,7 @@ def _branch(program: dict[str, Any], bounds: Floats, complements: Ints) -> tuple
     for _ in range(_MOST_PROGRAMS):
         value, held = heapq.heappop(waiting)
         if value >= -STATIONARY:
-            return max(-value, 0.0), point
+            return max(0.0, -value), point
         limits = bounds.copy()
         limits[held] = 0.0
         result = linprog(**program, bounds=limits, options=_TOLERANCES)
@@ -101,9 +101,9 @@ def _branch(program: dict[str, Any], bounds: Floats, complements: Ints) -> tuple
         point, overlap = result.x, result.x[complements].min(axis=1)
         if result.fun >= -STATIONARY or overlap.max(initial=0.0) <= _COMPLEMENTARY:
             if not waiting or result.fun < -STATIONARY:
-                return max(-min([result.fun, *(bound for bound, _ in waiting if math.isfinite(bound))]), 0.0), point
+                return max(0.0, -min([result.fun, *(bound for bound, _ in waiting)])), point
             heapq.heappush(waiting, (result.fun, held))
         else:
             for variable in complements[overlap.argmax()].tolist():
                 heapq.heappush(waiting, (result.fun, [*held, variable]))
-    return max(-waiting[0][0], 0.0), point
+    return max(0.0, -waiting[0][0]), point

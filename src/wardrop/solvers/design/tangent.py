@@ -19,7 +19,7 @@ from wardrop.solvers.design.task import Judged, Task, trip_cost
 
 _EMPTY = 1e-6  # of a pair's trips: a route with less counts as empty
 _TIED = 1e-7  # of a route's cost: one that is dearer by less counts as tied
-_FAR = 1e9  # in a variable's unit. It keeps the program bounded before it is known which routes stay empty
+_FAR = 100.0  # in a variable's unit: more than any flow or cost can change. Where flows are not unique, nothing else bounds them
 
 
 class Tangent(NamedTuple):
@@ -42,13 +42,14 @@ def tangent_of(task: Task, judged: Judged, sizes: Floats) -> Tangent | None:
     instance, price = flows.instance, trip_cost(flows)
     if instance.logit:
         return Tangent(sparse.csr_array((0, count)), np.empty((0, 2)), np.empty((0, 2), dtype=int))
-    jacobian, holds, trips = (
-        price_jacobian(instance, np.maximum(flows.arcs, 0.0)),
-        holds_of(flows, Corners(flows)),
-        LeastCostTrips(flows),
-    )
+    corners = Corners(flows)
+    jacobian = corners.mixed(lambda arcs: price_jacobian(instance, arcs))
+    holds, trips = holds_of(flows, corners), LeastCostTrips(flows)
     used, tied = _cycles(flows, jacobian)
-    by_time, by_charge, by_trips, by_limit = (part @ sparse.diags_array(sizes) for part in _causes(task, judged))
+    by_time, by_charge, by_trips, by_limit, by_bend = (
+        part @ sparse.diags_array(sizes) for part in _causes(task, judged, corners)
+    )
+    onto_bends, past_bends = _bends(flows, corners)
     is_elastic = instance.demand.is_elastic if instance.is_elastic else np.zeros(len(instance.trips), dtype=bool)
     elastic, routes = np.flatnonzero(is_elastic), _routes(trips, flows)
     forced = routes[:, ~is_elastic] @ by_trips[~is_elastic]
@@ -58,14 +59,27 @@ def tangent_of(task: Task, judged: Judged, sizes: Floats) -> Tangent | None:
 
     # The variables come in blocks. A flow is in units of the busiest arc's, and a cost in those of an average trip's.
     flow, ties, full = float(flows.arcs.max()) or 1.0, tied.shape[1], len(holds.arc)
-    widths = [count, used.shape[1], ties, ties, len(elastic), len(elastic), full, full, *[flows.arcs.size] * 2]
-    units = [1.0, flow, flow, price, flow, flow, price, flow, flow, price]
+    bent = len(corners.bends)
+    widths = [
+        count,
+        used.shape[1],
+        ties,
+        ties,
+        len(elastic),
+        len(elastic),
+        full,
+        full,
+        bent,
+        bent,
+        *[flows.arcs.size] * 2,
+    ]
+    units = [1.0, flow, flow, price, flow, flow, price, flow, price, price, flow, price]
     starts = np.cumsum([0, *widths])
-    y, moved, entered, extra, served, barred, delay, spare, x, cost = (
+    y, moved, entered, extra, served, barred, delay, spare, above, below, x, cost = (
         unit * sparse.eye_array(width, starts[-1], k=start, format="csr")
         for width, start, unit in zip(widths, starts, units, strict=False)
     )
-    times = jacobian @ x + by_time @ y
+    times = jacobian @ x + by_time @ y + onto_bends @ above
     falls, rises, is_empty, is_on_edge = _demand_slopes(flows, trips, elastic, price)
     wanted = sparse.diags_array(rises) @ by_trips[elastic] @ y - sparse.diags_array(falls) @ routes[:, elastic].T @ cost
     equations = sparse.vstack(
@@ -76,15 +90,19 @@ def tangent_of(task: Task, judged: Judged, sizes: Floats) -> Tangent | None:
             (tied.T @ cost - extra) / price,
             (wanted + barred - served) / flow,
             (holds.rows @ x + spare - by_limit[holds.arc] @ y) / flow,
+            (past_bends @ x + onto_bends.T @ by_bend @ y - above + below) / price,
         ),
         format="csr",
     )
-    bounds = np.tile([-np.inf, np.inf], (starts[-1], 1))
-    _, _, entered, extra, served, barred, delay, spare, _, _ = np.split(np.arange(starts[-1]), starts[1:-1])
+    bounds = np.tile([-_FAR, _FAR], (starts[-1], 1))
+    _, _, entered, extra, served, barred, delay, spare, above, below, _, _ = np.split(
+        np.arange(starts[-1]), starts[1:-1]
+    )
     has_no_delay = holds.room == 0
     complements = np.vstack(
         [np.column_stack(pair) for pair in (
             (entered, extra), (served[is_on_edge], barred[is_on_edge]), (delay[has_no_delay], spare[has_no_delay]),
+            (above, below),
         )]
     )  # fmt: skip
     bounds[np.concatenate((barred[~is_empty], served[is_empty], spare))] = 0.0
@@ -119,8 +137,27 @@ def _demand_slopes(flows: StaticFlows, trips: LeastCostTrips, elastic: Ints, pri
     return falls, rises, is_empty, is_on_edge
 
 
-def _causes(task: Task, judged: Judged) -> tuple[Any, Any, Any, Any]:
-    """What a unit of each decision adds to the times and the charges, to each pair's trips and to each arc's limit."""
+def _bends(flows: StaticFlows, corners: Corners) -> tuple[Any, Any]:
+    """Where a flow sits on a corner of its delay function, the piece below holds, and the one above adds to it or takes off.
+
+    The first matrix has that sign at each such place, and the second how fast the two pieces part with the flows.
+    """
+    instance, bends = flows.instance, corners.bends
+    rises, (modes, arcs) = corners.rises(instance.functions.slope), instance.shape
+    mode, arc, each = bends // arcs, bends % arcs, np.arange(len(bends))
+    parting = np.abs(rises)[:, None] * instance.weights[mode, :, arc]
+    places = each.repeat(modes), (arc[:, None] + arcs * np.arange(modes)).ravel()
+    return (
+        sparse.csr_array((np.sign(rises), (bends, each)), (flows.arcs.size, len(bends))),
+        sparse.csr_array((parting.ravel(), places), (len(bends), flows.arcs.size)),
+    )
+
+
+def _causes(task: Task, judged: Judged, corners: Corners) -> tuple[Any, ...]:
+    """What a unit of each decision adds to the times and the charges, to each pair's trips and to each arc's limit.
+
+    Last comes how much more it adds to a time above a bend than below it.
+    """
     decisions, flows = task.decisions, judged.flows
     instance, count = flows.instance, len(decisions)
     (modes, arcs), links = instance.shape, len(instance.link_ids)
@@ -130,16 +167,30 @@ def _causes(task: Task, judged: Judged) -> tuple[Any, Any, Any, Any]:
         chosen = np.flatnonzero(decided >= 0)
         return sparse.csr_array((np.ones(len(chosen)), (chosen, decided[chosen])), (arcs, count))
 
-    by_time = by_charge = sparse.csr_array((modes * arcs, count))
+    by_time = by_charge = by_bend = sparse.csr_array((modes * arcs, count))
     if task.times.columns:
-        slopes = task.times_at(judged.solution.problem).slopes(instance.felt(np.maximum(flows.arcs, 0.0)))
-        for column, time, charge in zip(task.times.columns, slopes, task.charges, strict=True):
-            chosen = sparse.vstack([of_arcs(column)] * modes)
+        times = task.times_at(judged.solution.problem)
+        for slot, (column, charge) in enumerate(zip(times.columns, task.charges, strict=True)):
+
+            def slopes(felt: Floats, slot: int = slot) -> Floats:
+                return np.asarray(times.slopes(felt)[slot])
+
+            chosen, time = sparse.vstack([of_arcs(column)] * modes), corners.mixed(lambda x: slopes(instance.felt(x)))
             by_time = by_time + sparse.diags_array(time.ravel()) @ chosen
+            by_bend = (
+                by_bend
+                + sparse.diags_array(np.bincount(corners.bends, corners.rises(slopes), modes * arcs) * 1.0) @ chosen
+            )
             by_charge = by_charge + sparse.diags_array(charge.ravel()) @ chosen
     of_trips = decisions.of_trips
     by_trips = sparse.csr_array((of_trips.per_unit, (of_trips.pair, of_trips.decision)), (len(instance.trips), count))
-    return by_time, by_charge, by_trips, of_arcs("capacity") * np.nan_to_num(instance.capacity_limit, posinf=0.0)
+    return (
+        by_time,
+        by_charge,
+        by_trips,
+        of_arcs("capacity") * np.nan_to_num(instance.capacity_limit, posinf=0.0),
+        by_bend,
+    )
 
 
 def _adds_rank(matrix: Floats, more: Floats) -> bool:
