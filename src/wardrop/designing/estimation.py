@@ -17,7 +17,6 @@ from wardrop.designing.least_squares import LeastSquares, gauss_newton
 from wardrop.designing.reading import decisions_table, links_named_in, problem_for
 from wardrop.designing.result import solution_of
 from wardrop.designing.task import DesignTask, Judged
-from wardrop.designing.upper_level import OfModel
 from wardrop.formats.any_table import read_table
 from wardrop.loading import Case, load
 from wardrop.problem.counts import SCHEMA, counts_in, overall_fit
@@ -28,6 +27,7 @@ from wardrop.problem.unread import warn_of_unread
 from wardrop.registry import EXACT
 from wardrop.solution import Solution
 from wardrop.solvers.design.found import Found
+from wardrop.solvers.design.upper_level import OfModel
 
 PRIOR_WEIGHT = 1e-3  # a count's relative error is about this times the relative change of the trips that it asks for
 _RESULTS = ("flow", "difference", "relative_error", "geh", "prior_flow")  # so that the table `counts` can be read again

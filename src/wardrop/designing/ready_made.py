@@ -7,12 +7,12 @@ from wardrop.basics.errors import InputError
 from wardrop.basics.run import Run
 from wardrop.designing.estimation import estimate_trips
 from wardrop.designing.toll_sets import TOLL_SETS, first_best_tolls
-from wardrop.designing.upper_level import OfModel
 from wardrop.designing.warm_starts import AUTO
 from wardrop.formats.inputs import recording
 from wardrop.loading import Case
 from wardrop.registry import EXACT
 from wardrop.solution import Solution
+from wardrop.solvers.design.upper_level import OfModel
 
 _DEFAULTS = {"method": EXACT, "warm_start": AUTO}
 

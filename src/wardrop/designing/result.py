@@ -10,9 +10,9 @@ import pandas as pd
 from wardrop.basics.errors import InputError
 from wardrop.basics.frozen import FrozenDict
 from wardrop.designing.task import BREACH, DesignTask, Judged
-from wardrop.designing.upper_level import Row
 from wardrop.solution import Solution
 from wardrop.solvers.design.found import CLOSED, Found
+from wardrop.solvers.design.upper_level import Row
 
 
 def solution_of(

@@ -14,7 +14,6 @@ from wardrop.basics.run import Run, quietly
 from wardrop.case import Problem
 from wardrop.choosing import our_heuristics
 from wardrop.designing.reading import charges, find_decisions
-from wardrop.designing.upper_level import Evaluator, OfModel, Row, UpperLevel
 from wardrop.formulations import design
 from wardrop.network.running import run_as_warm_start
 from wardrop.problem.delay.parametric import Parametric, parametric
@@ -24,6 +23,7 @@ from wardrop.problem.static.instance import StaticInstance
 from wardrop.problem.table import Table
 from wardrop.registry import FAMILIES
 from wardrop.solution import Solution
+from wardrop.solvers.design.upper_level import Evaluator, OfModel, Row, UpperLevel
 from wardrop.solvers.editing.expressions import value_of
 from wardrop.solving import solve
 

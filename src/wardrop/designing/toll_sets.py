@@ -16,7 +16,6 @@ from wardrop.case import Problem
 from wardrop.designing.reading import charges, decisions_table, problem_for
 from wardrop.designing.result import solution_of
 from wardrop.designing.task import BREACH, DesignTask, Judged
-from wardrop.designing.upper_level import Row
 from wardrop.loading import Case
 from wardrop.problem.decisions import are_shared
 from wardrop.problem.headers import plain
@@ -27,6 +26,7 @@ from wardrop.problem.table import Table
 from wardrop.registry import EXACT
 from wardrop.solution import Solution
 from wardrop.solvers.design.found import Found
+from wardrop.solvers.design.upper_level import Row
 from wardrop.solving import solve
 
 if TYPE_CHECKING:

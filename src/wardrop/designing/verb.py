@@ -17,13 +17,13 @@ from wardrop.designing.result import solution_of
 from wardrop.designing.searching import DesignChoice, design_heuristic_for, solve_by
 from wardrop.designing.task import DesignTask
 from wardrop.designing.toll_sets import TOLL_SETS
-from wardrop.designing.upper_level import OfModel
 from wardrop.designing.warm_starts import AUTO, NONE, warm_starts
 from wardrop.formats.inputs import recording
 from wardrop.loading import Case, bundled
 from wardrop.network.design_heuristic import DesignHeuristic
 from wardrop.registry import EXACT
 from wardrop.solution import Solution
+from wardrop.solvers.design.upper_level import OfModel
 from wardrop.user_code import files
 
 
