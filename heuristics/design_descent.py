@@ -17,6 +17,7 @@ MEMORY = 20  # earlier steps, which cost nothing beside an equilibrium
 PATIENCE = 5  # steps in a row that gain nothing. The last is a plain one, lest the memory mislead.
 SUFFICIENT = 1e-4  # of the gain that the gradient promises: Armijo's usual share
 SHORTENINGS = 4  # of one step. Each takes off at least half, and at a kink no number would be enough.
+NUDGES = (1e-4, 1e-2, 0.3)  # of the way to a random design: just past a kink, and then off a flat stretch
 RETURNS = 8  # Newton steps back to the constraints, which converge in fewer or not at all
 SWEEPS = 200  # over the constraints in one projection
 LARGEST_MULTIPLIER = 1e6  # in scales: a constraint that needs more cannot be met within the bounds
@@ -25,13 +26,34 @@ ROUND_OFF = 1e-13  # of a scale
 Memory = list[tuple[np.ndarray, np.ndarray]]  # steps, each with the change of the gradient along it
 
 
-def solve(space: DesignSpace, *, tolerance: float = 1e-9) -> Generator[Trial, None, str | None]:
-    """It ends when several steps in a row each gain less than `tolerance` of the objective."""
+def solve(
+    space: DesignSpace, rng: np.random.Generator, *, tolerance: float = 1e-9
+) -> Generator[Trial, None, str | None]:
+    """It ends when several steps in a row each gain less than `tolerance` of the objective, and so do those from nearby."""
     check_option("tolerance", tolerance, "nonnegative")
     now = restored(space, space.evaluate(space.start))
-    yield now
-    if not now.feasible:
-        return "no feasible design near the start"
+    while True:
+        yield now
+        if now.feasible:
+            now = yield from descent(space, now, tolerance)
+        enough = now.objective - tolerance * abs(now.objective) if now.feasible else np.inf
+        nearby = (step_from_nearby(space, now, rng, share) for share in NUDGES)
+        better = next((trial for trial in nearby if trial.feasible and trial.objective < enough), None)
+        if better is None:
+            return None if now.feasible else "no feasible design near the start"
+        now = better
+
+
+def step_from_nearby(space: DesignSpace, now: Trial, rng: np.random.Generator, share: float) -> Trial:
+    """At a kink the gradient is that of one side, which may be flat. A design nearby shows another side."""
+    aim = space.lower + rng.random(len(now.values)) * space.scale
+    near = restored(space, space.evaluate(np.clip(now.values + share * (aim - now.values), space.lower, space.upper)))
+    if not (near.feasible and near.gradient().any()):
+        return near
+    return line_search(space, near, Linear(space, near).direction([])[0] * space.scale)[0]
+
+
+def descent(space: DesignSpace, now: Trial, tolerance: float) -> Generator[Trial, None, Trial]:
     here, memory, vain = Linear(space, now), Memory(), 0
     while here.gradient.any() and vain < PATIENCE:
         move, multipliers = here.direction(memory if vain < PATIENCE - 1 else [])
@@ -44,7 +66,7 @@ def solve(space: DesignSpace, *, tolerance: float = 1e-9) -> Generator[Trial, No
         if refused is not None:  # it may lie beyond a kink, which the memory then takes for a sharp curve
             memory.append(there.secant(Linear(space, refused), multipliers))
         now, here, memory = found, there, memory[-MEMORY:]
-    return None
+    return now
 
 
 class Linear:

@@ -1,6 +1,7 @@
 """A design that comes from a user or a heuristic, in whatever form, as a checked vector."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,7 @@ from wardrop.solution import Solution
 
 _ROUND_OFF = 1e-9  # of a bound: a design that passes it by less is taken to lie on it
 _NAMING = [column for column in SCHEMA if column.kind == "id"]
-_GIVEN = (*_NAMING, Column("value", "number", True))
+_GIVEN = (*(replace(column, required=False) for column in _NAMING), Column("value", "number", True))
 
 
 def read_design(decisions: Decisions, source: object) -> Floats:
@@ -88,10 +89,10 @@ def _values_in(cells: Table, decisions: Decisions) -> Floats:
     """Rows are matched by the names that both tables have. A decision without a row keeps its present value."""
     table = conform(cells, _GIVEN)
     shared = [column.name for column in _NAMING if column.name in table and column.name in decisions.table]
-    ours, theirs = (_row_names(each, shared) for each in (decisions.table, table))
-    if ours.has_duplicates:
+    if not shared or (ours := _row_names(decisions.table, shared)).has_duplicates:
         naming = ", ".join(column.name for column in _NAMING if column.name in decisions.table)
         raise InputError(f"{table.source}: the rows do not tell the decisions apart. Give the columns {naming}.")
+    theirs = _row_names(table, shared)
     rows = ours.get_indexer(theirs)
     table.refuse(rows < 0, "this is none of the decisions. Remove the row, or name it as the decisions do.")
     table.refuse(theirs.duplicated(), "another row gives this value too. Keep one of the two.")
@@ -102,4 +103,4 @@ def _values_in(cells: Table, decisions: Decisions) -> Floats:
 
 def _row_names(table: Table, columns: list[str]) -> pd.Index:
     cells = table.frame[columns].astype("string").fillna("")
-    return pd.MultiIndex.from_frame(cells.assign(column=cells["column"].map(plain)))
+    return pd.MultiIndex.from_frame(cells.assign(column=cells["column"].map(plain)) if "column" in cells else cells)

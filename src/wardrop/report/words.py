@@ -86,7 +86,7 @@ def solution_rows(solution: Solved) -> Rows:
         rows.append(("read as", problem._reading.dialect))
     rows += [("model", solution.model), *route_choice_rows(problem)]
     if is_design(solution):
-        rows.append(("method", f"{solution.method}, with {details['equilibria']:,} equilibria solved"))
+        rows.append(("method", f"{solution.method}, {_equilibria(details['equilibria'])} solved"))
     elif "formulation" in details:
         rows.append(("method", f"{solution.method}, {details['formulation']} formulation"))
     else:
@@ -106,7 +106,7 @@ def solution_rows(solution: Solved) -> Rows:
         effort = f"{start['iterations']} iterations and {start['seconds']:.2f} s"
         rows.append(("warm start", f"{start['method']} reached gap {start['relative_gap']:.2e} in {effort}"))
     elif start and is_design(solution):
-        effort = f"{start['equilibria']:,} equilibria and {start['seconds']:.2f} s"
+        effort = f"{_equilibria(start['equilibria'])} and {start['seconds']:.2f} s"
         reached = f"objective {start['objective']:.12g}" if start["feasible"] else "no feasible design"
         rows.append(("warm start", f"{start['method']} reached {reached} in {effort}"))
     if solver := details.get("solver"):
@@ -114,6 +114,10 @@ def solution_rows(solution: Solved) -> Rows:
     if whose := whose_flows(solution):
         rows.append(("flows", whose))
     return [*rows, *[("note", note) for note in details.get("notes", ())], ("time", f"{solution.seconds:.2f} s")]
+
+
+def _equilibria(count: int) -> str:
+    return "1 equilibrium" if count == 1 else f"{count:,} equilibria"
 
 
 def route_choice_rows(problem: Problem) -> Rows:
