@@ -34,6 +34,7 @@ def pigou(tmp_path, monkeypatch):
     write(tmp_path, mine_py=MINE, tolls_csv="link,column,lower,upper\n2,toll,0,0.1234567\n")
 
 
+@pytest.mark.thorough
 def test_the_result_has_the_status_the_bound_and_the_decisions(cli, tmp_path):
     result = cli("design", "pigou", "--out", "best")
     assert result.status == 0
@@ -74,6 +75,7 @@ def test_the_result_never_replaces_the_decisions(cli, tmp_path):
 
 
 @pytest.mark.parametrize("flags", [["--design"], ["--decisions", "pigou/decisions.csv"]])
+@pytest.mark.thorough
 def test_compare_ranks_a_heuristic_and_a_design_from_files(cli, flags, tmp_path):
     write(tmp_path, published_csv="link,column,value\n2,toll,0.4\n")
     result = cli("compare", "pigou", *flags, "--method", "mine.py", "--own", "published.csv", "--json")

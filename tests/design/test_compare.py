@@ -43,6 +43,7 @@ def test_the_methods_are_ranked_by_their_true_objectives(comparison):
     assert table["status"].tolist() == ["optimal"] + 6 * ["approximate"]
 
 
+@pytest.mark.thorough
 def test_the_saved_comparison_has_every_design(comparison, tmp_path):
     comparison.save(tmp_path)
     designs = pd.read_csv(tmp_path / "designs.csv")
@@ -52,6 +53,7 @@ def test_the_saved_comparison_has_every_design(comparison, tmp_path):
     assert "Objective against time" in page
 
 
+@pytest.mark.thorough
 def test_a_design_that_breaks_a_constraint_has_no_rank():
     methods = [fixed("cheat", 0.5), fixed("fair", 0.9)]
     found = wardrop.compare(PIGOU, decisions=TOLL, constraints=lambda model: model.flow[2] <= 0.3, methods=methods)
@@ -73,6 +75,7 @@ def test_the_exact_method_starts_again_from_a_better_design(monkeypatch):
     assert "started again from the design of far" in found._repr_html_()
 
 
+@pytest.mark.thorough
 def test_ctrl_c_ends_the_whole_comparison():
     def interrupted(space):
         signal.raise_signal(signal.SIGINT)
@@ -89,8 +92,12 @@ def test_ctrl_c_ends_the_whole_comparison():
         ({"objective": "least-revenue"}, "Find it with design"),
         ({"methods": "frank-wolfe"}, "gradient-descent"),
         ({"methods": [fixed("twin", 0), fixed("twin", 1)]}, "already a method 'twin'"),
-        ({"own": {"wide": [2.0]}}, "'wide' does not fit.*outside its bounds"),
-        ({"methods": [], "own": lambda problem: 1 / 0}, r"test_compare\.py, line \d+: .*ZeroDivisionError"),
+        ({"own": {"wide": [2.0]}}, r"'wide' does not fit.*outside its bounds"),
+        pytest.param(
+            {"methods": [], "own": lambda problem: 1 / 0},
+            r"test_compare\.py, line \d+: .*ZeroDivisionError",
+            marks=pytest.mark.thorough,
+        ),
     ],
 )
 def test_what_does_not_fit_is_refused(arguments, words):

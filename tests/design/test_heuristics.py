@@ -52,6 +52,7 @@ def test_descent_reaches_harker_and_frieszs_optimum_but_does_not_call_it_one():
     [("gradient-descent", {}, 1e-7), ("genetic", SMALL, 0.05)],
     ids=["descent", "genetic"],
 )
+@pytest.mark.thorough
 def test_a_constraint_on_the_flows_holds(method, options, error):
     """Link 2 may carry 0.3, which the present toll breaks, and which takes a toll of 0.7."""
     solution = wardrop.design(pigou(), TOLL, constraints=lambda m: m.flow[2] <= 0.3, method=method, options=options)
@@ -62,6 +63,7 @@ def test_a_constraint_on_the_flows_holds(method, options, error):
 @pytest.mark.parametrize(
     ("method", "options"), [("gradient-descent", {}), ("genetic", SMALL)], ids=["descent", "genetic"]
 )
+@pytest.mark.thorough
 def test_a_budget_is_spent_and_not_exceeded(method, options):
     """One link with the time 1 + 10 / K, and 10 trips. The budget pays for K = 5."""
     links = pd.DataFrame({"from_node": [1], "to_node": 2, "free_flow_time": 1, "capacity": 2, "b": 1, "power": 1})
