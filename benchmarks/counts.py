@@ -1,6 +1,6 @@
 """Estimate trips from counts on a third of the links, and a prior in which each cell is off by up to 30%.
 
-python benchmarks/counts.py CASE [TIME_LIMIT]
+python benchmarks/counts.py CASE [TIME_LIMIT [SEED]]
 """
 
 import sys
@@ -10,13 +10,13 @@ import numpy as np
 
 import wardrop
 
-SEED, ERROR = 0, 0.3
+ERROR = 0.3
 
 
-def main(case: str, time_limit: str = "120") -> None:
-    problem, rng = wardrop.load(case), np.random.default_rng(SEED)
+def main(case: str, time_limit: str = "120", seed: str = "0") -> None:
+    problem, rng = wardrop.load(case), np.random.default_rng(int(seed))
     flows, true = wardrop.solve(problem).links, problem.table("demand")
-    counts = flows.sample(frac=1 / 3, random_state=SEED)[["link", "flow"]].rename(columns={"flow": "count"})
+    counts = flows.sample(frac=1 / 3, random_state=int(seed))[["link", "flow"]].rename(columns={"flow": "count"})
     prior = true.assign(trips=true["trips"] * rng.uniform(1 - ERROR, 1 + ERROR, len(true)))
     began = time.process_time()
     estimate = wardrop.design(problem.replace(demand=prior), counts=counts, time_limit=float(time_limit))

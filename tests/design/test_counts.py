@@ -49,12 +49,27 @@ def test_counts_do_not_identify_the_trips():
     assert np.abs(found[0] - found[1]).min() > 7
 
 
-def test_the_route_choice_follows_the_trips():
-    """Of q trips, (q − 2) / 2 take the long link, which the prior leaves nearly empty."""
+@pytest.mark.parametrize("prior", [1, 2, 2.5])
+def test_the_route_choice_follows_the_trips(prior):
+    """Of q trips, (q − 2) / 2 take the long link. Below 2 trips it is empty, and its flow has no slope to follow."""
     links = linear_links(("A", "B", 1, 1), ("A", "B", 3, 1)).assign(link=["short", "long"])
-    case = wardrop.Problem(links, trips(("A", "B", 2.5)))
+    case = wardrop.Problem(links, trips(("A", "B", prior)))
     result = wardrop.design(case, counts={"link": ["long"], "count": [4]}, prior_weight=1e-8)
     assert estimated(result) == pytest.approx([10], rel=1e-5)
+
+
+def test_a_counted_link_that_no_trips_can_use_is_named():
+    case = merging(10, 0)
+    result = wardrop.design(case, counts={"link": ["ac", "bc"], "count": [12, 5]})
+    assert estimated(result) == pytest.approx([12, 0], rel=1e-3)
+    assert any("No trips use link bc" in note for note in result.details["notes"])
+
+
+def test_columns_name_the_headers_of_the_counts_and_the_others_are_warned_of():
+    counts = {"link": ["bc"], "loop_7": [33], "wieght": [2]}
+    result = wardrop.design(merging(10, 30), counts=counts, columns={"loop_7": "count"})
+    assert estimated(result) == pytest.approx([10, 33], rel=1e-3)
+    assert any("wieght" in warning for warning in result.details["warnings"])
 
 
 def test_counts_that_contradict_are_met_by_their_weights():

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,8 +12,10 @@ import pandas as pd
 
 from wardrop.basics.checks import positive
 from wardrop.basics.errors import InputError
+from wardrop.basics.frozen import FrozenDict
 from wardrop.basics.run import Run
 from wardrop.case import Problem
+from wardrop.designing.empty_links import empty_rows
 from wardrop.designing.least_squares import LeastSquares, gauss_newton
 from wardrop.designing.reading import decisions_table, links_named_in, problem_for
 from wardrop.designing.result import solution_of
@@ -21,6 +24,8 @@ from wardrop.formats.any_table import read_table
 from wardrop.loading import Case, load
 from wardrop.problem.counts import SCHEMA, counts_in, overall_fit
 from wardrop.problem.decisions import TRIPS, are_trips
+from wardrop.problem.headers import mapping_columns
+from wardrop.problem.reading import reading
 from wardrop.problem.static.instance import StaticInstance
 from wardrop.problem.table import Table, conform
 from wardrop.problem.unread import warn_of_unread
@@ -48,12 +53,16 @@ def estimate_trips(
     from wardrop.solvers.design import exact
 
     prior_weight = PRIOR_WEIGHT if prior_weight is None else positive("prior_weight", prior_weight)
-    cells, problem = _counts_table(counts), load(case, **changes)
+    changes = dict(changes)
+    with mapping_columns(changes.pop("columns", None)):
+        with reading() as noted:
+            cells, chosen = _counts_table(counts), None if decisions is None else decisions_table(decisions)
+        problem = load(case, **changes)
     instance = problem._instance
     if not isinstance(instance, StaticInstance):
         raise InputError("Trips are estimated under a static equilibrium. Leave out the dynamic model.")
     counted = counts_in(cells, links_named_in(cells, instance), instance)
-    table = decisions_table(_all_trips(problem, instance) if decisions is None else decisions)
+    table = decisions_table(_all_trips(problem, instance)) if chosen is None else chosen
     table.refuse(~are_trips(table), "counts estimate only trips. Remove the row.")
     table.refuse(table.numbers("cost", 0.0) > 0, "the fit to the counts has no cost. Leave the cost blank.")
     squares = LeastSquares(counted, instance, prior_weight, problem._settings.demand_scale)
@@ -64,7 +73,9 @@ def estimate_trips(
     start = task.judge(gauss_newton(task, squares, prior), "Gauss-Newton")
     found = exact.solve(task, [start.values], starts, options)
     assert task.best is not None
-    return _result(task, task.best, prior, squares, found)
+    result = _result(task, task.best, prior, squares, found)
+    warnings = (*result.details["warnings"], *noted.warnings)
+    return replace(result, details=FrozenDict({**result.details, "warnings": warnings}))
 
 
 def _counts_table(source: Any) -> Table:
@@ -101,6 +112,11 @@ def _result(task: DesignTask, best: Judged, prior: Judged, squares: LeastSquares
     assert best.solution is not None
     fit = squares.counts.fit(task.instance, best.flows.arcs, prior.flows.arcs)
     notes = [*found.details.get("notes", ()), _NOT_IDENTIFIED]
+    if len(empty := empty_rows(squares.counts, best.flows)):
+        notes.append(
+            f"No trips use link {task.instance.name_link(squares.counts.link[empty[0]])}, though it has a count "
+            f"({len(empty)} in all are like it). Check its cost, and that the prior has trips which could take it."
+        )
     if task.instance.has_modes and ((squares.counts.mode >= 0).any() or np.ptp(task.instance.modes.pce) > 0):
         notes.append(_MODES_SWAP)
     if (scale := task.problem._settings.demand_scale) != 1:

@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg
 
 from wardrop.basics.errors import InputError
 from wardrop.basics.frozen import Floats
+from wardrop.designing.empty_links import Continued, EmptyLinks
 from wardrop.designing.task import DesignTask, Judged
 from wardrop.problem.counts import Counts
 from wardrop.problem.static.instance import StaticInstance
@@ -60,10 +61,27 @@ class LeastSquares:
         return sum(w * (x - aim) ** 2 for w, x, aim in zip(weights.tolist(), values, aims.tolist(), strict=True))
 
 
+class _Point(NamedTuple):
+    """Judged trips, with the counted `flows` and the `objective` once the empty links' flows are `continued`."""
+
+    judged: Judged
+    continued: dict[int, Continued]
+    flows: Floats
+    objective: float
+
+
 def gauss_newton(task: DesignTask, squares: LeastSquares, start: Judged) -> Floats:
+    """First with a pull towards the counted links that are empty. If some stay so, once more without it."""
+    found = _descend(task, squares, start, EmptyLinks(squares.counts))
+    if found.continued:
+        found = _descend(task, squares, min(found.judged, start, key=lambda judged: judged.objective), None)
+    return found.judged.values
+
+
+def _descend(task: DesignTask, squares: LeastSquares, start: Judged, empty: EmptyLinks | None) -> _Point:
     """Levenberg and Marquardt's damped steps, on the derivatives of the counted flows by the trips."""
-    at, damping, slopes = start, _FIRST_DAMPING, None
-    for step in range(1, _MOST_STEPS + 1):
+    at, damping, slopes = _point(squares, start, empty), _FIRST_DAMPING, None
+    for _ in range(_MOST_STEPS):
         if task.run.stopped or damping > _MOST_DAMPING:
             break
         try:
@@ -74,49 +92,58 @@ def gauss_newton(task: DesignTask, squares: LeastSquares, start: Judged) -> Floa
         if promised <= _LITTLE_GAIN * at.objective:
             break
         tried = task.estimate(values)
-        if tried.objective < at.objective:
-            at, damping, slopes = tried, damping / _EASING, None
-            task.run.record("Gauss-Newton", step, math.nan, at.objective)
+        if math.isfinite(tried.objective) and (point := _point(squares, tried, empty)).objective < at.objective:
+            at, damping, slopes = point, damping / _EASING, None
+            task.run.record("Gauss-Newton", task.equilibria, math.nan, tried.objective)
         else:
             damping = max(damping, squares.prior_weight / _STIFFENING) * _STIFFENING
-    return at.values
+    return at
 
 
-def _slopes(task: DesignTask, counts: Counts, at: Judged) -> Floats:
+def _point(squares: LeastSquares, judged: Judged, empty: EmptyLinks | None) -> _Point:
+    counts, continued = squares.counts, empty.continued(judged.flows) if empty else {}
+    real = counts.flows(squares.instance, judged.flows.arcs)
+    flows = real.copy()
+    flows[list(continued)] += [below.flow for below in continued.values()]
+    added = squares.count_weights @ (np.square(flows - counts.count) - np.square(real - counts.count))
+    return _Point(judged, continued, flows, judged.objective + float(added / (counts.weight @ counts.count)))
+
+
+def _slopes(task: DesignTask, counts: Counts, at: _Point) -> Floats:
     """By [count, decision]."""
     from wardrop.sensitivity.linearised import Linearised
 
-    linearised, of_trips, rows = Linearised(at.flows), task.decisions.of_trips, []
-    for link, modes in zip(counts.link, counts.counted_modes(task.instance), strict=True):
+    linearised, of_trips, rows = Linearised(at.judged.flows), task.decisions.of_trips, []
+    for row, (link, modes) in enumerate(zip(counts.link, counts.counted_modes(task.instance), strict=True)):
         weights = np.zeros(task.instance.shape)
         weights[modes, link] = 1.0
-        _, by_trips = linearised.adjoint(weights)
+        _, by_trips = linearised.adjoint(at.continued[row].by_flows if row in at.continued else weights)
         rows.append(np.bincount(of_trips.decision, by_trips[of_trips.pair] * of_trips.per_unit, len(task.decisions)))
     return np.array(rows)
 
 
-def _step(task: DesignTask, squares: LeastSquares, at: Judged, slopes: Floats, damping: float) -> tuple[Floats, float]:
+def _step(task: DesignTask, squares: LeastSquares, at: _Point, slopes: Floats, damping: float) -> tuple[Floats, float]:
     """The trips that minimise the damped, linearised squares within their bounds, and the gain that they promise.
 
     There are fewer counts than pairs, so the system is solved for one multiplier per count.
     """
-    decisions, counts = task.decisions, squares.counts
+    decisions, counts, now = task.decisions, squares.counts, at.judged.values
     root, to_prior = np.sqrt(squares.count_weights), squares.prior_weights(decisions.present)
-    slopes, misfit = root[:, None] * slopes, root * (counts.flows(task.instance, at.flows.arcs) - counts.count)
+    slopes, misfit = root[:, None] * slopes, root * (at.flows - counts.count)
     stiffness = to_prior * (1 + damping / squares.prior_weight)
-    centre = at.values + to_prior * (decisions.present - at.values) / stiffness
+    centre = now + to_prior * (decisions.present - now) / stiffness
     values, is_free = centre, np.ones(len(centre), dtype=bool)
     for _ in range(_BOUND_ROUNDS):
         free = slopes[:, is_free]
         system = np.eye(len(root)) + (free / stiffness[is_free]) @ free.T
-        left = misfit + slopes @ (np.where(is_free, centre, values) - at.values)
+        left = misfit + slopes @ (np.where(is_free, centre, values) - now)
         wanted = centre - linalg.solve(system, left, assume_a="pos") @ slopes / stiffness
         values = np.clip(wanted, decisions.lower, decisions.upper)
         if (is_free == (is_free := values == wanted)).all():
             break
 
     def total(trips: Floats) -> float:
-        fit = misfit + slopes @ (trips - at.values)
+        fit = misfit + slopes @ (trips - now)
         return float((fit @ fit + to_prior @ np.square(trips - decisions.present)) / (counts.weight @ counts.count))
 
-    return values, abs(total(at.values) - total(values))
+    return values, abs(total(now) - total(values))
