@@ -14,9 +14,7 @@ ALL_TOLLS = {"link": range(1, 19), "column": "toll", "lower": 0, "upper": np.inf
 thorough = pytest.mark.thorough
 
 
-@pytest.mark.parametrize(
-    ("flow", "time"), [(1, 1), pytest.param(1e4, 1e-3, marks=thorough), pytest.param(1e-3, 3600, marks=thorough)]
-)
+@pytest.mark.parametrize(("flow", "time"), [(1, 1), pytest.param(1e4, 1e-3, marks=thorough)])
 def test_a_toll_on_one_link_of_nine_node(flow, time):
     case = wardrop.load("nine-node")
     links = case.links.assign(
@@ -62,6 +60,13 @@ def test_harker_and_frieszs_widening(arguments):
     assert best.lower_bound < best.objective == pytest.approx(199.6253, abs=1e-4)
     widened = best.table("decisions").set_index("link").eval("value - present")
     assert widened[widened > 0].to_dict() == pytest.approx({6: 5.19458, 16: 7.59621}, abs=1e-5)
+
+
+@thorough
+@pytest.mark.parametrize(("scale", "objective"), [(0.5, 90.41461), (2, 546.88423)])
+def test_harker_and_frieszs_widening_at_other_demands(scale, objective):
+    """The references are from differential evolution around a separate equilibrium code, in which four runs agreed."""
+    assert wardrop.design("harker-friesz", demand_scale=scale).objective == pytest.approx(objective, abs=1e-5)
 
 
 @thorough

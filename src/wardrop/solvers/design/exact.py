@@ -18,7 +18,7 @@ from wardrop.solvers.solver import DEFAULT, Solver
 
 _MOST_STARTS, _WORK_OF_STARTS = 12, 12_000  # their number times the arcs and pairs is about the same at any size
 # The first ρ of each start, in turn. A low one lets the flows begin near the system optimum, and a high one stays local.
-_FIRST_PENALTIES = (0.1, 10.0, 1.0)
+_FIRST_PENALTIES = (1e-3, 10.0, 1.0, 0.1)
 
 
 def solve(task: Task, warm_starts: Sequence[Floats], starts: int | None, options: Mapping[str, Any]) -> Found:
@@ -32,6 +32,8 @@ def solve(task: Task, warm_starts: Sequence[Floats], starts: int | None, options
     affordable = min(_MOST_STARTS, _WORK_OF_STARTS // (task.instance.closed.size + 8 * len(task.instance.trips)))
     try:
         bound = lower_bound(task, search.solver)
+        if affordable and starts != 0 and not _closes(task, bound):
+            search.add_planners_paths()
         for name, values in _starts(
             task, warm_starts if affordable else warm_starts[:1], affordable if starts is None else starts
         ):
@@ -88,5 +90,5 @@ def _refuse_unstated(task: Task) -> None:
             if ((changed.free_flow_costs != instance.free_flow_costs) & (instance.elasticity > 0)).any():
                 raise InputError(
                     "These decisions change free-flow costs, and so would move the exponential demand curves, which "
-                    f"are anchored at them. Give linear curves by demand_slope, {remedy}"
+                    f"are anchored at them. Give linear curves by the column slope, {remedy}"
                 )

@@ -119,6 +119,12 @@ class Program:
     def objective(self) -> float:
         return value_of(self._objective)
 
+    def planners_prices(self) -> Floats:
+        """By [mode, arc], what one more vehicle adds to the objective of the solved program."""
+        model, modes = self.model, self.task.instance.shape[0]
+        duals = ([model.dual.get(row, 0.0) for row in rows.values()] for rows in (model.link_flow, model.turn_load))
+        return np.nan_to_num(np.hstack([np.reshape(each, (modes, len(each) // modes)) for each in duals]))
+
     def _start(self, flows: StaticFlows) -> None:
         model, instance, routes, decisions = self.model, flows.instance, self._routes, self.task.decisions
         set_values(self._decisions, self._values)

@@ -8,6 +8,7 @@ from wardrop.basics.errors import InputError
 from wardrop.basics.frozen import Floats
 from wardrop.basics.run import log
 from wardrop.graph.paths import Paths
+from wardrop.graph.shortest_paths import shortest_paths
 from wardrop.solvers.design.program import Program, joined
 from wardrop.solvers.design.stationarity import STATIONARY, steepest_descent
 from wardrop.solvers.design.task import Judged, Task, expression_sizes, trip_cost
@@ -16,6 +17,10 @@ from wardrop.solvers.solver import Solver
 LOCAL_PENALTY = 100.0  # a first ρ that keeps Ipopt near its start
 LOCAL_RADIUS = 0.02  # of the decisions' sizes: a trust region in which few new routes appear
 _MOST_ROUNDS = 60  # of column generation from one start
+_MOST_PRICINGS, _CHEAPER = (
+    8,
+    1e-6,
+)  # rounds for the planner's own paths, and the share of its price that a new one saves
 _MOST_RESTARTS = 6  # from the best design, while it fails the check
 _SAME = 1e-9  # of the objective's size: the noise of an equilibrium, and of Ipopt
 _NARROWEST = 1e-7  # of the decisions' sizes: a trust region in which nothing more can be gained
@@ -39,6 +44,25 @@ class Search:
             self._with_paths_of(judged)
         return judged
 
+    def add_planners_paths(self) -> None:
+        """Those on which the planner would route fixed trips. No equilibrium so far may use them, yet the best design may."""
+        task, design = self.task, self.task.best
+        if task.instance.logit or task.instance.is_elastic or task.decisions.is_trips.any() or design.solution is None:
+            return
+        instance = design.flows.instance
+        for _ in range(_MOST_PRICINGS):
+            known = self._with_paths_of(design)
+            if known is None or task.run.stopped:
+                break
+            program = Program(task, task.formulation.build_relaxation, design.values, design.flows, known)
+            program.solve(self.solver, math.inf, 0.0)
+            prices = instance.barred(np.maximum(program.planners_prices(), 0.0))
+            bar = known.least(known.costs(instance.pairs.mode, prices)) * (1 - _CHEAPER)
+            cheaper = shortest_paths(instance.graph, instance.pairs, prices, bar)
+            if not len(cheaper.arcs):
+                break
+            self._paths = known.merged(np.ones(len(known.flow), dtype=bool), cheaper)
+
     def descend(self, design: Judged, radius: float, penalty: float, found_by: str) -> Judged:
         """Until the program's design is borne out by its equilibrium. Where that is worse, the trust region shrinks."""
         task = self.task
@@ -46,7 +70,7 @@ class Search:
             if task.run.stopped or radius < _NARROWEST:
                 break
             program = Program(task, task.formulation.build, design.values, design.flows, self._with_paths_of(design))
-            values = program.solve(self.solver, radius, penalty)
+            values, known = program.solve(self.solver, radius, penalty), self._count
             trial, noise = self.judged(values, found_by), _SAME * program.objective_size
             step = float(np.max(np.abs(values - design.values) / program.sizes))
             log.debug(
@@ -69,7 +93,9 @@ class Search:
                     self._forget(design, _NEARLY_TIED * min(step, radius))
             elif is_borne_out and math.isinf(radius):  # Ipopt went to a worse local optimum
                 radius, penalty = min(step, 1.0) / 4, max(penalty, LOCAL_PENALTY)
-            else:
+            elif (
+                math.isfinite(radius) or self._count == known or program.paths > _FEW_PATHS
+            ):  # else the new paths will tell
                 radius = min(step, radius) / 2
         return design
 
@@ -105,6 +131,10 @@ class Search:
         best = self.task.best
         noise = _SAME * expression_sizes(self.task, best.values, best.flows)[0]
         return design.is_feasible and design.objective <= best.objective + noise
+
+    @property
+    def _count(self) -> int:
+        return 0 if self._paths is None else len(self._paths.flow)
 
     def _with_paths_of(self, judged: Judged) -> Paths | None:
         if judged.flows.paths is not None:
