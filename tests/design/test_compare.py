@@ -92,6 +92,7 @@ def test_ctrl_c_ends_the_whole_comparison():
         ({"objective": "least-revenue"}, "Find it with design"),
         ({"methods": "frank-wolfe"}, "gradient-descent"),
         ({"methods": [fixed("twin", 0), fixed("twin", 1)]}, "already a method 'twin'"),
+        ({"own": [0.1, 0.2]}, "has 2 values"),
         ({"own": {"wide": [2.0]}}, r"'wide' does not fit.*outside its bounds"),
         pytest.param(
             {"methods": [], "own": lambda problem: 1 / 0},

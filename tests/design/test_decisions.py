@@ -51,7 +51,7 @@ def test_a_bound_that_closes_a_link_through_the_users_own_column_is_refused():
         return link.free_flow_time * (1 + (x / (10 * link.width)) ** 2)
 
     case = wardrop.load("nine-node")
-    with pytest.raises(InputError, match="lower bounds.*link 2"):
+    with pytest.raises(InputError, match=r"lower bounds.*link 2"):
         wardrop.design(
             case, {"link": 2, "column": "width", "lower": 0, "upper": 3}, links=case.links.assign(width=2), vdf=per_lane
         )

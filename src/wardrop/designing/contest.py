@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import wraps
+from numbers import Real
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -115,7 +116,9 @@ def _entries(own: Any) -> list[tuple[str | None, object]]:
         return []
     if isinstance(own, Mapping):
         return list(own.items())
-    entries = own if isinstance(own, Iterable) and not isinstance(own, str | pd.DataFrame) else [own]
+    entries = list(own) if isinstance(own, Iterable) and not isinstance(own, str | pd.DataFrame) else [own]
+    if entries and all(isinstance(entry, Real) for entry in entries):
+        return [(None, own)]
     return [entry if isinstance(entry, tuple) and len(entry) == 2 else (None, entry) for entry in entries]
 
 
