@@ -139,9 +139,12 @@ class Solution:
             )
         gap = max(_DIFFERENTIABLE, flows.instance.default_gap)
         if not (self.certificate.meets(gap) or FAMILIES["static"].certify(flows).meets(gap)):
+            fault = f"its gap is {self.relative_gap:.1e}"
+            if abs(self.relative_gap) <= gap:
+                fault = "its certificate fails on another condition than the gap"
             raise InputError(
-                f"Derivatives need an equilibrium that is certified to a gap of {gap:.0e}, and this one is not. Its gap is "
-                f"{self.relative_gap:.1e}. Solve with the exact method and its default gap."
+                f"Derivatives need an equilibrium that is certified to a gap of {gap:.0e}, but {fault}. "
+                "Solve with the exact method and its default gap."
             )
         return flows
 

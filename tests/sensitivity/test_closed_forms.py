@@ -23,7 +23,7 @@ def test_tobin_and_friesz():
     by_trips = [solution.sensitivity(link, by="trips")[1, 3] for link in (1, 2, 3, 4)]
     assert by_trips == approx([0.597015, 0.402985, 0.297485, 0.702515], abs=1e-6)
     slopes = 4 * 6**3 + 20 * 4**3
-    assert solution.sensitivity(1, by="a0").tolist() == approx([-1 / slopes, 1 / slopes, 0, 0])
+    assert solution.sensitivity(1.0, by="a0").tolist() == approx([-1 / slopes, 1 / slopes, 0, 0])
     assert solution.sensitivity(1, by="a4").tolist() == approx([-(6**4) / slopes, 4**4 / slopes, 0, 0])
 
 
@@ -66,6 +66,13 @@ def test_the_system_optimum_follows_the_envelope_theorem():
     links, flow = solution.problem.links, solution.links["flow"]
     direct = -4 * 0.15 * links["free_flow_time"] * (flow / links["capacity"]) ** 5
     assert solution.sensitivity("total_time", by="capacity").tolist() == approx(direct.tolist(), abs=1e-6)
+
+
+@pytest.mark.parametrize("power", [0, 0.3, 4])
+def test_an_empty_link_of_a_system_optimum_has_no_effect(power):
+    links = pd.DataFrame({"from_node": 1, "to_node": 2, "free_flow_time": [1, 50], "capacity": 10, "power": [1, power]})
+    solution = wardrop.solve(wardrop.Problem(links.assign(b=1), trips((1, 2, 10)), system_optimum=True))
+    assert solution.sensitivity("total_time", by="capacity").tolist() == approx([-1, 0])
 
 
 def test_a_full_link_passes_what_its_limit_gains():

@@ -28,7 +28,8 @@ def solution():
         ({1: "much"}, "capacity", "weight of link 1"),
         ({(1, "tram"): 1}, "capacity", "no mode 'tram'"),
         ("total_distance", "capacity", "length of every link"),
-        ("total_time", "capacty", "capacty"),
+        ("total_time", "capacty", "Did you mean 'capacity'"),
+        ("total_time", "demand", "by toll and by trips"),
         ("total_time", "from_node", "from_node enters no cost"),
         ("total_time", "limit", "limit enters no cost and no limit"),
         ("total_time", None, "by"),
@@ -53,6 +54,14 @@ def test_a_dynamic_model():
 def test_an_inexact_equilibrium():
     with pytest.raises(InputError, match="certified to a gap"):
         wardrop.solve("nine-node", method="frank-wolfe", gap=1e-3).sensitivity("total_time", "capacity")
+
+
+def test_a_map_without_capacities():
+    links = pd.DataFrame({"from_node": [1], "to_node": [2], "lanes": [2]})
+    solution = wardrop.solve(wardrop.Problem(links, trips((1, 2, 3)), vdf=lambda link, x: 1 + x / link.lanes))
+    assert solution.sensitivity("total_time", "lanes").tolist() == pytest.approx([-9 / 4])
+    with pytest.raises(InputError, match="needs the column capacity"):
+        solution.plot("sensitivity")
 
 
 def test_an_edit():

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from wardrop.basics.errors import InputError
 from wardrop.basics.frozen import Flags, Floats
 from wardrop.case import Problem
 from wardrop.problem.costs import FREE_FLOW
@@ -105,6 +106,10 @@ def capacity_map(problem: Problem, links: pd.DataFrame, derivatives: Callable[[s
     table = problem._tables["links"]
     exponents = {"capacity": 1, **{name: -power for power, name in enumerate(POLYNOMIAL) if power}}
     is_polynomial = np.any([~np.isnan(table.numbers(name)) for name in POLYNOMIAL], axis=0)
+    if not is_polynomial.any() and np.isnan(table.numbers("capacity")).all():
+        raise InputError(
+            "This map needs the column capacity. For another column, use sensitivity('total_time', by=...)."
+        )
     values = np.zeros(len(table))
     for name, exponent in exponents.items():
         cells = np.nan_to_num(table.numbers(name), posinf=0.0)

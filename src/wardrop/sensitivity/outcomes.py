@@ -70,6 +70,8 @@ def _weights(instance: StaticInstance, of: Any) -> Floats:
     weights, modes = np.zeros(instance.shape), as_text(instance.modes.ids).tolist()
     for key, weight in items:
         link, mode = key if isinstance(key, tuple) and len(key) == 2 else (key, None)
+        if isinstance(link, float) and link.is_integer() and str(link) not in instance.link_numbers:
+            link = int(link)  # a row of a table of numbers gives its id as 6.0
         if str(link) not in instance.link_numbers:
             raise InputError(
                 f"There is no link '{link}'. Give a link's id, weights by link id, or {', '.join(TOTALS)}."

@@ -60,7 +60,12 @@ class Column:
         rows = link_rows(links, instance, names_of_links(links, settings.vdf))
         found = rows.find(name)
         is_added = found is None and plain(name) in ("toll", "limit", "length")
-        times = None if is_added else parametric(tables, settings.vdf, instance, [name])
+        try:
+            times = None if is_added else parametric(tables, settings.vdf, instance, [name])
+        except InputError as error:
+            if found:
+                raise
+            raise InputError(f"{error} Every case also has derivatives by toll and by trips.") from None
         self.name = plain(name) if times is None else times.columns[0]
         is_read = times is not None and bool(times.follows.any())
         self.is_in_cost_units = self.name == "toll" and not is_read and not instance.modes.toll_factor.any()

@@ -37,10 +37,13 @@ def price_jacobian(instance: StaticInstance, arcs: Floats) -> Any:
 def prices_by_column(instance: StaticInstance, times: Parametric, arcs: Floats) -> Floats:
     """The derivative of each price by its own link's cell in the one column of `times`."""
     felt = instance.felt(arcs)
-    prices = times.slopes(felt, is_marginal=instance.system_optimum)[0]
-    if not instance.has_cross_marginals:
-        return np.asarray(prices)
     own = times.slopes(felt)[0]
+    if not instance.system_optimum:
+        return np.asarray(own)
+    # With no flow the marginal time is the time, though its formula can give 0 × infinity under a power below 1.
+    prices = np.where(felt > 0, times.slopes(felt, is_marginal=True)[0], own)
+    if not instance.has_cross_marginals:
+        return prices
     return np.asarray(own + np.einsum("ja,jia->ia", _share_of_felt(instance, arcs) * (prices - own), instance.weights))
 
 
