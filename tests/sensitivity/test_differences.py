@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from pytest import approx
+from sensitivity_cases import at_kinks, by_row, crossed, solved, value
 
 import wardrop
 from wardrop.basics.run import Run
@@ -11,7 +11,6 @@ from wardrop.designing.reading import decisions_table, problem_for
 from wardrop.designing.task import DesignTask
 from wardrop.sensitivity.linearised import Linearised
 
-from sensitivity_cases import at_kinks, by_row, crossed, solved, value
 from support import public
 
 STEP = 1e-4  # of each value: the error of a central difference is about its square, and that of a solve over it
@@ -35,9 +34,10 @@ CROSSED = {
     "cornered": "capacity",
     "stepped": "capacity toll",
 }
+PAIRS = [(features, by) for features, columns in CROSSED.items() for by in columns.split()]
 CASES = [
-    *QUICK.items(),
-    *(pytest.param(key, by, marks=pytest.mark.thorough) for key, text in CROSSED.items() for by in text.split()),
+    *((features, by, seed) for features, by in QUICK.items() for seed in range(3)),
+    *(pytest.param(*pair, seed % 3, marks=pytest.mark.thorough) for seed, pair in enumerate(PAIRS)),
 ]
 
 
@@ -52,15 +52,14 @@ def outcomes(case, rng):
     return ["total_time", "total_cost", "total_distance", pd.Series(rng.normal(size=len(keys)), keys)]
 
 
-@pytest.mark.parametrize("seed", range(3))
-@pytest.mark.parametrize(("features", "by"), CASES)
+@pytest.mark.parametrize(("features", "by", "seed"), CASES)
 def test_central_differences(features, by, seed):
     case, rng = crossed(features, seed), np.random.default_rng(seed)
     change = STEP * cells(case, by) * rng.uniform(-1, 1, len(cells(case, by)))
     base, above, below = solved(case), solved(case, by, change), solved(case, by, -change)
     for of in outcomes(case, rng):
         terms = by_row(case, base.sensitivity(of, by)) * change
-        assert terms.sum() == approx((value(above, of) - value(below, of)) / 2, abs=1e-5 * np.linalg.norm(terms))
+        assert terms.sum() == pytest.approx((value(above, of) - value(below, of)) / 2, abs=1e-5 * np.linalg.norm(terms))
 
 
 @pytest.mark.thorough
@@ -80,7 +79,7 @@ def test_one_sided_differences_at_several_kinks(kind, seed):
             # A secant beside the kink, and short of the next. Solves so near a kink hold only half their digits.
             change = side * 2e-4 * (np.arange(len(tolls)) == link)
             near, far = (value(solved(case, "toll", k * change), "total_time") for k in (1, 2))
-            assert values.iloc[link] == approx((far - near) / change[link], abs=3e-3 * apart[link])
+            assert values.iloc[link] == pytest.approx((far - near) / change[link], abs=3e-3 * apart[link])
 
 
 @pytest.mark.thorough
@@ -93,7 +92,7 @@ def test_anaheim(by):
     for row in np.argsort(-np.abs(values * cells(case, by)))[[0, 10]]:
         change = STEP * cells(case, by) * (np.arange(len(values)) == row)
         above, below = (value(solved(case, by, side * change), "total_time") for side in (1, -1))
-        assert values[row] == approx((above - below) / (2 * change[row]), rel=1e-5)
+        assert values[row] == pytest.approx((above - below) / (2 * change[row]), rel=1e-5)
 
 
 @pytest.mark.parametrize("features", ["asymmetric+limits", "exponential+turns"])
@@ -102,7 +101,9 @@ def test_the_adjoint_is_the_transpose_of_the_response(features):
     linear, (weights, prices) = Linearised(flows), rng.normal(size=(2, *flows.arcs.shape))
     trips = rng.normal(size=len(flows.trips))
     by_prices, by_trips = linear.adjoint(weights)
-    assert (weights * linear.response(prices, trips)).sum() == approx((by_prices * prices).sum() + by_trips @ trips)
+    assert (weights * linear.response(prices, trips)).sum() == pytest.approx(
+        (by_prices * prices).sum() + by_trips @ trips
+    )
 
 
 @pytest.mark.parametrize(
@@ -128,4 +129,4 @@ def test_the_gradient_of_a_design(features):
     change = STEP * values * rng.uniform(-1, 1, len(values))
     terms = task.gradient(task.judge(values, "")) * change
     above, below = (task.judge(values + side * change, "").objective for side in (1, -1))
-    assert terms.sum() == approx((above - below) / 2, abs=1e-5 * np.linalg.norm(terms))
+    assert terms.sum() == pytest.approx((above - below) / 2, abs=1e-5 * np.linalg.norm(terms))

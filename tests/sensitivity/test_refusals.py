@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from pyomo.environ import Constraint
+from sensitivity_cases import crossed, solved
 
 import wardrop
 from wardrop import InputError
 
-from sensitivity_cases import crossed, solved
 from support import linear_links, random_dynamic, trips
 
 
@@ -90,7 +90,7 @@ def test_links_of_constant_cost_that_tie(caplog):
 def test_modes_that_can_swap_routes():
     modes = pd.DataFrame({"mode": ["car", "bus"], "share": [0.5, 0.5], "pce": [1, 2]})
     solution = wardrop.solve(wardrop.Problem(linear_links((1, 2, 1, 1), (1, 2, 2, 3)), trips((1, 2, 10)), modes=modes))
-    with pytest.raises(InputError, match="not unique.*pce"):
+    with pytest.raises(InputError, match=r"not unique.*pce"):
         solution.sensitivity({(1, "bus"): 1}, "a0")
     assert solution.sensitivity({(1, "car"): 1, (1, "bus"): 2}, "a0").tolist() == pytest.approx([-0.25, 0.25])
 

@@ -71,7 +71,7 @@ class Corners:
         if instance.jumps and instance.has_cross_marginals:
             odd += np.flatnonzero(np.bincount(instance.jumps.arc[self.jumps]) > 1).tolist()
         if instance.formulas and instance.has_other_links:
-            formulas = instance.formulas.select((instance.formulas.others >= 0).any(axis=1))
+            formulas = instance.formulas.select(np.asarray((instance.formulas.others >= 0).any(axis=1)))
             step = _BESIDE * np.random.default_rng(0).uniform(0.5, 5.0, instance.shape)
             below, above = (formulas.added(instance.felt(self._arcs) * (1 + side * step))[:, 1:] for side in (-1, 1))
             is_broken = np.abs(above - below).sum(axis=1) > _BROKEN * np.abs(above + below).sum(axis=1)

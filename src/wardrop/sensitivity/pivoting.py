@@ -19,7 +19,7 @@ def complementary(matrix: Floats, sides: Floats) -> Floats:
     found, table = np.zeros(sides.shape), np.empty((n, 2 * n + 2))
     cover = 1.0 + (np.arange(1, n + 1) * 0.6180339887498949) % 1.0  # uneven, so that ratios seldom tie
     for case in range(len(sides)):
-        row = np.argmin(sides[case] / cover)
+        row = int(np.argmin(sides[case] / cover))
         if sides[case, row] >= 0:
             continue
         table[:], basis, entering, size = 0.0, np.arange(n), 2 * n, -sides[case, row]
