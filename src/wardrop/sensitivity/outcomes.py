@@ -80,5 +80,7 @@ def _weights(instance: StaticInstance, of: Any) -> Floats:
             raise InputError(f"There is no mode '{mode}'. A key of two parts is a link's id and a mode of the case.")
         if not isinstance(weight, Real | np.bool_) or not np.isfinite(float(weight)):
             raise InputError(f"The weight of link {link} is {weight!r}. Give a finite number.")
-        weights[slice(None) if mode is None else modes.index(str(mode)), instance.link_numbers[str(link)]] += weight
+        weights[slice(None) if mode is None else modes.index(str(mode)), instance.link_numbers[str(link)]] += float(
+            weight
+        )
     return weights

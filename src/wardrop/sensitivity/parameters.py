@@ -80,7 +80,7 @@ class Column:
                 self.enters, at_zero = True, self._take_slopes(times)
         if found and self.name in ("capacity", "limit", "free_flow_time", "j"):
             # These close a link at 0, or else turn a published function into a constant.
-            is_special: Flags = instance.closed[:, : self._count].all(axis=0)
+            is_special = np.asarray(instance.closed[:, : self._count].all(axis=0))
             if self.name in ("free_flow_time", "j"):
                 is_special = np.array([key_of(each) in PUBLISHED.keys() - {"akcelik"} for each in rows.functions])
             self.is_undefined |= is_special & (pd.to_numeric(rows.column(found), errors="coerce") == 0).to_numpy()
