@@ -13,7 +13,7 @@ import pandas as pd
 from wardrop.basics.checks import positive
 from wardrop.basics.errors import InputError
 from wardrop.basics.frozen import FrozenDict
-from wardrop.basics.run import Run
+from wardrop.basics.run import Run, log
 from wardrop.case import Problem
 from wardrop.designing.empty_links import empty_rows
 from wardrop.designing.least_squares import LeastSquares, gauss_newton
@@ -35,6 +35,7 @@ from wardrop.solvers.design.found import Found
 from wardrop.solvers.design.upper_level import OfModel
 
 PRIOR_WEIGHT = 1e-3  # a count's relative error is about this times the relative change of the trips that it asks for
+_EXACT_SECONDS = 60.0  # if the user gives no limit: on a city, the exact method creeps along kinks for little gain
 _RESULTS = ("flow", "difference", "relative_error", "geh", "prior_flow")  # so that the table `counts` can be read again
 _NOT_IDENTIFIED = (
     "Counts do not identify the trips: many matrices fit them equally well, and this one is chosen for being near the "
@@ -71,6 +72,9 @@ def estimate_trips(
     if not math.isfinite(prior.objective):
         raise InputError(f"The prior matrix has no equilibrium to start from. {prior.failure}")
     start = task.judge(gauss_newton(task, squares, prior), "Gauss-Newton")
+    if math.isinf(run.time_limit):
+        run.time_limit = run.seconds + _EXACT_SECONDS
+        log.info("The search ends in %g s at the latest. Give a time limit for another length.", _EXACT_SECONDS)
     found = exact.solve(task, [start.values], starts, options)
     assert task.best is not None
     result = _result(task, task.best, prior, squares, found)

@@ -160,7 +160,7 @@ class TollCase:
         if instance.has_modes and (self._used_once_sorted is None or np.ptp(instance.modes.pce) > 0):
             return False
         tied = np.unique(table["arc"][table["excess"] <= _TIE])
-        constant = tied[~instance.rises_at(self.optimum.arcs).any(axis=0)[tied]]
+        constant = tied[~instance.rises_at(self.optimum.arcs)[:, tied].any(axis=0)]
         is_turn = constant >= len(instance.link_ids)
         # A link closes no cycle just if it joins two parts that were apart.
         return self._parts(constant[is_turn]) - self._parts(constant) == int((~is_turn).sum())
