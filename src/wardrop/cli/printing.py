@@ -25,6 +25,9 @@ def solution_text(solution: "Solution") -> str:
         decisions = solution.table("decisions")
         tolled = decisions[decisions["value"] > 0] if "toll_set" in solution.details else decisions
         title, shown = shown_decisions(tolled, _MOST_CONSTRAINTS)
+        if "toll_set" in solution.details:
+            shown = tolled.nlargest(_MOST_CONSTRAINTS, "value").sort_index()
+            title = "The tolls" if len(shown) == len(tolled) else f"The {len(shown)} largest of {len(tolled):,} tolls"
         text += f"\n\n{title}:\n{_frame_text(shown)}" if len(shown) else f"\n\n{title}: none."
         text += f"\nThe table decisions has all {len(decisions):,}." if len(decisions) > len(shown) else ""
     if "constraints" in solution.tables and len(added := solution.table("constraints")):
