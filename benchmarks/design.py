@@ -8,10 +8,9 @@ import time
 from functools import partial
 
 import pandas as pd
+from harness import measure, network, show
 
 import wardrop
-
-from harness import measure, network, show
 
 WIDENED = {(6, 8): 26, (7, 8): 40, (9, 10): 25, (10, 16): 48, (13, 24): 34}  # and the other direction
 TOLLED, HIGHEST_TOLL, SEED = 50, 10.0, 0
