@@ -77,7 +77,7 @@ class DesignTask:
         self.decisions, self.times = find_decisions(problem, table)
         self.upper = UpperLevel(self.decisions, objective, constraints, budget)
         self.evaluator = Evaluator(self.upper, self.instance)
-        self.formulation = design
+        self.formulation: Any = design
         self.best: Judged | None = None
         self.equilibria = 0  # that have been solved
         self._last: StaticFlows | None = None
@@ -99,7 +99,8 @@ class DesignTask:
         problem = self.problem
         with quietly(), reading(problem._reading), not_repeating(problem._warnings):
             tables = self.decisions.applied(problem._tables, values)
-            changed = Problem(**problem._texts(), **tables, **asdict(problem._settings))
+            parts: dict[str, Any] = {**problem._texts(), **tables, **asdict(problem._settings)}
+            changed = Problem(**parts)
         vars(changed).update(_function=problem._function)
         return changed._read_from(problem._inputs)
 
