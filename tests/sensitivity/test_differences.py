@@ -77,7 +77,7 @@ def test_one_sided_differences_at_several_kinks(kind, seed):
     for link in np.argsort(-apart)[:2]:
         for side, values in sides.items():
             # A secant beside the kink, and short of the next. Solves so near a kink hold only half their digits.
-            change = side * 2e-4 * (np.arange(len(tolls)) == link)
+            change = side * 4e-4 * (np.arange(len(tolls)) == link)
             near, far = (value(solved(case, "toll", k * change), "total_time") for k in (1, 2))
             assert values.iloc[link] == pytest.approx((far - near) / change[link], abs=3e-3 * apart[link])
 
