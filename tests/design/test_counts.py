@@ -208,3 +208,12 @@ def test_a_mistake_in_the_counts_is_refused_with_its_place(text, words, cli, tmp
 def test_what_an_estimate_cannot_take_is_refused(arguments, words):
     with pytest.raises(InputError, match=words):
         wardrop.design("nine-node", **{"counts": {"link": [3], "count": [45]}, **arguments})
+
+
+def test_a_settled_fit_that_is_not_proved_is_approximate(monkeypatch):
+    monkeypatch.setattr("wardrop.designing.estimation._EXACT_SECONDS", 1e-9)
+    estimate = wardrop.design("nine-node", counts={"link": [3, 6], "count": [45, 30]})
+    assert (estimate.status, estimate.method) == ("approximate", "gauss-newton")
+    assert "stopped" not in estimate.details
+    assert any("did not prove a local optimum" in note for note in estimate.details["notes"])
+    assert estimate.summary()["largest_count_error"] < 0.01

@@ -35,11 +35,15 @@ from wardrop.solvers.design.found import Found
 from wardrop.solvers.design.upper_level import OfModel
 
 PRIOR_WEIGHT = 1e-3  # a count's relative error is about this times the relative change of the trips that it asks for
-_EXACT_SECONDS = 60.0  # if the user gives no limit: on a city, the exact method creeps along kinks for little gain
+_EXACT_SECONDS = 30.0  # if the user gives no limit: on a city, the exact method creeps along kinks for little gain
 _RESULTS = ("flow", "difference", "relative_error", "geh", "prior_flow")  # so that the table `counts` can be read again
 _NOT_IDENTIFIED = (
     "Counts do not identify the trips: many matrices fit them equally well, and this one is chosen for being near the "
     "prior."
+)
+_UNPROVED = (
+    "The Gauss-Newton search settled, and Ipopt went on from there, but it did not prove a local optimum. Give a time "
+    "limit to let it try for longer."
 )
 _MODES_SWAP = (
     "Modes may change places between routes of equal cost, which changes these counts and no time. The fit is that of "
@@ -71,13 +75,20 @@ def estimate_trips(
     prior = task.judge(task.start, "the prior")
     if not math.isfinite(prior.objective):
         raise InputError(f"The prior matrix has no equilibrium to start from. {prior.failure}")
-    start = task.judge(gauss_newton(task, squares, prior), "Gauss-Newton")
-    if math.isinf(run.time_limit):
+    trips, has_settled = gauss_newton(task, squares, prior)
+    start = task.judge(trips, "Gauss-Newton")
+    if is_our_limit := math.isinf(run.time_limit):
         run.time_limit = run.seconds + _EXACT_SECONDS
         log.info("The search ends in %g s at the latest. Give a time limit for another length.", _EXACT_SECONDS)
     found = exact.solve(task, [start.values], starts, options)
     assert task.best is not None
-    result = _result(task, task.best, prior, squares, found)
+    method = EXACT
+    if is_our_limit:
+        run.time_limit = math.inf
+        if has_settled and not found.converged and not run.interrupted:
+            notes = [*found.details["notes"], _UNPROVED]
+            method, found = "gauss-newton", replace(found, converged=True, details={**found.details, "notes": notes})
+    result = _result(task, task.best, prior, squares, found, method)
     warnings = (*result.details["warnings"], *noted.warnings)
     return replace(result, details=FrozenDict({**result.details, "warnings": warnings}))
 
@@ -112,7 +123,9 @@ def _all_trips(problem: Problem, instance: StaticInstance) -> pd.DataFrame:
     return cells.assign(column=TRIPS, lower=0.0, upper=math.inf)
 
 
-def _result(task: DesignTask, best: Judged, prior: Judged, squares: LeastSquares, found: Found) -> Solution:
+def _result(
+    task: DesignTask, best: Judged, prior: Judged, squares: LeastSquares, found: Found, method: str
+) -> Solution:
     assert best.solution is not None
     fit = squares.counts.fit(task.instance, best.flows.arcs, prior.flows.arcs)
     notes = [*found.details.get("notes", ()), _NOT_IDENTIFIED]
@@ -131,7 +144,7 @@ def _result(task: DesignTask, best: Judged, prior: Judged, squares: LeastSquares
     change = float(np.abs(best.values - present).sum() / (present.sum() or 1.0))
     details = {**found.details, "notes": notes, "prior_weight": squares.prior_weight}
     return solution_of(
-        task, best, Found(found.converged, found.lower_bound, found.residuals, details), EXACT,
+        task, best, Found(found.converged, found.lower_bound, found.residuals, details), method,
         {"counts": fit, "estimated_demand": best.solution.problem.table("demand")},
         {**overall_fit(fit), "change_of_trips": change},
     )  # fmt: skip

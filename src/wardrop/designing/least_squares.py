@@ -18,6 +18,7 @@ _SMALL = 0.01  # of the mean: a smaller count or cell is taken to be as uncertai
 _FIRST_DAMPING, _MOST_DAMPING = 0.03, 1e4  # a count's own curvature is near 1
 _EASING, _STIFFENING = 5.0, 8.0  # of the damping, after a step that helped and after one that did not
 _MOST_STEPS = 60  # a smooth case needs about ten; the rest creep along kinks, which the exact method does better
+_SETTLED_STEPS, _SETTLED_GAIN = 10, 0.01  # the search has settled if its last steps gained less than this share
 _LITTLE_GAIN = 1e-9  # of the objective: about the precision of the equilibria that the search uses
 _BOUND_ROUNDS = 10  # of finding the trips that a step takes to a bound; three are usual
 
@@ -70,34 +71,41 @@ class _Point(NamedTuple):
     objective: float
 
 
-def gauss_newton(task: DesignTask, squares: LeastSquares, start: Judged) -> Floats:
-    """First with a pull towards the counted links that are empty. If some stay so, once more without it."""
-    found = _descend(task, squares, start, EmptyLinks(squares.counts))
+def gauss_newton(task: DesignTask, squares: LeastSquares, start: Judged) -> tuple[Floats, bool]:
+    """The trips, and whether the search settled there.
+
+    It runs first with a pull towards the counted links that are empty. If some stay so, it runs once more without it.
+    """
+    found, has_settled = _descend(task, squares, start, EmptyLinks(squares.counts))
     if found.continued:
-        found = _descend(task, squares, min(found.judged, start, key=lambda judged: judged.objective), None)
-    return found.judged.values
+        better = min(found.judged, start, key=lambda judged: judged.objective)
+        found, has_settled = _descend(task, squares, better, None)
+    return found.judged.values, has_settled
 
 
-def _descend(task: DesignTask, squares: LeastSquares, start: Judged, empty: EmptyLinks | None) -> _Point:
+def _descend(task: DesignTask, squares: LeastSquares, start: Judged, empty: EmptyLinks | None) -> tuple[_Point, bool]:
     """Levenberg and Marquardt's damped steps, on the derivatives of the counted flows by the trips."""
     at, damping, slopes = _point(squares, start, empty), _FIRST_DAMPING, None
-    for _ in range(_MOST_STEPS):
-        if task.run.stopped or damping > _MOST_DAMPING:
-            break
+    objectives: list[float] = []
+    while len(objectives) < _MOST_STEPS and not task.run.stopped:
+        objectives.append(at.objective)
+        if damping > _MOST_DAMPING:
+            return at, True
         try:
             slopes = _slopes(task, squares.counts, at) if slopes is None else slopes
         except InputError:  # this equilibrium has no derivatives
             break
         values, promised = _step(task, squares, at, slopes, damping)
         if promised <= _LITTLE_GAIN * at.objective:
-            break
+            return at, True
         tried = task.estimate(values)
         if math.isfinite(tried.objective) and (point := _point(squares, tried, empty)).objective < at.objective:
             at, damping, slopes = point, damping / _EASING, None
             task.run.record("Gauss-Newton", task.equilibria, math.nan, tried.objective)
         else:
             damping = max(damping, squares.prior_weight / _STIFFENING) * _STIFFENING
-    return at
+    earlier = objectives[-_SETTLED_STEPS] if len(objectives) == _MOST_STEPS else math.inf
+    return at, at.objective > (1 - _SETTLED_GAIN) * earlier
 
 
 def _point(squares: LeastSquares, judged: Judged, empty: EmptyLinks | None) -> _Point:

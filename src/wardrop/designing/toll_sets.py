@@ -68,7 +68,7 @@ def _task(case: Case, decisions: Any, run: Run, changes: dict[str, Any]) -> Desi
         if feature in instance.features:
             raise InputError(f"First-best toll sets do not cover {words}. Leave that out. {_SECOND_BEST}")
     if decisions is None:
-        is_charged = ((charges(problem, "toll") > 0) & ~instance.closed).any(axis=0)[: len(instance.link_ids)]
+        is_charged = ((charges(problem, "toll") > 0) & ~instance.closed)[:, : len(instance.link_ids)].any(axis=0)
         if not is_charged.any():
             raise InputError("Tolls enter no cost, since toll_factor is 0. Give --toll-factor.")
         table = decisions_table(pd.DataFrame(instance.link_keys())[is_charged].assign(**_ANY_TOLL))

@@ -46,8 +46,9 @@ class Task(Protocol):
     best: Any
     upper: Any
     evaluator: Any
-    formulation: Any
 
+    @property
+    def formulation(self) -> Any: ...
     @property
     def start(self) -> Floats: ...
     @property
