@@ -42,8 +42,8 @@ _NOT_IDENTIFIED = (
     "prior."
 )
 _UNPROVED = (
-    "The Gauss-Newton search settled, and Ipopt went on from there, but it did not prove a local optimum. Give a time "
-    "limit to let it try for longer."
+    "Ipopt did not prove a local optimum, so Gauss-Newton steps finished the fit. Give a time limit to let Ipopt try "
+    "for longer."
 )
 _MODES_SWAP = (
     "Modes may change places between routes of equal cost, which changes these counts and no time. The fit is that of "
@@ -75,22 +75,26 @@ def estimate_trips(
     prior = task.judge(task.start, "the prior")
     if not math.isfinite(prior.objective):
         raise InputError(f"The prior matrix has no equilibrium to start from. {prior.failure}")
-    trips, has_settled = gauss_newton(task, squares, prior)
-    start = task.judge(trips, "Gauss-Newton")
+    start = task.judge(gauss_newton(task, squares, prior)[0], "Gauss-Newton")
     if is_our_limit := math.isinf(run.time_limit):
         run.time_limit = run.seconds + _EXACT_SECONDS
-        log.info("The search ends in %g s at the latest. Give a time limit for another length.", _EXACT_SECONDS)
-    found = exact.solve(task, [start.values], starts, options)
+        log.info("Ipopt gets %g s at the most. Give a time limit for another length.", _EXACT_SECONDS)
+    method, found = EXACT, exact.solve(task, [start.values], starts, options)
     assert task.best is not None
-    method = EXACT
     if is_our_limit:
         run.time_limit = math.inf
-        if has_settled and not found.converged and not run.interrupted:
-            notes = [*found.details["notes"], _UNPROVED]
-            method, found = "gauss-newton", replace(found, converged=True, details={**found.details, "notes": notes})
+        if not found.converged and not run.interrupted:
+            method, found = "gauss-newton", _settled(task, squares, task.best, found)
     result = _result(task, task.best, prior, squares, found, method)
     warnings = (*result.details["warnings"], *noted.warnings)
     return replace(result, details=FrozenDict({**result.details, "warnings": warnings}))
+
+
+def _settled(task: DesignTask, squares: LeastSquares, best: Judged, found: Found) -> Found:
+    """Where Ipopt was cut short, its last step has often spoiled the fit of some small counts. Gauss-Newton mends that."""
+    trips, has_settled = gauss_newton(task, squares, best)
+    task.judge(trips, "Gauss-Newton")
+    return Found(has_settled, details={**found.details, "notes": [*found.details["notes"], _UNPROVED]})
 
 
 def _counts_table(source: Any) -> Table:
