@@ -22,6 +22,7 @@ from wardrop.problem.static.instance import StaticInstance
 from wardrop.problem.static.own_flows import OwnFlows
 from wardrop.registry import FAMILIES
 from wardrop.report.exports import exports, has_map
+from wardrop.report.own_columns import with_own_columns
 from wardrop.report.page import TONES, banner, chosen_plot, document, facts, figures, grid, warnings
 from wardrop.report.words import MOST_DECISIONS, is_design, shown_decisions, solution_rows, verdict
 
@@ -88,7 +89,9 @@ class Solution:
         if name not in self.tables:
             raise unknown("table", name, self.tables)
         if name not in self._made:
-            self._made[name] = self._flows.table(name)
+            made = self._flows.table(name)
+            is_static_links = name == "links" and isinstance(self._flows, StaticFlows)
+            self._made[name] = with_own_columns(made, self.problem) if is_static_links else made
         return self._made[name].copy()
 
     @cached_property
@@ -105,7 +108,7 @@ class Solution:
 
         `paths=False` leaves out a static model's `paths.csv`, which is by far the largest file.
         """
-        links = self.links
+        links = self._flows.table("links")
         tables: dict[str, pd.DataFrame | Iterator[pd.DataFrame]] = {}
         for name in self.tables:
             if name != "paths" or not isinstance(self._flows, StaticFlows):
@@ -172,7 +175,8 @@ class Solution:
 
     def _repr_html_(self) -> str:
         added = self.table("constraints").head(20) if "constraints" in self.tables else pd.DataFrame()
-        busiest = self.links.nlargest(5, "inflow" if "step" in self.links else "flow")
+        links = self._flows.table("links")
+        busiest = links.nlargest(5, "inflow" if "step" in links else "flow")
         head = banner(*verdict(self), TONES[self.status]) + facts(solution_rows(self))
         head += warnings(self.details.get("warnings", ()))
         if "decisions" in self.tables:

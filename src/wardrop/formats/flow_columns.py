@@ -3,6 +3,7 @@
 import difflib
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,7 @@ _NO_FLOW = re.compile(
     re.IGNORECASE,
 )
 _PERIODS = ("timeperiod", "demandperiod", "period")
+_LAST_OF_OURS = "volume_capacity_ratio"
 _NEAR = 0.8  # how alike a header and a column's name must be, to be taken for a slip of the pen
 
 
@@ -35,6 +37,16 @@ class FlowColumn(NamedTuple):
     forward: str
     backward: str | None = None
     mode: str | None = None
+
+
+def without_own_columns(raw: Table, schema: Schema) -> Table:
+    """Our own table of results ends with the columns of the user's network, which may look like another tool's flows."""
+    headers = list(raw.frame.columns)
+    if headers[:3] != ["link", "from_node", "to_node"] or not {"flow", _LAST_OF_OURS} <= set(headers):
+        return raw
+    names, last = {column.name for column in schema}, headers.index(_LAST_OF_OURS)
+    kept = [place <= last or header in names or is_mapped(header) for place, header in enumerate(headers)]
+    return replace(raw, frame=raw.frame.loc[:, kept])
 
 
 def flow_columns(raw: Table, modes: Sequence[str]) -> list[FlowColumn]:

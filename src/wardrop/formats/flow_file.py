@@ -21,6 +21,7 @@ from wardrop.formats.flow_columns import (
     numbers_under,
     of_one_assignment,
     warn_of_misspelt,
+    without_own_columns,
 )
 from wardrop.formats.text import read_text
 from wardrop.problem.cells import ids_in
@@ -87,6 +88,7 @@ def read_static_flows(source: object, others: Schema, links: Links, modes: Seque
     is_text = isinstance(source, str | PathLike) and any_table.is_text(Path(source))
     is_tntp = is_text and _is_tntp(text := read_text(Path(str(source))), schema)
     raw = _tntp_table(Path(str(source)), text, modes) if is_tntp else raw_table(source, schema, "flows")
+    raw = without_own_columns(raw, schema)
     headers = list(raw.frame.columns)
     use_mapping(headers, schema)
     has_mode = "mode" in match_headers(headers, schema)

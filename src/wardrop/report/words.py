@@ -137,6 +137,8 @@ def _certificate_rows(certificate: Certificate, gap_label: str) -> Rows:
         if _is_shown(name, value):
             digits = 3 if abs(value) < 0.1 else 10  # small measures are errors, and large ones totals
             rows.append((name.replace("_", " "), f"{value:.{digits}g}"))
+            by_mode = certificate.measures.get(f"{name}_by_mode") or {}
+            rows += [(f"  of {mode}", f"{part:.{digits}g}") for mode, part in by_mode.items()]
     return rows
 
 

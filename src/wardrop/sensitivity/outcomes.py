@@ -52,12 +52,10 @@ def outcome_of(linear: Linearised, of: Any) -> Outcome:
     if of == "total_cost":
         return of_flows_and_times(linear, flows.costs, flows.arcs, charges=flows.arcs)
     if of == "total_time":
-        return of_flows_and_times(linear, flows.costs - instance.fixed_costs, flows.arcs)
-    lengths = instance.link_columns.get("length")
-    if lengths is None or np.isnan(lengths).any():
+        return of_flows_and_times(linear, flows.times, flows.arcs)
+    if np.isnan(instance.lengths).any():
         raise InputError("total_distance needs the length of every link. Fill in the column length.")
-    on_flows = nothing + np.pad(lengths, (0, instance.graph.arcs - len(lengths)))
-    return of_flows_and_times(linear, on_flows, nothing, lengths=flows.arcs)
+    return of_flows_and_times(linear, nothing + instance.lengths, nothing, lengths=flows.arcs)
 
 
 def _weights(instance: StaticInstance, of: Any) -> Floats:

@@ -35,7 +35,15 @@ _GRADUAL = ("demand_scale", "toll_factor", "distance_factor")  # these leave the
 _CHAIN = 4  # points. It is fixed, so that no result depends on the number of workers.
 _COLUMNS = ("status", "objective", "relative_gap", "lower_bound", "iterations", "seconds")
 # A new column goes last, so that released ones keep their places.
-_LAST = ("error", "version", "conditions", "total_expected_least_cost")
+_LAST = (
+    "error",
+    "version",
+    "conditions",
+    "total_expected_least_cost",
+    "total_time",
+    "total_distance",
+    "total_queueing_delay",
+)
 _ONE_AT_A_TIME = threading.Lock()  # a Dask worker has several threads, and Ipopt's linear solver is for one
 
 

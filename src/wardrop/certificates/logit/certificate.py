@@ -30,7 +30,7 @@ def certify_logit(flows: LogitFlows, rounding: Floats | float = 0.0) -> Certific
     instance, x = flows.instance, flows.arcs
     residuals, failures = breaches(flows, rounding)
     _check_routes(flows, rounding, residuals, failures)
-    measures = {"total_cost": exact_sum(x * flows.costs), "assigned_trips": float(flows.trips.sum())}
+    measures = {"total_cost": exact_sum(x * flows.costs), **flows.totals(), "assigned_trips": float(flows.trips.sum())}
     measures |= instance.unassigned
     if (fresh := _load_afresh(flows)) is None:
         failures.append("At the costs of these flows, the sum of exp(−θ cost) over the routes is not finite.")

@@ -118,6 +118,7 @@ def _certify(flows: StaticFlows, rounding: Floats | float) -> Certificate:
             "gap_over_least_cost": ratio(excess, abs(exact_sum(flows.trips * flows.least_prices))),
             "average_excess_cost": ratio(excess, flows.trips.sum()),
             "total_cost": exact_sum(flows.arcs * flows.costs),
+            **flows.totals(),
             "assigned_trips": float(flows.trips.sum()),
             **instance.unassigned,
             **_extra_measures(flows, found),

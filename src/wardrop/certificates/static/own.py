@@ -14,6 +14,7 @@ def certify_own(flows: OwnFlows) -> Certificate:
     """On generated paths, the conditions must also hold for every path that the model lacks."""
     measures = {
         "total_cost": exact_sum(flows.arcs * flows.costs),
+        **flows.totals(),
         "assigned_trips": float(flows.trips.sum()),
         **flows.instance.unassigned,
     }

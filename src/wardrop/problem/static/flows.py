@@ -3,10 +3,12 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from wardrop.basics.compiled import exact_sum
 from wardrop.basics.frozen import Floats, Ints
 from wardrop.graph.paths import Paths
 from wardrop.graph.shortest_paths import Found, negative_cycle, shortest_paths
@@ -63,6 +65,11 @@ class StaticFlows:
     def costs(self) -> Floats:
         costs = self.instance.link_costs(np.maximum(self.arcs, 0.0))
         return costs if self.instance.system_optimum else costs + self.at_corners
+
+    @cached_property
+    def times(self) -> Floats:
+        """The costs without their parts for tolls and distance."""
+        return np.maximum(self.costs - self.instance.fixed_costs, 0.0)
 
     @cached_property
     def own_prices(self) -> Floats:
@@ -122,6 +129,23 @@ class StaticFlows:
     def least_prices(self) -> Floats:
         return self.cheaper.cost
 
+    def totals(self) -> dict[str, Any]:
+        """The vehicles' time and distance, in all and by mode. The distance is None if a used link has no length."""
+        instance = self.instance
+        with np.errstate(invalid="ignore"):
+            travelled = np.where(self.arcs == 0, 0.0, self.arcs * instance.lengths)
+        has_lengths = "length" in instance.link_columns and not np.isnan(travelled).any()
+        parts = {"total_time": self.arcs * self.times, "total_distance": travelled if has_lengths else None}
+        totals: dict[str, Any] = {name: None if part is None else exact_sum(part) for name, part in parts.items()}
+        for name, part in parts.items() if instance.has_modes else ():
+            by_mode = (
+                None if part is None else dict(zip(map(str, instance.modes.ids), map(exact_sum, part), strict=True))
+            )
+            totals[f"{name}_by_mode"] = by_mode
+        if instance.has_limits:
+            totals["total_queueing_delay"] = exact_sum(self.arcs * self.queues)
+        return totals
+
     def without_empty_paths(self) -> "StaticFlows":
         """A pair that makes no trips keeps its paths."""
         paths = self.paths
@@ -162,8 +186,12 @@ def _arc_columns(flows: StaticFlows) -> dict[str, Floats]:
 
 
 def _links(flows: StaticFlows) -> pd.DataFrame:
-    delays = {"delay": flows.queues} if flows.instance.has_limits else {}
-    return link_table(flows.instance, {**_arc_columns(flows), **delays})
+    instance = flows.instance
+    delays = {"delay": flows.queues} if instance.has_limits else {}
+    capacities = instance.on_arcs("capacity", np.nan)
+    ratios = flows.volume / np.where(capacities > 0, capacities, np.nan)
+    later = {"time": instance.barred(flows.times), "volume_capacity_ratio": ratios}
+    return link_table(instance, {**_arc_columns(flows), **delays, **later})
 
 
 def _turns(flows: StaticFlows) -> pd.DataFrame:
@@ -172,7 +200,9 @@ def _turns(flows: StaticFlows) -> pd.DataFrame:
     before, after = (links[turns].repeat(instance.shape[0]) for links in instance.turns)
     node = instance.node_ids[instance.link_ends[1][before]]
     keys = {"node": node, "from_link": instance.link_ids[before], "to_link": instance.link_ids[after]}
-    return _by_mode(instance, keys, len(instance.link_ids) + turns, _arc_columns(flows))
+    return _by_mode(
+        instance, keys, len(instance.link_ids) + turns, {**_arc_columns(flows), "time": instance.barred(flows.times)}
+    )
 
 
 def _pair_keys(instance: StaticInstance, chosen: Ints) -> dict[str, pd.Index]:

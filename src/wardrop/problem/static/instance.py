@@ -129,6 +129,15 @@ class StaticInstance(NamedGraph):
         before, after = (self.link_ids[links[turn]] if links[turn] >= 0 else "its zone" for links in self.turns)
         return f"{before} turning to {after}"
 
+    def on_arcs(self, column: str, on_turns: float) -> Floats:
+        """A column of the links table for every arc. It is NaN on the links if there is no such column."""
+        on_links = self.link_columns.get(column, np.full(len(self.link_ids), np.nan))
+        return np.append(on_links, np.full(self.graph.arcs - len(on_links), on_turns))
+
+    @cached_property
+    def lengths(self) -> Floats:
+        return self.on_arcs("length", 0.0)
+
     def felt(self, flows: Floats) -> Floats:
         """z = Σ_i w_ji x_i."""
         return np.einsum("jia,ia->ja", self.weights, flows)
