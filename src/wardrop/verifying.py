@@ -12,7 +12,7 @@ from wardrop.basics.checks import amount
 from wardrop.basics.errors import InputError
 from wardrop.basics.frozen import FrozenDict
 from wardrop.case import Problem
-from wardrop.certificates.certificate import RESIDUAL_TOLERANCE, Certificate
+from wardrop.certificates.certificate import Certificate
 from wardrop.choosing import EditChoice, edit_for
 from wardrop.formats.inputs import recording
 from wardrop.formats.output import jsonable
@@ -31,9 +31,11 @@ from wardrop.judging import (
 from wardrop.loading import Case, load
 from wardrop.problem.headers import mapping_columns, refuse_unused_mapping
 from wardrop.problem.reading import current_reading, reading
+from wardrop.problem.static.instance import StaticInstance
 from wardrop.registry import FAMILIES
+from wardrop.report.own_columns import with_own_columns
 from wardrop.report.page import banner, chosen_plot, document, facts, figures, grid, warnings
-from wardrop.report.words import Rows, mode_rows, route_choice_rows
+from wardrop.report.verification_words import SHOWN_LINKS, telling_links, verification_rows
 from wardrop.solution import Solution, provenance
 from wardrop.solving import solve
 from wardrop.starting import tables_of
@@ -41,13 +43,7 @@ from wardrop.starting import tables_of
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_SHOWN_LINKS = 5
-_SHOWN_ROUNDING = 1e-7  # in vehicles; finer rounding is not worth a line
-_FEASIBILITY = {
-    "routed": "yes: routes were found that carry every trip within these flows",
-    "balanced": "as far as established: the nodes balance, but no routing of the trips was found or ruled out",
-    "refuted": "no",
-}
+_LATER_COLUMNS = ("time", "volume_capacity_ratio")  # they go last, so that released columns keep their places
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -116,30 +112,10 @@ class Verification:
         if self.feasible:
             meaning = "feasible, and meet" if self.passed else "feasible, but miss"
         sentence = f"The flows are {meaning} the tolerance of {self.tolerance:g}."
-        worst = pd.DataFrame(map(dict, self.details.get("worst_links", ())))
         head = banner("Passed" if self.passed else "Failed", sentence, "good" if self.passed else "bad")
-        return head + facts(self._rows()[1:]) + warnings(self.details["warnings"]) + grid("The worst links", worst)
-
-    def _rows(self) -> Rows:
-        certificate, details = self.certificate, self.details
-        residuals = certificate.residuals if certificate.feasible else {}
-        figures = {
-            "gap ÷ least cost": certificate.measures.get("gap_over_least_cost"),
-            "average excess cost": certificate.measures.get("average_excess_cost"),
-            **{name: value for name, value in residuals.items() if value > RESIDUAL_TOLERANCE},
-            **{name: details[name] for name in ("objective_error", "max_flow_error", "max_cost_error")},
-        }
-        rows = [("verdict", f"{'passed' if self.passed else 'failed'} at tolerance {self.tolerance:g}")]
-        rows += route_choice_rows(self.problem)
-        rows.append(("feasible", _FEASIBILITY[details["feasibility"]]))
-        rows += [("", failure) for failure in certificate.failures]
-        if details["rounding"] > _SHOWN_ROUNDING:
-            rows.append(("rounding", f"each flow is taken to be within {details['rounding']:g} of its true value"))
-        rows.append(("objective", f"{certificate.objective:.15g}"))
-        rows.append(("relative gap", f"{certificate.relative_gap:.3g}"))
-        rows += mode_rows(certificate)
-        rows += [(name.replace("_", " "), f"{value:.3g}") for name, value in figures.items() if value is not None]
-        return rows + [("note", note) for note in details["notes"]]
+        return (
+            head + facts(verification_rows(self)[1:]) + warnings(self.details["warnings"]) + grid(*telling_links(self))
+        )
 
 
 def verify(
@@ -185,7 +161,10 @@ def _judged(
     if per_link is not None:
         links = links.assign(**{name: per_link[name] for name in per_link if name not in links})
         by_error = links.dropna(subset="flow_error").sort_values("flow_error", key=abs, ascending=False, kind="stable")
-        errors["worst_links"] = by_error.head(_SHOWN_LINKS).to_dict("records")
+        errors["worst_links"] = by_error.head(SHOWN_LINKS).to_dict("records")
+    if isinstance(instance, StaticInstance):
+        links = links.assign(**{name: links.pop(name) for name in _LATER_COLUMNS})
+        links = with_own_columns(links, problem)
     notes = details.pop("notes", [])
     details["conditions"] = conditions
     details["warnings"] = [*(exact.details["warnings"] if exact else problem._warnings), *current_reading().warnings]

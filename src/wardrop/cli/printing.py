@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from wardrop.cli.tables import table_text
+from wardrop.report.verification_words import telling_links, verification_rows
 from wardrop.report.words import cells, shown_decisions, solution_rows
 
 if TYPE_CHECKING:
@@ -36,13 +37,8 @@ def solution_text(solution: "Solution") -> str:
 
 
 def verification_text(verification: "Verification") -> str:
-    text, links = table_text(verification._rows()), verification.links
-    if worst := verification.details.get("worst_links"):
-        return f"{text}\n\nThe worst links:\n{_frame_text(pd.DataFrame(map(dict, worst)))}"
-    if "flow_at_most" not in links:
-        return text
-    busiest = links.nlargest(5, "flow")
-    return f"{text}\n\nWhere the exact flows of the busiest links lie:\n{_frame_text(busiest)}"
+    text, (title, links) = table_text(verification_rows(verification)), telling_links(verification)
+    return f"{text}\n\n{title}:\n{_frame_text(links)}" if len(links) else text
 
 
 def comparison_text(comparison: "Comparison") -> str:

@@ -204,7 +204,7 @@ def shown_decisions(decisions: pd.DataFrame, most: int) -> tuple[str, pd.DataFra
 
 def cells(table: pd.DataFrame) -> list[list[str]]:
     """A table as text, its header first."""
-    header = [name.replace("_", " ") for name in table]
+    header = ["V/C" if name == "volume_capacity_ratio" else name.replace("_", " ") for name in table]
     rows = [[_cell(column, value) for column, value in row.items()] for row in table.to_dict("records")]
     return [header, *rows]
 
