@@ -16,7 +16,14 @@ from wardrop.basics.errors import InputError
 
 FORMAT = 1
 
-Text = str | Iterator[str]  # a large file comes in pieces, which are made while it is written
+# Text is written as UTF-8. A large file comes in pieces, which are made while it is written.
+Content = str | bytes | Iterator[str] | Iterator[bytes]
+
+
+def pieces_of(content: Content) -> Iterator[bytes]:
+    pieces: Iterable[str | bytes] = [content] if isinstance(content, str | bytes) else content
+    for piece in pieces:
+        yield piece if isinstance(piece, bytes) else piece.encode()
 
 
 def jsonable(value: object) -> Any:
@@ -36,16 +43,16 @@ def json_text(value: object) -> str:
     return json.dumps(jsonable(value), indent=2, ensure_ascii=False, allow_nan=False) + "\n"
 
 
-def replace_files(folder: Path, files: Mapping[str, Text], stale: Iterable[str] = ()) -> None:
+def replace_files(folder: Path, files: Mapping[str, Content], stale: Iterable[str] = ()) -> None:
     """Write all the files or none: they are staged in their order, then moved in, and moved back on any failure."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         staging = Path(tempfile.mkdtemp(prefix=".wardrop-", dir=folder))
         moves: list[tuple[Path, Path]] = []
         try:
-            for name, text in files.items():
-                with open(staging / name, "w", encoding="utf-8", newline="") as stream:
-                    stream.writelines([text] if isinstance(text, str) else text)
+            for name, content in files.items():
+                with open(staging / name, "wb") as stream:
+                    stream.writelines(pieces_of(content))
             old = [folder / name for name in dict.fromkeys([*files, *stale]) if (folder / name).is_file()]
             plan = [(path, staging / f"old-{path.name}") for path in old]
             for source, target in plan + [(staging / name, folder / name) for name in files]:

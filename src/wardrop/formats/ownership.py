@@ -13,7 +13,7 @@ from pathlib import Path
 
 from wardrop.basics.errors import InputError
 from wardrop.formats.inputs import recorded
-from wardrop.formats.output import Text, replace_files
+from wardrop.formats.output import Content, pieces_of, replace_files
 
 _DIGITS = 16  # of a digest: enough to notice any change, and short enough for a comment
 
@@ -22,11 +22,11 @@ def digest(content: str | bytes) -> str:
     return hashlib.sha256(content.encode() if isinstance(content, str) else content).hexdigest()[:_DIGITS]
 
 
-def digesting(text: Text, name: str, digests: dict[str, str]) -> Iterator[str]:
-    """Passes the text on, and at its end enters its digest under this name."""
+def digesting(content: Content, name: str, digests: dict[str, str]) -> Iterator[bytes]:
+    """Passes the content on, and at its end enters its digest under this name."""
     state = hashlib.sha256()
-    for piece in [text] if isinstance(text, str) else text:
-        state.update(piece.encode())
+    for piece in pieces_of(content):
+        state.update(piece)
         yield piece
     digests[name] = state.hexdigest()[:_DIGITS]
 
@@ -79,7 +79,7 @@ class Destination:
                 f"{them} away."
             )
 
-    def write(self, files: Mapping[str, Text]) -> None:
+    def write(self, files: Mapping[str, Content]) -> None:
         """Put these files in place of the earlier output."""
         self.check(files)
         replace_files(self.folder, files, stale=self._replaced())

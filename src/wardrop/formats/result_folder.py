@@ -9,7 +9,7 @@ import pandas as pd
 
 from wardrop.basics.errors import InputError
 from wardrop.formats.csv_output import csv_pieces
-from wardrop.formats.output import FORMAT, Text, json_text
+from wardrop.formats.output import FORMAT, Content, json_text
 from wardrop.formats.ownership import Destination, Earlier, content_of, digest, digest_of, digesting
 from wardrop.formats.text import read_text
 
@@ -31,13 +31,13 @@ def write_results(
     place: Destination,
     summary: Mapping[str, Any],
     tables: Mapping[str, pd.DataFrame | Iterator[pd.DataFrame]],
-    others: Mapping[str, str],
+    others: Mapping[str, Content],
 ) -> None:
     """Replace the folder's results, removing the files that an earlier run wrote and this one does not.
 
     A large table may come in blocks of rows.
     """
-    files: dict[str, Text] = {
+    files: dict[str, Content] = {
         f"{name}.csv": csv_pieces([table] if isinstance(table, pd.DataFrame) else table)
         for name, table in tables.items()
     }
