@@ -10,8 +10,6 @@ from scipy.sparse.csgraph import dijkstra
 from threadpoolctl import threadpool_limits
 
 from wardrop.basics.frozen import Floats, Ints
-from wardrop.case import Problem
-from wardrop.report.exports import coordinates
 
 _SMALL = 400  # nodes: up to here, the distances between all of them are worked with in under a second
 _PIVOTS = 60  # the nodes from which distances are measured in a larger network
@@ -20,27 +18,23 @@ _JITTER = 0.05  # of a link's length: parts the nodes that pivot scaling puts on
 _PLACED = 0.9  # the share of the nodes that must have coordinates, for a map of those alone to be of use
 
 
-def positions(problem: Problem) -> Floats:
-    """[node, x or y]."""
-    points = coordinates(problem)
+def is_placed_enough(points: Floats) -> bool:
+    """Whether a map can be drawn from these coordinates, [node, x or y]."""
     is_placed = np.isfinite(points).all(axis=1)
-    if is_placed.mean() < _PLACED or not np.ptp(points[is_placed], axis=0).any():
-        tail, head = problem._instance.link_ends
-        with threadpool_limits(1):  # on matrices this small, threads only wait for one another
-            return laid_out(tail, head, len(points))
-    return points * [_east_west_scale(points[is_placed]), 1.0]
+    return bool(is_placed.mean() >= _PLACED and np.ptp(points[is_placed], axis=0).any())
 
 
 def laid_out(tail: Ints, head: Ints, nodes: int) -> Floats:
     """Brandes and Pich's pivot scaling, and for a small network some rounds of stress majorisation after it."""
-    if nodes > _SMALL:
-        pivots = np.linspace(0, nodes - 1, _PIVOTS).astype(int)
-        return _pivot_scaling(_hops(tail, head, nodes, pivots))
-    hops = _hops(tail, head, nodes, np.arange(nodes))
-    return _left_to_right(_with_less_stress(_pivot_scaling(hops), hops))
+    with threadpool_limits(1):  # on matrices this small, threads only wait for one another
+        if nodes > _SMALL:
+            pivots = np.linspace(0, nodes - 1, _PIVOTS).astype(int)
+            return _pivot_scaling(_hops(tail, head, nodes, pivots))
+        hops = _hops(tail, head, nodes, np.arange(nodes))
+        return _left_to_right(_with_less_stress(_pivot_scaling(hops), hops))
 
 
-def _east_west_scale(points: Floats) -> float:
+def east_west_scale(points: Floats) -> float:
     """Degrees of longitude shrink towards the poles. Points are taken for degrees if they fit a region on the globe."""
     longitude, latitude = points.mean(axis=0)
     is_regional = (np.ptp(points, axis=0) < 5).all()

@@ -15,7 +15,7 @@ from wardrop.basics.frozen import Flags, Floats
 from wardrop.case import Problem
 from wardrop.problem.named import NamedGraph
 from wardrop.report.canvas import TEXT, Sheet, sheet
-from wardrop.report.layout import positions
+from wardrop.report.drawing import drawing_of
 
 _RISING = colormaps["plasma_r"](np.linspace(0.1, 1, 32))
 _SIGNED = ["#053061", "#2f7fc0", "#d4d4d4", "#e0603c", "#7a0019"]
@@ -35,7 +35,7 @@ def draw(
     Other values are signed if there is a caption that says what their `signs` mean.
     """
     network: NamedGraph = problem._instance
-    points, links = positions(problem), len(network.link_ids)
+    points, links = drawing_of([problem]).points, len(network.link_ids)
     as_arrows, are_errors = links <= _MOST_ARROWS, widths is None
     columns = min(len(panels), 2 if len(panels) <= 4 or as_arrows else 3)
     caption = "Red carries too much, blue too little." if are_errors else signs or "Wider links carry more."

@@ -1,8 +1,9 @@
-"""HTML for `report.html` and for notebooks. It holds no script and refers to no other file, and all text is escaped."""
+"""HTML for `report.html` and for notebooks. It refers to no other file, and all text is escaped."""
 
 import base64
 from collections.abc import Callable, Iterable, Mapping
 from functools import cache
+from importlib.resources import files
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -22,19 +23,20 @@ Plots = Mapping[str, Callable[[], "Sheet"]]
 
 def document(title: str, *parts: str) -> str:
     """A whole page. The `parts` are HTML from the other functions here, and so are not escaped again."""
-    return _render("document", title=title, parts=parts)
+    has_map = any('<section class="explorer">' in part for part in parts)
+    return render("document", title=title, parts=parts, scripts=_scripts() if has_map else [])
 
 
 def heading(text: str) -> str:
-    return _render("heading", text=text)
+    return render("heading", text=text)
 
 
 def banner(title: str, sentence: str, tone: str) -> str:
-    return _render("banner", title=title, sentence=sentence, tone=tone)
+    return render("banner", title=title, sentence=sentence, tone=tone)
 
 
 def facts(rows: Rows) -> str:
-    return _render("facts", rows=rows)
+    return render("facts", rows=rows)
 
 
 def grid(title: str, table: pd.DataFrame) -> str:
@@ -43,7 +45,7 @@ def grid(title: str, table: pd.DataFrame) -> str:
         return ""
     header, *rows = cells(table)
     alignments = ["right" if dtype.kind in "fi" else "left" for dtype in table.dtypes]
-    return _render("grid", title=title, header=header, rows=rows, alignments=alignments)
+    return render("grid", title=title, header=header, rows=rows, alignments=alignments)
 
 
 def warnings(texts: Iterable[str]) -> str:
@@ -56,7 +58,7 @@ def figures(plots: Plots) -> str:
     for plot in plots.values():
         figure = plot()
         svg = base64.b64encode(figure._repr_svg_().encode()).decode()
-        parts.append(_render("figure", title=figure.get_suptitle(), caption=figure.get_label(), svg_in_base64=svg))
+        parts.append(render("figure", title=figure.get_suptitle(), caption=figure.get_label(), svg_in_base64=svg))
     return "".join(parts)
 
 
@@ -67,9 +69,17 @@ def chosen_plot(plots: Plots, kind: str | None) -> "Sheet":
     return plots[kind or next(iter(plots))]()
 
 
-def _render(macro: str, **values: object) -> str:
+def render(macro: str, **values: object) -> str:
     """One macro of `parts.html`. As plain text, since Jinja's own strings escape whatever is added to them."""
     return str(getattr(_template().module, macro)(**values))
+
+
+def _scripts() -> list[str]:
+    """What the interactive maps need, once for a page: BokehJS from the installed package, and our own script."""
+    from bokeh.resources import Resources
+
+    bokeh = Resources(mode="inline", components=["bokeh", "bokeh-widgets", "bokeh-tables"], log_level="warn")
+    return [*bokeh.js_raw, files("wardrop.report").joinpath("explorer.js").read_text("utf-8")]
 
 
 @cache
