@@ -1,0 +1,1 @@
+"""The most likely route flows of a static solution, and what follows from them."""

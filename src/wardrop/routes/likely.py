@@ -1,0 +1,113 @@
+"""One mode's most likely routes, from the link flows, the trips and the prices alone.
+
+Route flows that add up to the link flows of an equilibrium can only be on least-cost routes. So it does no harm to
+admit a route that is nearly tied: it stays empty. The tolerance of ties must only be wide enough.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from wardrop.basics.frozen import Flags, Floats, Ints
+from wardrop.graph.graph import Graph
+from wardrop.graph.shortest_paths import tree_from
+from wardrop.problem.static.flows import StaticFlows
+from wardrop.routes.bushes import Bush, bush_of, padded, shares_of
+from wardrop.routes.dual import fit
+from wardrop.routes.merges import merges_of
+
+TIED = 1e-10  # of a trip's price: what an exact solve leaves between its used routes
+_TOLERANCES = (1e-9, 1e-7, 1e-5, 1e-3, 1e-2, 1e-1, 1.0)  # tried in turn, until the routes give the link flows
+REPRODUCED = 1e-9  # of the largest flow: a smaller residual is round-off
+_MOST_WORK = 2e8  # Σ over the origins of their merges squared, beyond which no wider tolerance is tried
+
+
+class Origin(NamedTuple):
+    """A node, with its pairs that make trips: their places among all pairs, their destinations and their trips."""
+
+    node: int
+    pairs: Ints
+    destinations: Ints
+    trips: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class LikelyRoutes:
+    """A route's share of its pair's trips is in proportion to exp(−Σ beta), among those of its origin's bush.
+
+    `residual` is the most by which they miss an arc's flow.
+    """
+
+    graph: Graph
+    price: Floats
+    is_used: Flags
+    origins: dict[int, Origin]
+    trip_price: float
+    tolerance: float
+    beta: Floats
+    residual: float
+
+    def bush(self, origin: Origin) -> Bush:
+        """The tied routes over arcs that have flow, or over all arcs if those do not serve the origin's trips."""
+        price = np.where(self.is_used, self.price, np.inf)
+        distance = tree_from(self.graph, price, origin.node)[0]
+        if np.isinf(distance[origin.destinations]).any():
+            price, distance = self.price, tree_from(self.graph, self.price, origin.node)[0]
+        return bush_of(self.graph, price, distance, origin.node, self.tolerance, self.trip_price)
+
+    def shares(self, bush: Bush) -> Floats:
+        return shares_of(bush.first, bush.tail, self.beta[bush.arc])[0]
+
+    def loaded(self) -> Iterator[tuple[Bush, Floats]]:
+        """Each origin's bush, with the trips that end at its nodes."""
+        for origin in self.origins.values():
+            bush = self.bush(origin)
+            yield bush, bush.ending(origin.destinations, origin.trips)
+
+
+_SOLVED: WeakKeyDictionary[StaticFlows, dict[int, LikelyRoutes]] = WeakKeyDictionary()
+
+
+def likely_routes(flows: StaticFlows, mode: int) -> LikelyRoutes:
+    solved = _SOLVED.setdefault(flows, {})
+    if mode not in solved:
+        solved[mode] = _solve(flows, mode)
+    return solved[mode]
+
+
+def _solve(flows: StaticFlows, mode: int) -> LikelyRoutes:
+    graph, arcs, origins = flows.instance.graph, np.maximum(flows.arcs[mode], 0.0), _origins(flows, mode)
+    price, is_used = np.array(flows.search_prices[mode]), arcs > 0
+    is_open = np.isfinite(price)
+    trips = sum(origin.trips.sum() for origin in origins.values())
+    trip_price = float(arcs[is_open] @ np.abs(price[is_open]) / trips) if origins else 0.0
+    best = LikelyRoutes(graph, price, is_used, origins, trip_price, TIED, np.zeros(graph.arcs + 1), np.inf)
+    if not origins:
+        return replace(best, residual=float(arcs.max()))
+    for tolerance in _TOLERANCES:
+        routes = replace(best, tolerance=tolerance)
+        merges = merges_of(routes.loaded(), graph.arcs)
+        if np.isfinite(best.residual) and np.square(np.diff(merges.roots)).sum() > _MOST_WORK:
+            break
+        beta, residual = fit(merges, arcs)
+        if residual < best.residual:
+            best = replace(routes, beta=padded(beta), residual=residual)
+        if residual <= REPRODUCED * arcs.max():
+            break
+    return best
+
+
+def _origins(flows: StaticFlows, mode: int) -> dict[int, Origin]:
+    pairs, trips = flows.instance.pairs, flows.trips
+    chosen = np.flatnonzero((pairs.mode == mode) & (trips > 0))
+    chosen = chosen[np.argsort(pairs.origin[chosen], kind="stable")]
+    nodes, starts = np.unique(pairs.origin[chosen], return_index=True)
+    runs = (chosen[begin:end] for begin, end in pairwise([*starts, len(chosen)]))
+    return {
+        node: Origin(node, run, pairs.destination[run], trips[run])
+        for node, run in zip(nodes.tolist(), runs, strict=True)
+    }
