@@ -9,7 +9,7 @@ from support import ROOT
 
 # From the top. A layer imports only those below it, and the verbs above them all import any.
 LAYERS = [
-    "report", "solvers", "modelling", "network", "case", "verification", "user_code", "formats", "sensitivity",
+    "report", "solvers", "modelling", "network", "case", "verification", "user_code", "formats", "routes", "sensitivity",
     "certificates", "problem", "bridge", "graph", "basics",
 ]  # fmt: skip
 STANDS_ON = {"formulations": "modelling", "heuristics": "network"}
