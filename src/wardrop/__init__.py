@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from wardrop.comparison import Comparison
     from wardrop.designing.verb import design
     from wardrop.loading import cases, load
+    from wardrop.saved.reading import read
     from wardrop.solution import Solution
     from wardrop.solving import build, solve
     from wardrop.sweeping import sweep
@@ -32,6 +33,7 @@ __all__ = [
     "compare",
     "design",
     "load",
+    "read",
     "solve",
     "sweep",
     "verify",
@@ -52,6 +54,7 @@ _HOMES = {
     "compare": "comparing",
     "design": "designing.verb",
     "Verification": "verifying",
+    "read": "saved.reading",
     "sweep": "sweeping",
     "verify": "verifying",
 }

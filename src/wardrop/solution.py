@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cache, cached_property, partial
 from importlib import metadata
+from itertools import chain
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,6 +18,7 @@ from wardrop.case import Flows, Problem
 from wardrop.certificates.certificate import Certificate
 from wardrop.formats.output import FORMAT, jsonable
 from wardrop.formats.result_folder import REPORT, SOLUTION, check_results, destination, write_results
+from wardrop.formats.saved_tables import Types, types_of
 from wardrop.problem.static.flows import StaticFlows, path_blocks
 from wardrop.problem.static.instance import StaticInstance
 from wardrop.problem.static.own_flows import OwnFlows
@@ -25,6 +27,7 @@ from wardrop.report.exports import exports, has_map
 from wardrop.report.own_columns import with_own_columns
 from wardrop.report.page import TONES, banner, chosen_plot, document, facts, figures, grid, warnings
 from wardrop.report.words import MOST_DECISIONS, is_design, shown_decisions, solution_rows, verdict
+from wardrop.saved.as_solved import as_solved, as_solved_names
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -83,7 +86,7 @@ class Solution:
     @property
     def tables(self) -> tuple[str, ...]:
         """The names that `table` takes."""
-        return (*self._flows.table_names(), *self._further_tables)
+        return tuple(dict.fromkeys((*self._flows.table_names(), *self._further_tables)))
 
     def table(self, name: str) -> pd.DataFrame:
         if name not in self.tables:
@@ -104,20 +107,26 @@ class Solution:
         return jsonable(provenance(self.problem, {**head, **self.certificate.summary(), **self.details}, self._options))
 
     def save(self, folder: str | PathLike[str], *, paths: bool = True) -> None:
-        """Write `summary.json`, a CSV file per table, and `report.html`. On failure, earlier results there stay whole.
+        """Write `summary.json`, a CSV file per table, `report.html` and the case, all of which `wardrop.read` opens again.
 
+        On failure, earlier results there stay whole.
         `paths=False` leaves out a static model's `paths.csv`, which is by far the largest file.
         """
         links = self._flows.table("links")
         tables: dict[str, pd.DataFrame | Iterator[pd.DataFrame]] = {}
+        types: dict[str, Types] = {}
         for name in self.tables:
-            if name != "paths" or not isinstance(self._flows, StaticFlows):
-                tables[name] = self.table(name)
+            if name != "paths" or not isinstance(self._flows, StaticFlows) or (paths and name in self._made):
+                tables[name] = table = self.table(name)
+                types[name] = types_of(table)
             elif paths:
-                tables[name] = path_blocks(self._flows)
+                blocks = path_blocks(self._flows)
+                types[name] = types_of(first := next(blocks))
+                tables[name] = chain([first], blocks)
+        inner = as_solved(self.problem, self._flows, self._history, types)
         page = document(self.problem.name or "Solution", self._repr_html_(), figures(self._plots()))
         place = destination(Path(folder), SOLUTION, self.problem._inputs | self._inputs)
-        write_results(place, self.summary(), tables, {**exports(self.problem, links), REPORT: page})
+        write_results(place, self.summary(), tables, {**exports(self.problem, links), REPORT: page, **inner})
 
     def sensitivity(self, of: Any, by: str, *, side: str | None = None) -> pd.Series:
         """The derivative of one result by each link's value in a column, or by each pair's trips, as all traffic adjusts.
@@ -136,7 +145,7 @@ class Solution:
         flows = self._flows
         if not isinstance(flows, StaticFlows):
             raise InputError("Only the static models have derivatives. For a dynamic one, compare two solves.")
-        if flows.edit or isinstance(flows, OwnFlows):
+        if self._options.get("edited") or isinstance(flows, OwnFlows):
             raise InputError(
                 "There are no derivatives under an edit, or under a formulation with conditions of its own. Compare two solves."
             )
@@ -171,7 +180,8 @@ class Solution:
         from wardrop.report import plots
 
         progress = plots.of_search if is_design(self) else plots.of_history
-        return plots.of_links(self.problem, {self.method: self.links}) | progress({self.method: self.history})
+        history = pd.DataFrame(self._history, columns=Step._fields)  # empty in a result that was saved without one
+        return plots.of_links(self.problem, {self.method: self.links}) | progress({self.method: history})
 
     def _repr_html_(self) -> str:
         added = self.table("constraints").head(20) if "constraints" in self.tables else pd.DataFrame()
@@ -194,7 +204,7 @@ def check_solution_folder(folder: Path, problem: Problem, is_edited: bool, paths
         names.append("links.geojson")
     if is_edited:
         names += ["constraints.csv", "variables.csv"]
-    check_results(folder, SOLUTION, names, problem._inputs)
+    check_results(folder, SOLUTION, [*names, *as_solved_names(problem)], problem._inputs)
 
 
 def provenance(

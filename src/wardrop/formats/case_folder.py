@@ -18,7 +18,7 @@ from wardrop.formats.beside import candidates, unreadable, warn_of_unread_files,
 from wardrop.formats.csv_output import csv_text
 from wardrop.formats.kinds import stem_of, suffix_of
 from wardrop.formats.ownership import Destination, Earlier, content_of, digest
-from wardrop.formats.result_folder import earlier_results
+from wardrop.formats.result_folder import AS_SOLVED, earlier_results
 from wardrop.formats.text import read_text
 from wardrop.problem.reading import warn
 from wardrop.problem.schema import SCHEMAS
@@ -83,6 +83,13 @@ def read_case(path: Path, given: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
+def case_texts(texts: Mapping[str, str], settings: Settings, tables: Tables) -> dict[str, str]:
+    """The files of a case folder, by name."""
+    changed = {f.name: value for f in fields(settings) if (value := getattr(settings, f.name)) != f.default}
+    header = {"format": FORMAT, **{key: text for key, text in texts.items() if text}, **changed}
+    return {f"{name}.csv": csv_text(table) for name, table in tables.items()} | {CASE_FILE: tomli_w.dumps(header)}
+
+
 def write_case(
     folder: Path,
     texts: Mapping[str, str],
@@ -92,9 +99,11 @@ def write_case(
     read: Callable[[Path], Tables],
 ) -> None:
     """Comments at the end of `case.toml` hold the files' digests. `read` gives the tables of a case that has none."""
-    changed = {f.name: value for f in fields(settings) if (value := getattr(settings, f.name)) != f.default}
-    header = {"format": FORMAT, **{key: text for key, text in texts.items() if text}, **changed}
-    files = {f"{name}.csv": csv_text(table) for name, table in tables.items()} | {CASE_FILE: tomli_w.dumps(header)}
+    if folder.name == AS_SOLVED and f"{AS_SOLVED}/{CASE_FILE}" in earlier_results(folder.parent).is_intact:
+        raise InputError(
+            f"{folder} belongs to a saved solution. Nothing was written. Choose another place for the case."
+        )
+    files = case_texts(texts, settings, tables)
     files[CASE_FILE] += "".join(f"# wardrop wrote {name} as {digest(text)}\n" for name, text in files.items())
     if Path(os.path.realpath(folder / CASE_FILE)) in inputs:
         inputs = ()  # a case is being saved back, which the rest of the rule allows only if it is ours and unchanged

@@ -1,6 +1,7 @@
 """A folder of results. Its `summary.json` says what kind they are, and holds the digest of each file."""
 
 import json
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,8 @@ from wardrop.formats.text import read_text
 
 SUMMARY, REPORT = "summary.json", "report.html"
 SOLUTION, VERIFICATION, COMPARISON, SWEEP = "solution", "verification", "comparison", "sweep"
-_MARK = "written"
+AS_SOLVED = "as-solved"  # the folder, inside a solution's, of its case and of what else is needed to open it
+MARK = "written"
 
 
 def destination(folder: Path, kind: str, inputs: Iterable[Path] = ()) -> Destination:
@@ -42,13 +44,14 @@ def write_results(
         for name, table in tables.items()
     }
     files |= others
-    unmarked = {**summary, "files": list(files)}
+    # Version 0.1.0 deletes the listed files by their bare names, so it would take the user's case.toml for ours.
+    unmarked = {**summary, "files": [name for name in files if not _is_as_solved(name)]}
     digests: dict[str, str] = {}
 
     def marked_summary() -> Iterator[str]:
         """Made last, when the other files have been written and their digests are known."""
         digests[SUMMARY] = digest(json_text(unmarked))
-        yield json_text({**unmarked, _MARK: {"kind": place.kind, "digests": digests}})
+        yield json_text({**unmarked, MARK: {"kind": place.kind, "digests": digests}})
 
     place.write({**{name: digesting(text, name, digests) for name, text in files.items()}, SUMMARY: marked_summary()})
 
@@ -71,19 +74,23 @@ def earlier_results(folder: Path) -> Earlier:
     """A summary that is damaged, or another program's, vouches for nothing."""
     try:
         summary = json.loads(content_of(folder / SUMMARY))
-        return _marked(folder, summary) if _MARK in summary else _unmarked(folder, summary)
+        return _marked(folder, summary) if MARK in summary else _unmarked(folder, summary)
     except (OSError, ValueError, LookupError, TypeError, AttributeError):
         return Earlier()
 
 
 def _marked(folder: Path, summary: dict[str, Any]) -> Earlier:
-    mark = summary.pop(_MARK)
+    mark = summary.pop(MARK)
     is_intact = {
         name: (digest(json_text(summary)) if name == SUMMARY else digest_of(folder / name)) == written
         for name, written in mark["digests"].items()
-        if name in (SUMMARY, *summary["files"]) and name == Path(name).name
+        if (name in (SUMMARY, *summary["files"]) and name == Path(name).name) or _is_as_solved(name)
     }
     return Earlier(mark["kind"], is_intact)
+
+
+def _is_as_solved(name: str) -> bool:
+    return re.fullmatch(rf"{AS_SOLVED}/\w+\.\w+", name) is not None
 
 
 # Version 0.1.0 wrote no digests. Its kinds are told by a key of the summary, and its tables by some of their columns.
@@ -111,9 +118,13 @@ _BEGINNINGS = {
 _COPYING_SECONDS = 60.0  # the summary is written last, but in a copy of the folder other files may be a little newer
 
 
+def unmarked_kind(summary: Mapping[str, Any]) -> str | None:
+    return next((kind for key, kind in _KEYS.items() if key in summary), None)
+
+
 def _unmarked(folder: Path, summary: dict[str, Any]) -> Earlier:
     """The listed files count as unchanged if they begin as ours do, and are no newer than their summary."""
-    kind = next((kind for key, kind in _KEYS.items() if key in summary), None)
+    kind = unmarked_kind(summary)
     versions = (summary["cases"][0] if "cases" in summary else summary)["versions"]
     if kind is None or summary["format"] != FORMAT or "wardrop" not in versions:
         return Earlier()

@@ -1,0 +1,116 @@
+"""Opening a folder of results: its summary, and those of its files that are still as they were written."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from wardrop.basics.errors import InputError
+from wardrop.formats.output import FORMAT, json_text
+from wardrop.formats.ownership import content_of, digest
+from wardrop.formats.result_folder import (
+    AS_SOLVED,
+    COMPARISON,
+    MARK,
+    SOLUTION,
+    SUMMARY,
+    SWEEP,
+    VERIFICATION,
+    unmarked_kind,
+)
+from wardrop.formats.saved_tables import damaged
+from wardrop.formats.text import read_text
+from wardrop.problem.reading import reading
+from wardrop.problem.schema import SCHEMAS
+
+CASE = f"{AS_SOLVED}/case.toml"
+_WHAT_TO_READ = {
+    VERIFICATION: "Its verdict is in summary.json, and its flows and their errors in links.csv",
+    COMPARISON: "Its table is methods.csv, and the methods' iterations are in history.csv",
+    SWEEP: "Its table is sweep.csv",
+}
+
+
+@dataclass(frozen=True)
+class SavedFolder:
+    """`files` are those that the summary lists. Version 0.1.0 wrote no `digests`."""
+
+    path: Path
+    summary: Mapping[str, Any]
+    files: tuple[str, ...]
+    digests: Mapping[str, str]
+
+    @property
+    def holds_case(self) -> bool:
+        return CASE in self.digests
+
+    def content(self, name: str) -> bytes:
+        """The bytes that were written. Other line ends or another encoding are no change, and are undone."""
+        file = self.path / name
+        if not file.is_file():
+            raise InputError(f"{file} is missing, so the result is not whole. Restore it from a copy, or solve again.")
+        if name in self.digests and digest(content := content_of(file)) == self.digests[name]:
+            return content
+        if name.endswith((".csv", ".toml", ".json")):
+            with reading():
+                content = (read_text(file).rstrip("\n") + "\n").encode()
+            if name not in self.digests or digest(content) == self.digests[name]:
+                return content
+        raise damaged(file, "it has been changed or cut short since it was saved")
+
+    def checked_case(self) -> Path:
+        """The `case.toml` of the case that was solved, once its files are known to be unchanged."""
+        own = [CASE, *(f"{AS_SOLVED}/{table}.csv" for table in SCHEMAS)]
+        for name in own:
+            if name in self.digests:
+                self.content(name)
+        for file in sorted((self.path / AS_SOLVED).iterdir()):
+            if file.name.partition(".")[0].lower() in SCHEMAS and f"{AS_SOLVED}/{file.name}" not in self.digests:
+                raise InputError(f"{file} is no part of the case that was solved, and would change it. Move it away.")
+        return self.path / CASE
+
+
+def open_solution(folder: Path) -> SavedFolder:
+    """Refuses any folder but one with the results of a solve, in a format that this version reads."""
+    file = folder / SUMMARY
+    if not folder.is_dir():
+        fault = "is a file" if folder.exists() else "does not exist"
+        raise InputError(f"{folder} {fault}. Give the folder into which a result was saved.")
+    if not file.is_file():
+        hint = "It is a case, which wardrop.load opens." if (folder / "case.toml").is_file() else "Check the path."
+        if (folder / AS_SOLVED).is_dir() or (folder / "od.csv").is_file():
+            hint = "If a result was saved there, restore that file from a copy, or solve again."
+        raise InputError(f"{folder} has no {SUMMARY}, so it holds no whole result. {hint}")
+    summary = _summary_in(file)
+    mark = summary.pop(MARK, None)
+    try:
+        kind, digests = (mark["kind"], dict(mark["digests"])) if mark else (unmarked_kind(summary), {})
+        is_intact = not mark or digest(json_text(summary)) == digests[SUMMARY]
+        files = tuple(map(str, summary.pop("files")))
+    except (LookupError, TypeError, ValueError):
+        raise damaged(file, "it does not say which files belong to it") from None
+    if not is_intact:
+        raise damaged(file, "it has been changed since it was saved")
+    if kind is None:
+        raise damaged(file, "it does not say which method made the result")
+    if kind != SOLUTION:
+        where = _WHAT_TO_READ.get(kind, f"See its {SUMMARY} and the tables beside it")
+        raise InputError(f"{folder} holds a saved {kind}, not a solution. {where}, which pandas.read_csv opens.")
+    return SavedFolder(folder, summary, files, digests)
+
+
+def _summary_in(file: Path) -> dict[str, Any]:
+    try:
+        with reading():
+            summary = json.loads(read_text(file))
+    except json.JSONDecodeError as error:
+        raise damaged(file, f"it is not valid JSON at line {error.lineno}") from None
+    if not isinstance(summary, dict) or not summary.keys() & {"format", "versions"}:
+        raise InputError(f"{file} was not written by wardrop, so {file.parent} holds no result. Check the path.")
+    number = summary.get("format")
+    if type(number) is not int or number < 1:
+        raise damaged(file, "its format number is missing or wrong")
+    if number > FORMAT:
+        raise InputError(f"{file}: format {number} is newer than this version reads. Upgrade wardrop.")
+    return summary

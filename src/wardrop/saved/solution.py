@@ -1,0 +1,60 @@
+"""A solution that was read from a folder."""
+
+import copy
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NoReturn
+
+import pandas as pd
+
+from wardrop.basics.checks import unknown
+from wardrop.basics.errors import InputError
+from wardrop.solution import Solution
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SavedSolution(Solution):
+    """Its tables and its summary are those that were saved. `_folder` is where they were read, for messages."""
+
+    _summary: Mapping[str, Any] = field(kw_only=True)
+    _folder: str = field(kw_only=True)
+
+    def summary(self) -> dict[str, Any]:
+        return copy.deepcopy(dict(self._summary))
+
+    @property
+    def history(self) -> pd.DataFrame:
+        if not self._history and self._summary["iterations"]:
+            raise InputError(f"{self._folder} was saved without its history. Solve again to get one.")
+        return super().history
+
+
+class CaselessSolution(SavedSolution):
+    """It has neither `problem` nor flows, so every member that needs one of them gives the same message."""
+
+    def __init__(self, **parts: Any) -> None:
+        vars(self).update(parts, _inputs=frozenset())
+
+    def __getattr__(self, name: str) -> NoReturn:
+        if name not in ("problem", "_flows"):
+            raise AttributeError(f"'Solution' object has no attribute '{name}'")
+        raise InputError(
+            f"{self._folder} was saved without its case, which this needs. Give the case that was solved, as in "
+            f"wardrop.read({self._folder!r}, case=...), or solve again."
+        )
+
+    @property
+    def tables(self) -> tuple[str, ...]:
+        return tuple(self._further_tables)
+
+    def table(self, name: str) -> pd.DataFrame:
+        if name not in self.tables:
+            raise unknown("table", name, self.tables)
+        return self._further_tables[name].copy()
+
+    def _repr_html_(self) -> str:
+        from wardrop.report.page import facts
+
+        rows = [("status", self.status), ("objective", f"{self.objective:.15g}")]
+        rows += [("relative gap", f"{self.relative_gap:.2e}"), *(("note", note) for note in self.details["notes"])]
+        return facts(rows)
