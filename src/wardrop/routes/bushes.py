@@ -7,9 +7,10 @@ import numpy as np
 from wardrop.basics.compiled import compiled
 from wardrop.basics.frozen import Flags, Floats, Ints
 from wardrop.graph.graph import Graph, make_graph
+from wardrop.problem.logit.routes import on_loops
 from wardrop.routes.loops import unrolled
 
-_ROUND_OFF = 1e-12  # of a least price
+_FREE = 1e-9  # of a route's price: an arc that costs less is taken to cost nothing
 
 
 class Bush(NamedTuple):
@@ -45,6 +46,11 @@ def bush_of(graph: Graph, price: Floats, distance: Floats, origin: int, toleranc
     """
     is_tied = _tied(graph, price, distance, origin, tolerance, trip_price)
     bush, has_loops = _sorted(graph, is_tied, origin)
+    if has_loops:  # where near ties close a loop, the arcs that cost something and lead back must go
+        costs_something = price > _FREE * (np.abs(distance[graph.head]) + trip_price)
+        leads_back = distance[graph.tail] >= distance[graph.head]
+        is_tied &= ~(on_loops(graph, is_tied) & costs_something & leads_back)
+        bush, has_loops = _sorted(graph, is_tied, origin)
     if not has_loops:
         return bush
     tail, head, arc = unrolled(graph, np.flatnonzero(is_tied))
@@ -55,16 +61,14 @@ def bush_of(graph: Graph, price: Floats, distance: Floats, origin: int, toleranc
 
 @compiled
 def _tied(graph: Graph, price: Floats, distance: Floats, origin: int, tolerance: float, trip_price: float) -> Flags:
-    """A near tie must lead away from the origin. So only arcs of no price can form loops."""
     tail, head, first, out, through = graph
     is_tied, entries = np.zeros(len(tail), np.bool_), np.zeros(len(through), np.int32)
     sum_of_tails = np.zeros(len(through), np.int64)
     for arc in range(len(tail)):
         start, end = tail[arc], head[arc]
         if end != origin and end != start and (through[start] or start == origin):
-            allowed = tolerance if distance[start] < distance[end] else _ROUND_OFF
             reached = distance[start] + price[arc]
-            if reached < np.inf and reached - distance[end] <= allowed * (abs(distance[end]) + trip_price):
+            if reached < np.inf and reached - distance[end] <= tolerance * (abs(distance[end]) + trip_price):
                 is_tied[arc] = True
                 entries[end] += 1
                 sum_of_tails[end] += start

@@ -14,12 +14,13 @@ from wardrop.basics.compiled import compiled
 from wardrop.basics.frozen import Floats, Ints
 from wardrop.routes.bushes import edge_flows, shares_of
 from wardrop.routes.merges import Merges
+from wardrop.sensitivity.echelon import echelon
 
 _AIM = 1e-12  # of the largest flow: the residual at which to stop
 _MOST_STEPS = 200  # a tied route that must be empty has no finite β, and each step only divides its flow by about e
 _PATIENCE, _PROGRESS = 8, 0.8  # so many steps may fail to shrink the least residual by this factor
-_REACH = 20.0  # the damping lets a β move about this far in a step, if its arc's flow does not answer
-_LEAST_DAMPING = 1e-12  # of the Hessian's diagonal, which is singular since the arcs' flows depend on each other
+_REACH = 10.0  # the damping lets a β move about this far in a step, if its arc's flow does not answer
+_LEAST_DAMPING = 1e-12  # of the Hessian's diagonal, which tends to a singular one as routes run empty
 _SUFFICIENT, _HALVINGS = 1e-4, 30  # Armijo's rule
 _ROUND_OFF = 1e-14  # of the terms of the dual function
 
@@ -39,16 +40,22 @@ class _Point:
 
 def fit(merges: Merges, flows: Floats) -> tuple[Floats, float]:
     """β by arc, and the most by which its routes miss an arc's flow. If no routes give these flows, they come near."""
-    beta, needed = np.zeros(len(flows)), flows - merges.on_trees
-    missed = needed.copy()
-    if len(arcs := np.unique(merges.cycles.indices)):
-        cycles = merges.cycles[:, arcs]
-        wanted = cycles.T @ _least_squares(cycles.T, needed[arcs])
-        best = _minimise(merges._replace(cycles=cycles), wanted, _AIM * flows.max())
-        # Of all β with these routes, the shortest is taken. It decides for the pairs that have no trips.
-        beta[arcs] = _least_squares(cycles, cycles @ best.beta)
-        missed[arcs] += _Point(merges._replace(cycles=cycles), wanted, beta[arcs]).gradient - wanted
-    return beta, float(np.abs(missed).max())
+    beta, needed, cycles = np.zeros(len(flows)), flows - merges.on_trees, merges.cycles
+    if cycles.nnz:
+        free = _independent_arcs(cycles, flows)
+        wanted = cycles.T @ _least_squares(cycles.T, needed)
+        beta[free] = _minimise(merges._replace(cycles=cycles[:, free]), wanted[free], _AIM * flows.max()).beta
+        # Many β give these routes. The shortest is taken, so that pairs without trips do not depend on `free`.
+        beta = _least_squares(cycles, cycles @ beta)
+    return beta, _Point(merges, needed, beta).residual
+
+
+def _independent_arcs(cycles: Any, flows: Floats) -> Ints:
+    """Arcs whose flows settle those of all others. The least busy are preferred, which scales the Hessian best."""
+    basis, _ = echelon(cycles.T, sparse.csc_array((len(flows), 0)), -flows)
+    order = np.argsort(flows, kind="stable")
+    by_flow = basis.tocsr()[order].tocsc().sorted_indices()
+    return np.sort(order[by_flow.indices[by_flow.indptr[:-1]]])
 
 
 def _least_squares(matrix: Any, side: Floats) -> Floats:

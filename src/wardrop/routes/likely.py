@@ -21,7 +21,7 @@ from wardrop.routes.dual import fit
 from wardrop.routes.merges import merges_of
 
 TIED = 1e-10  # of a trip's price: what an exact solve leaves between its used routes
-_TOLERANCES = (1e-9, 1e-7, 1e-5, 1e-3, 1e-2, 1e-1, 1.0)  # tried in turn, until the routes give the link flows
+_TOLERANCES = (1e-6, 1e-4, 1e-3, 1e-2, 1e-1, 1.0)  # tried in turn, until the routes give the link flows
 REPRODUCED = 1e-9  # of the largest flow: a smaller residual is round-off
 _MOST_WORK = 2e8  # Σ over the origins of their merges squared, beyond which no wider tolerance is tried
 
@@ -82,9 +82,7 @@ def likely_routes(flows: StaticFlows, mode: int) -> LikelyRoutes:
 def _solve(flows: StaticFlows, mode: int) -> LikelyRoutes:
     graph, arcs, origins = flows.instance.graph, np.maximum(flows.arcs[mode], 0.0), _origins(flows, mode)
     price, is_used = np.array(flows.search_prices[mode]), arcs > 0
-    is_open = np.isfinite(price)
-    trips = sum(origin.trips.sum() for origin in origins.values())
-    trip_price = float(arcs[is_open] @ np.abs(price[is_open]) / trips) if origins else 0.0
+    trip_price = float(np.median(np.abs(flows.least_prices)))
     best = LikelyRoutes(graph, price, is_used, origins, trip_price, TIED, np.zeros(graph.arcs + 1), np.inf)
     if not origins:
         return replace(best, residual=float(arcs.max()))
