@@ -17,7 +17,7 @@ from wardrop.basics.run import Step
 from wardrop.case import Flows, Problem
 from wardrop.certificates.certificate import Certificate
 from wardrop.formats.output import FORMAT, jsonable
-from wardrop.formats.result_folder import REPORT, SOLUTION, check_results, destination, write_results
+from wardrop.formats.result_folder import AS_SOLVED, REPORT, SOLUTION, check_results, destination, write_results
 from wardrop.formats.saved_tables import Types, types_of
 from wardrop.problem.static.flows import StaticFlows, path_blocks
 from wardrop.problem.static.instance import StaticInstance
@@ -27,7 +27,7 @@ from wardrop.report.exports import exports, has_map
 from wardrop.report.own_columns import with_own_columns
 from wardrop.report.page import TONES, banner, chosen_plot, document, facts, figures, grid, warnings
 from wardrop.report.words import MOST_DECISIONS, is_design, shown_decisions, solution_rows, verdict
-from wardrop.saved.as_solved import as_solved, as_solved_names
+from wardrop.saved.as_solved import as_solved
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -123,10 +123,10 @@ class Solution:
                 blocks = path_blocks(self._flows)
                 types[name] = types_of(first := next(blocks))
                 tables[name] = chain([first], blocks)
-        inner = as_solved(self.problem, self._flows, self._history, types)
+        archive = as_solved(self.problem, self._flows, self._history, types)
         page = document(self.problem.name or "Solution", self._repr_html_(), figures(self._plots()))
         place = destination(Path(folder), SOLUTION, self.problem._inputs | self._inputs)
-        write_results(place, self.summary(), tables, {**exports(self.problem, links), REPORT: page, **inner})
+        write_results(place, self.summary(), tables, {**exports(self.problem, links), REPORT: page, AS_SOLVED: archive})
 
     def sensitivity(self, of: Any, by: str, *, side: str | None = None) -> pd.Series:
         """The derivative of one result by each link's value in a column, or by each pair's trips, as all traffic adjusts.
@@ -197,14 +197,14 @@ class Solution:
 def check_solution_folder(folder: Path, problem: Problem, is_edited: bool, paths: bool = True) -> None:
     """Refuse, before solving, a folder that cannot take the files that a solution of this problem may have."""
     instance = problem._instance
-    names = ["links.csv", "od.csv", REPORT, *FAMILIES[instance.family].result_files(instance)]
+    names = ["links.csv", "od.csv", REPORT, AS_SOLVED, *FAMILIES[instance.family].result_files(instance)]
     if isinstance(instance, StaticInstance) and not paths:
         names.remove("paths.csv")
     if has_map(problem):
         names.append("links.geojson")
     if is_edited:
         names += ["constraints.csv", "variables.csv"]
-    check_results(folder, SOLUTION, [*names, *as_solved_names(problem)], problem._inputs)
+    check_results(folder, SOLUTION, names, problem._inputs)
 
 
 def provenance(

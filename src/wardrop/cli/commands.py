@@ -124,7 +124,12 @@ def solve(
 @with_case_options
 def verify(
     case: CaseName,
-    flows: Annotated[Path, Argument(metavar="FLOWS", help="A file of link flows, or a folder of results.")],
+    flows: Annotated[
+        Path | None,
+        Argument(
+            metavar="[FLOWS]", help="A file of link flows, or a folder of results. With none, CASE is such a folder."
+        ),
+    ] = None,
     tolerance: Annotated[float, Option(metavar="G", help="The largest relative gap that passes.")] = 1e-6,
     od: Annotated[Path | None, Option(metavar="FILE", help="The trips served, under elastic demand.")] = None,
     turns: Annotated[Path | None, Option(metavar="FILE", help="The flows on the turns.")] = None,
@@ -138,9 +143,12 @@ def verify(
     """Judge anyone's flows. Exits with 1 unless they are feasible and within the tolerance."""
     from wardrop.cli.printing import verification_text
     from wardrop.formats.result_folder import REPORT, VERIFICATION, check_results
+    from wardrop.formats.saved_folder import saved_case
     from wardrop.problem.headers import mapping_columns
 
     with working(as_json), mapping_columns(changes.pop("columns", None)):
+        if flows is None:
+            flows, case = Path(case), str(saved_case(Path(case)))
         problem = wardrop.load(case, **changes)
         tables = _input_tables(flows, od=od, turns=turns)
         if out:

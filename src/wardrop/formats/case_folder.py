@@ -18,7 +18,8 @@ from wardrop.formats.beside import candidates, unreadable, warn_of_unread_files,
 from wardrop.formats.csv_output import csv_text
 from wardrop.formats.kinds import stem_of, suffix_of
 from wardrop.formats.ownership import Destination, Earlier, content_of, digest
-from wardrop.formats.result_folder import AS_SOLVED, earlier_results
+from wardrop.formats.packed import members_of
+from wardrop.formats.result_folder import earlier_results
 from wardrop.formats.text import read_text
 from wardrop.problem.reading import warn
 from wardrop.problem.schema import SCHEMAS
@@ -83,6 +84,13 @@ def read_case(path: Path, given: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
+def read_packed_case(archive: Path, given: Mapping[str, Any]) -> dict[str, Any]:
+    """The same for the archive in which a result holds its case."""
+    members = members_of(archive)
+    tables = {name: Path(f"{archive}:{name}.csv") for name in SCHEMAS if f"{name}.csv" in members and name not in given}
+    return {**read_header(Path(f"{archive}:{CASE_FILE}")), **tables}
+
+
 def case_texts(texts: Mapping[str, str], settings: Settings, tables: Tables) -> dict[str, str]:
     """The files of a case folder, by name."""
     changed = {f.name: value for f in fields(settings) if (value := getattr(settings, f.name)) != f.default}
@@ -99,10 +107,6 @@ def write_case(
     read: Callable[[Path], Tables],
 ) -> None:
     """Comments at the end of `case.toml` hold the files' digests. `read` gives the tables of a case that has none."""
-    if folder.name == AS_SOLVED and f"{AS_SOLVED}/{CASE_FILE}" in earlier_results(folder.parent).is_intact:
-        raise InputError(
-            f"{folder} belongs to a saved solution. Nothing was written. Choose another place for the case."
-        )
     files = case_texts(texts, settings, tables)
     files[CASE_FILE] += "".join(f"# wardrop wrote {name} as {digest(text)}\n" for name, text in files.items())
     if Path(os.path.realpath(folder / CASE_FILE)) in inputs:

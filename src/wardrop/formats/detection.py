@@ -12,6 +12,8 @@ from wardrop.formats.any_table import columns_of, crs_of, is_text, one_table, pa
 from wardrop.formats.gmns import folder as gmns
 from wardrop.formats.kinds import EXCEL, GIS, TEXT, split_part, stem_of, suffix_of
 from wardrop.formats.packed import members_of
+from wardrop.formats.result_folder import AS_SOLVED
+from wardrop.formats.saved_folder import open_solution
 from wardrop.formats.text import files_in, read_text
 from wardrop.problem.schema import SCHEMAS
 from wardrop.problem.survey import raise_all
@@ -25,6 +27,9 @@ def case_files(folder: Path) -> list[Path]:
     if networks := [file for file in files_in(folder, ".tntp").values() if tntp.is_network(file)]:
         return networks
     files = tables_in(folder)
+    if (folder / AS_SOLVED).is_file():  # then links.csv is a result, and only a network of another name is the user's
+        own = beside.named([file for file in files if file.name not in ("links.csv", "links.geojson")], "links")
+        return beside.without_results(own) or [open_solution(folder).checked_archive()]
     if found := beside.named(beside.without_results(files), "links") or beside.named(files, "links"):
         return found
     others = [file for file in files if not any(beside.named([file], table) for table in ("demand", "nodes"))]
@@ -35,6 +40,8 @@ def read_case(file: Path, given: Mapping[str, Any]) -> dict[str, Any]:
     """`given` holds the tables and settings that the caller will put in place of the case's own."""
     if file.suffix.lower() == ".toml":
         return case_folder.read_case(file, given)
+    if file.name == AS_SOLVED:
+        return case_folder.read_packed_case(file, given)
     if file.suffix.lower() == ".omx":
         raise InputError(f"{file} holds trips, and no network. Name a network, and give this file with --demand.")
     whole = split_part(file)[0]

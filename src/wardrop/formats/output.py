@@ -49,25 +49,18 @@ def replace_files(folder: Path, files: Mapping[str, Content], stale: Iterable[st
         folder.mkdir(parents=True, exist_ok=True)
         staging = Path(tempfile.mkdtemp(prefix=".wardrop-", dir=folder))
         moves: list[tuple[Path, Path]] = []
-        made: list[Path] = []
         try:
             for name, content in files.items():
-                (staging / name).parent.mkdir(exist_ok=True)
                 with open(staging / name, "wb") as stream:
                     stream.writelines(pieces_of(content))
             old = [folder / name for name in dict.fromkeys([*files, *stale]) if (folder / name).is_file()]
-            plan = [(path, staging / f"old-{place}") for place, path in enumerate(old)]
+            plan = [(path, staging / f"old-{path.name}") for path in old]
             for source, target in plan + [(staging / name, folder / name) for name in files]:
-                if not target.parent.is_dir():
-                    target.parent.mkdir()
-                    made.append(target.parent)
                 os.replace(source, target)
                 moves.append((source, target))
         except BaseException:
             for source, target in reversed(moves):
                 os.replace(target, source)
-            for inner in made:
-                inner.rmdir()
             shutil.rmtree(staging)
             raise
         shutil.rmtree(staging)

@@ -70,8 +70,6 @@ class Destination:
         check_writable(self.folder)
         inputs = self.inputs | recorded()
         touched = [self.folder / name for name in dict.fromkeys([*names, *self._replaced()])]
-        for inner in {file.parent for file in touched} - {self.folder}:
-            check_writable(inner)
         present = [file for file in touched if os.path.lexists(file)]
         objections = [f"{file} {reason}" for file in present if (reason := self._objection(file, inputs))]
         if objections:
@@ -90,14 +88,13 @@ class Destination:
         return list(self.earlier.is_intact) if self.earlier.kind == self.kind else []
 
     def _objection(self, file: Path, inputs: Iterable[Path]) -> str | None:
-        name = file.relative_to(self.folder).as_posix()
         if any(_is_same(file, other) for other in inputs):
             return "is an input of this run"
-        if name not in self.earlier.is_intact or file.is_symlink() or not file.is_file():
+        if file.name not in self.earlier.is_intact or file.is_symlink() or not file.is_file():
             return "is not known to have been written by wardrop"
         if self.earlier.kind != self.kind:
             return f"belongs to a saved {self.earlier.kind}"
-        if not self.earlier.is_intact[name]:
+        if not self.earlier.is_intact[file.name]:
             return "has changed since wardrop wrote it"
         return None
 

@@ -1,7 +1,6 @@
 """A folder of results. Its `summary.json` says what kind they are, and holds the digest of each file."""
 
 import json
-import re
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -16,7 +15,7 @@ from wardrop.formats.text import read_text
 
 SUMMARY, REPORT = "summary.json", "report.html"
 SOLUTION, VERIFICATION, COMPARISON, SWEEP = "solution", "verification", "comparison", "sweep"
-AS_SOLVED = "as-solved"  # the folder, inside a solution's, of its case and of what else is needed to open it
+AS_SOLVED = "as-solved.zip"  # a solution's case, and what else is needed to open it again
 MARK = "written"
 
 
@@ -44,8 +43,7 @@ def write_results(
         for name, table in tables.items()
     }
     files |= others
-    # Version 0.1.0 deletes the listed files by their bare names, so it would take the user's case.toml for ours.
-    unmarked = {**summary, "files": [name for name in files if not _is_as_solved(name)]}
+    unmarked = {**summary, "files": list(files)}
     digests: dict[str, str] = {}
 
     def marked_summary() -> Iterator[str]:
@@ -84,13 +82,9 @@ def _marked(folder: Path, summary: dict[str, Any]) -> Earlier:
     is_intact = {
         name: (digest(json_text(summary)) if name == SUMMARY else digest_of(folder / name)) == written
         for name, written in mark["digests"].items()
-        if (name in (SUMMARY, *summary["files"]) and name == Path(name).name) or _is_as_solved(name)
+        if name in (SUMMARY, *summary["files"]) and name == Path(name).name
     }
     return Earlier(mark["kind"], is_intact)
-
-
-def _is_as_solved(name: str) -> bool:
-    return re.fullmatch(rf"{AS_SOLVED}/\w+\.\w+", name) is not None
 
 
 # Version 0.1.0 wrote no digests. Its kinds are told by a key of the summary, and its tables by some of their columns.

@@ -1,14 +1,19 @@
 """Opening a folder of results: its summary, and those of its files that are still as they were written."""
 
 import json
-from collections.abc import Mapping
+import os
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 from wardrop.basics.errors import InputError
+from wardrop.basics.run import quietly
 from wardrop.formats.output import FORMAT, json_text
 from wardrop.formats.ownership import content_of, digest
+from wardrop.formats.packed import member_bytes, members_of
 from wardrop.formats.result_folder import (
     AS_SOLVED,
     COMPARISON,
@@ -22,9 +27,7 @@ from wardrop.formats.result_folder import (
 from wardrop.formats.saved_tables import damaged
 from wardrop.formats.text import read_text
 from wardrop.problem.reading import reading
-from wardrop.problem.schema import SCHEMAS
 
-CASE = f"{AS_SOLVED}/case.toml"
 _WHAT_TO_READ = {
     VERIFICATION: "Its verdict is in summary.json, and its flows and their errors in links.csv",
     COMPARISON: "Its table is methods.csv, and the methods' iterations are in history.csv",
@@ -43,7 +46,7 @@ class SavedFolder:
 
     @property
     def holds_case(self) -> bool:
-        return CASE in self.digests
+        return AS_SOLVED in self.digests
 
     def content(self, name: str) -> bytes:
         """The bytes that were written. Other line ends or another encoding are no change, and are undone."""
@@ -52,23 +55,37 @@ class SavedFolder:
             raise InputError(f"{file} is missing, so the result is not whole. Restore it from a copy, or solve again.")
         if name in self.digests and digest(content := content_of(file)) == self.digests[name]:
             return content
-        if name.endswith((".csv", ".toml", ".json")):
-            with reading():
+        if name.endswith(".csv"):
+            with reading(), quietly():
                 content = (read_text(file).rstrip("\n") + "\n").encode()
             if name not in self.digests or digest(content) == self.digests[name]:
                 return content
         raise damaged(file, "it has been changed or cut short since it was saved")
 
-    def checked_case(self) -> Path:
-        """The `case.toml` of the case that was solved, once its files are known to be unchanged."""
-        own = [CASE, *(f"{AS_SOLVED}/{table}.csv" for table in SCHEMAS)]
-        for name in own:
-            if name in self.digests:
-                self.content(name)
-        for file in sorted((self.path / AS_SOLVED).iterdir()):
-            if file.name.partition(".")[0].lower() in SCHEMAS and f"{AS_SOLVED}/{file.name}" not in self.digests:
-                raise InputError(f"{file} is no part of the case that was solved, and would change it. Move it away.")
-        return self.path / CASE
+    def checked_archive(self) -> Path:
+        """That of the case that was solved, once it is known to be unchanged."""
+        self.content(AS_SOLVED)
+        return self.path / AS_SOLVED
+
+
+@contextmanager
+def unpacked(source: Path) -> Iterator[Path]:
+    """The folder itself, or for a zip archive of one, a copy that lasts as long as this block."""
+    if not (source.suffix.lower() == ".zip" and source.is_file()) or source.name == AS_SOLVED:
+        yield source
+        return
+    members = [PurePosixPath(name) for name in members_of(source)]
+    homes = [member.parent for member in members if member.name == SUMMARY]
+    if len(homes) != 1:
+        raise InputError(f"{source} holds {len(homes) or 'no'} saved results. Unpack it, and name the folder of one.")
+    with tempfile.TemporaryDirectory(prefix="wardrop-") as copy:
+        for member in members:
+            if member.parent == homes[0] and member.suffix in (".csv", ".json", ".zip"):
+                Path(copy, member.name).write_bytes(member_bytes(source, str(member)))
+        try:
+            yield Path(copy)
+        except InputError as error:
+            raise InputError(str(error).replace(copy + os.sep, f"{source}:").replace(copy, str(source))) from None
 
 
 def open_solution(folder: Path) -> SavedFolder:
@@ -79,7 +96,7 @@ def open_solution(folder: Path) -> SavedFolder:
         raise InputError(f"{folder} {fault}. Give the folder into which a result was saved.")
     if not file.is_file():
         hint = "It is a case, which wardrop.load opens." if (folder / "case.toml").is_file() else "Check the path."
-        if (folder / AS_SOLVED).is_dir() or (folder / "od.csv").is_file():
+        if (folder / AS_SOLVED).is_file() or (folder / "od.csv").is_file():
             hint = "If a result was saved there, restore that file from a copy, or solve again."
         raise InputError(f"{folder} has no {SUMMARY}, so it holds no whole result. {hint}")
     summary = _summary_in(file)
@@ -100,9 +117,18 @@ def open_solution(folder: Path) -> SavedFolder:
     return SavedFolder(folder, summary, files, digests)
 
 
+def saved_case(folder: Path) -> Path:
+    """The file of the case that was solved, for a command that was given a result alone."""
+    if not (folder / SUMMARY).is_file() and not (folder / AS_SOLVED).is_file():
+        raise InputError(f"{folder} is no folder of results. Give a case and its flows, or such a folder alone.")
+    if not (saved := open_solution(folder)).holds_case:
+        raise InputError(f"{folder} was saved without its case. Name the case that was solved, and then this folder.")
+    return saved.checked_archive()
+
+
 def _summary_in(file: Path) -> dict[str, Any]:
     try:
-        with reading():
+        with reading(), quietly():
             summary = json.loads(read_text(file))
     except json.JSONDecodeError as error:
         raise damaged(file, f"it is not valid JSON at line {error.lineno}") from None

@@ -167,6 +167,8 @@ def _solver_text(solution: Solved) -> str:
     if is_design(solution):
         starts = solution.details.get("starts")
         return f"{effort}, from {counted(starts, 'start')}" if starts else effort
+    if "flows_from" not in solution.details:  # a result of version 0.1.0
+        return effort
     are_its_flows = solution.details["flows_from"] == "solver"
     if are_its_flows and solver["failed_rounds"] < solver["rounds"]:
         text = f"reached gap {solution.certificate.relative_gap:.2e} in {effort}"

@@ -32,7 +32,7 @@ def packed_claims(flows: Flows) -> bytes | None:
             arrays |= {f"{field.name}.{name}": part for name, part in _parts_of(value)}
     if not arrays:
         return None
-    np.savez_compressed(stream := io.BytesIO(), **arrays)
+    np.savez(stream := io.BytesIO(), **arrays)
     return stream.getvalue()
 
 

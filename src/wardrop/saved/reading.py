@@ -9,19 +9,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wardrop.basics.errors import InputError, some
+from wardrop.basics.errors import InputError
 from wardrop.basics.frozen import FrozenDict
 from wardrop.basics.run import Step, log, quietly
 from wardrop.case import Flows, Problem
 from wardrop.formats.inputs import recording
 from wardrop.formats.output import jsonable
-from wardrop.formats.saved_folder import SavedFolder, open_solution
+from wardrop.formats.packed import member_bytes, members_of
+from wardrop.formats.result_folder import AS_SOLVED
+from wardrop.formats.saved_folder import SavedFolder, open_solution, unpacked
 from wardrop.formats.saved_tables import damaged, typed_table, with_whole_ids
 from wardrop.loading import Case, load
 from wardrop.problem.named import as_text
 from wardrop.problem.static.flows import StaticFlows
 from wardrop.report.own_columns import with_own_columns
-from wardrop.saved.as_solved import CLAIMS, HISTORY, HISTORY_TYPES, TYPES
+from wardrop.saved.as_solved import CLAIMS, HISTORY, TYPES
 from wardrop.saved.claims import unpacked_claims
 from wardrop.saved.flows import flows_of
 from wardrop.saved.record import Record, check_against_tables, record_of
@@ -30,71 +32,86 @@ from wardrop.saved.status import recertified
 from wardrop.solution import Solution
 
 _UNTYPED_TABLES = ("links", "od", "turns", "flows", "paths", "constraints", "variables")  # those of version 0.1.0
-_SAME_COST = 1e-9  # relative; another machine's arithmetic differs by far less
+_SAME = 1e-9  # relative; another machine's arithmetic differs by far less
+_HISTORY_TYPES = dict(zip(Step._fields, ("str", "int64", "float64", "float64", "float64"), strict=True))
 Tables = Mapping[str, pd.DataFrame]
 
 
 def read(folder: str | PathLike[str], *, case: Case | None = None) -> Solution:
-    """Open the result that `Solution.save` or `--out` wrote to this folder. Its certificate is recomputed from its flows.
+    """Open the result that `Solution.save` or `--out` wrote to this folder, which may have been zipped.
 
-    A result of version 0.1.0 does not hold its case. It gives its summary and its tables, and all else once `case` names
-    the case that was solved. What a result lacks, and what could not be checked, is said in `details["notes"]`.
+    Its certificate is recomputed from its flows. A result of version 0.1.0 does not hold its case. It gives its summary
+    and its tables, and all else once `case` names the case that was solved.
+    What a result lacks, and what could not be checked, is said in `details["notes"]`.
     """
     if not isinstance(folder, str | PathLike):
         raise InputError(f"The folder is a {type(folder).__name__}. Give the path to which a result was saved.")
-    with recording(apart=True):  # all is held in memory, so the folder may be saved over
-        saved = open_solution(Path(folder))
-        record, tables, history = record_of(saved), _tables(saved), _history(saved)
-        if not saved.digests:
-            check_against_tables(saved.path, record, tables)
-        claims = unpacked_claims(saved.content(CLAIMS)) if CLAIMS in saved.digests else {}
-        problem = _own_case(saved) if saved.holds_case else None
-    if case is not None:
-        problem = _given_case(saved, record, tables["links"], case)
+    problem = None if case is None else load(case)
+    # All is held in memory, so its files are no inputs, and the folder may be saved over.
+    with recording(apart=True), unpacked(Path(folder)) as place:
+        return _solution(open_solution(place), str(folder), problem)
+
+
+def _solution(saved: SavedFolder, name: str, given: Problem | None) -> Solution:
+    record, inside = record_of(saved), _inside(saved)
+    tables, history = _tables(saved, inside), _history(saved, inside)
+    if not saved.digests:
+        check_against_tables(saved.path, record, tables)
+    problem = _own_case(saved) if saved.holds_case else None
+    if given is not None:
+        problem = _given_case(saved, record, tables["links"], given)
     if problem is None:
-        return CaselessSolution(**_parts(saved, record, tables, history, [_lacks(saved, record, tables, None)]))
-    flows = flows_of(problem._instance, tables, claims)
-    if case is not None and problem._hash() != saved.summary.get("input_hash"):
-        _check_costs(saved, tables["links"], flows)
+        return CaselessSolution(**_parts(saved, name, record, tables, history, [_lacks(name, record, tables)]))
+    flows = flows_of(problem._instance, tables, unpacked_claims(inside[CLAIMS]) if CLAIMS in inside else {})
+    is_same_case = given is None or problem._hash() == saved.summary.get("input_hash")
     record, notes, fault = recertified(record, flows)
+    if not is_same_case:
+        _check_case(saved, tables, flows, fault)
     if fault:
         notes.append(f"The flows do not bear out the saved certificate, so the status is not_converged. {fault}")
-        log.warning("%s: %s", saved.path, notes[-1])
+        log.warning("%s: %s", name, notes[-1])
     if not saved.holds_case:
         tables = _completed(tables, flows, problem)
-        notes.insert(0, _lacks(saved, record, tables, problem))
-    return SavedSolution(problem=problem, _flows=flows, **_parts(saved, record, tables, history, notes))
+        notes.insert(0, f"{name} was saved by wardrop {record.version}, and lacks its history.")
+    return SavedSolution(problem=problem, _flows=flows, **_parts(saved, name, record, tables, history, notes))
 
 
-def _tables(saved: SavedFolder) -> dict[str, pd.DataFrame]:
-    if saved.holds_case:
-        types = json.loads(saved.content(TYPES))
+def _inside(saved: SavedFolder) -> dict[str, bytes]:
+    """What the archive holds besides the case."""
+    if not saved.holds_case:
+        return {}
+    archive = saved.checked_archive()
+    return {name: member_bytes(archive, name) for name in members_of(archive) if name in (TYPES, HISTORY, CLAIMS)}
+
+
+def _tables(saved: SavedFolder, inside: Mapping[str, bytes]) -> dict[str, pd.DataFrame]:
+    if TYPES in inside:
+        types = json.loads(inside[TYPES])
     else:
         types = {name: None for name in _UNTYPED_TABLES if f"{name}.csv" in saved.files or name in ("links", "od")}
     tables = {
         name: typed_table(saved.path / f"{name}.csv", saved.content(f"{name}.csv"), types[name]) for name in types
     }
-    return tables if saved.holds_case else with_whole_ids(tables)
+    return tables if TYPES in inside else with_whole_ids(tables)
 
 
-def _history(saved: SavedFolder) -> tuple[Step, ...]:
-    if HISTORY not in saved.digests:
+def _history(saved: SavedFolder, inside: Mapping[str, bytes]) -> tuple[Step, ...]:
+    if HISTORY not in inside:
         return ()
-    table = typed_table(saved.path / HISTORY, saved.content(HISTORY), HISTORY_TYPES)
+    table = typed_table(saved.path / AS_SOLVED, inside[HISTORY], _HISTORY_TYPES)
     return tuple(map(Step._make, table.itertuples(index=False)))
 
 
 def _own_case(saved: SavedFolder) -> Problem:
     """What was said of the case as it was first read is in the summary, and is not said again."""
     with quietly():
-        problem = load(saved.checked_case())
-    vars(problem).update(name=saved.summary["case"], _inputs=frozenset())
+        problem = load(saved.path / AS_SOLVED)
+    vars(problem).update(_inputs=frozenset())
     return problem
 
 
-def _given_case(saved: SavedFolder, record: Record, links: pd.DataFrame, case: Case) -> Problem:
+def _given_case(saved: SavedFolder, record: Record, links: pd.DataFrame, problem: Problem) -> Problem:
     """The case under the settings with which it was solved. It must have the links of the result, in their order."""
-    problem = load(case)
     settings = jsonable(problem.settings)
     changes = {name: value for name, value in record.settings.items() if settings.get(name) != value}
     if changes and problem._hash() != saved.summary.get("input_hash"):
@@ -110,16 +127,14 @@ def _given_case(saved: SavedFolder, record: Record, links: pd.DataFrame, case: C
     return problem
 
 
-def _check_costs(saved: SavedFolder, links: pd.DataFrame, flows: Flows) -> None:
-    """A case with another hash may still be the same: another version may have read it otherwise."""
-    if saved.holds_case:
-        raise InputError(
-            f"{saved.path} holds its own case, and the one that was given differs from it. Leave that out."
-        )
-    fresh = flows.table("links")
-    differs = ~np.isclose(fresh["cost"], links["cost"], rtol=_SAME_COST, atol=0.0, equal_nan=True)
-    if len(names := fresh["link"][differs].unique()):
-        raise _other_case(saved, f"it gives other costs on link {some(iter(names), len(names))}")
+def _check_case(saved: SavedFolder, tables: Tables, flows: Flows, fault: str | None) -> None:
+    """A case with another hash may be the same one, which another version read otherwise. Then it gives the same."""
+    for name, column in (("links", "cost"), ("od", "demand")):
+        fresh, old = flows.table(name)[column], tables[name][column]
+        if len(fresh) != len(old) or not np.allclose(fresh, old, rtol=_SAME, atol=0.0, equal_nan=True):
+            raise _other_case(saved, f"it gives another {column} than {name}.csv has")
+    if fault:
+        raise _other_case(saved, f"the flows are no solution of it. {fault.removesuffix('.')}")
 
 
 def _other_case(saved: SavedFolder, why: str) -> InputError:
@@ -141,11 +156,8 @@ def _completed(tables: Tables, flows: Flows, problem: Problem) -> dict[str, pd.D
     return completed
 
 
-def _lacks(saved: SavedFolder, record: Record, tables: Tables, problem: Problem | None) -> str:
-    start = f"{saved.path} was saved by wardrop {record.version}, and lacks its"
-    if problem is not None:
-        return f"{start} history."
-    text = f"{start} case and its history"
+def _lacks(name: str, record: Record, tables: Tables) -> str:
+    text = f"{name} was saved by wardrop {record.version}, and lacks its case and its history"
     if "step" not in tables["links"] and "time" not in tables["links"]:
         text += ", the links' time and volume_capacity_ratio (V/C), and the total_time and total_distance"
     text += (
@@ -156,17 +168,17 @@ def _lacks(saved: SavedFolder, record: Record, tables: Tables, problem: Problem 
 
 
 def _parts(
-    saved: SavedFolder, record: Record, tables: Tables, history: tuple[Step, ...], notes: list[str]
+    saved: SavedFolder, name: str, record: Record, tables: Tables, history: tuple[Step, ...], notes: list[str]
 ) -> dict[str, Any]:
     """The fields of the solution. The notes on reading it stay out of its summary, which is that of the solve."""
     summary = {**saved.summary, "status": record.status}
     if record.status != saved.summary["status"] or not saved.holds_case:
         summary = _restated(summary, record)
     details = {**record.details, "notes": [*record.details.get("notes", ()), *notes]} if notes else record.details
-    head = {name: getattr(record, name) for name in ("status", "model", "method", "seconds", "certificate")}
+    head = {key: getattr(record, key) for key in ("status", "model", "method", "seconds", "certificate")}
     return head | {
         "details": FrozenDict(details), "_options": FrozenDict(record.options), "_history": history,
-        "_further_tables": tables, "_summary": summary, "_folder": str(saved.path),
+        "_further_tables": tables, "_summary": summary, "_folder": name,
     }  # fmt: skip
 
 

@@ -3,13 +3,20 @@
 import copy
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NoReturn
 
+import numpy as np
 import pandas as pd
 
 from wardrop.basics.checks import unknown
 from wardrop.basics.errors import InputError
+from wardrop.basics.run import quietly
+from wardrop.problem.static.flows import StaticFlows
 from wardrop.solution import Solution
+from wardrop.solving import solve
+
+_SAME_FLOWS = 1e-6  # of the largest flow
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,6 +34,23 @@ class SavedSolution(Solution):
         if not self._history and self._summary["iterations"]:
             raise InputError(f"{self._folder} was saved without its history. Solve again to get one.")
         return super().history
+
+    def _differentiable(self) -> StaticFlows:
+        flows = super()._differentiable()
+        return self._routed if flows.paths is None and not flows.instance.dispersion else flows
+
+    @cached_property
+    def _routed(self) -> StaticFlows:
+        """Where the paths were not saved, an exact solve from the link flows finds some that make them up."""
+        with quietly():
+            found, flows = solve(self.problem, warm_start=self)._differentiable(), self._flows
+        assert isinstance(flows, StaticFlows)
+        if np.abs(found.arcs - flows.arcs).max() > _SAME_FLOWS * flows.arcs.max():
+            raise InputError(
+                f"{self._folder} was saved without its paths, and none were found that make up its link flows. Solve "
+                "again for derivatives."
+            )
+        return found
 
 
 class CaselessSolution(SavedSolution):
