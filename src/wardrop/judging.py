@@ -30,9 +30,10 @@ def conditions_of(solution: Solution) -> str:
 def equilibrium_of(design: Solution) -> Solution:
     """A design's equilibrium, with its own objective. It is exact whatever the design's status, which it does not keep."""
     certificate = FAMILIES["static"].certify(design._flows)
+    status = "optimal" if certificate.is_global else "local_optimum"
+    details = FrozenDict({"iterations": 0, "warnings": design.details["warnings"]})
     return Solution(
-        design.problem, seconds=design.seconds, status="optimal" if certificate.is_global else "local_optimum", model=design.problem._instance.model,
-        method=EXACT, certificate=certificate, details=FrozenDict({"iterations": 0, "warnings": design.details["warnings"]}),
+        design.problem, status, design.problem._instance.model, EXACT, design.seconds, certificate, details,
         _flows=design._flows, _history=(), _options=design._options, _inputs=design._inputs,
     )  # fmt: skip
 

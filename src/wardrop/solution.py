@@ -116,7 +116,7 @@ class Solution:
         tables: dict[str, pd.DataFrame | Iterator[pd.DataFrame]] = {}
         types: dict[str, Types] = {}
         for name in self.tables:
-            if name != "paths" or not isinstance(self._flows, StaticFlows) or (paths and name in self._made):
+            if name != "paths" or not isinstance(self._flows, StaticFlows) or (paths and name in self._further_tables):
                 tables[name] = table = self.table(name)
                 types[name] = types_of(table)
             elif paths:

@@ -106,6 +106,7 @@ _COLUMNS: dict[str, dict[str, tuple[str, ...]]] = {
 }
 _BEGINNINGS = {
     REPORT: b"<!",
+    AS_SOLVED: b"PK",
     "flow.tntp": b"From\tTo\tVolume\tCost\n",
     "links.geojson": b'{"type": "FeatureCollection", ',
 }

@@ -46,7 +46,7 @@ class SavedFolder:
 
     @property
     def holds_case(self) -> bool:
-        return AS_SOLVED in self.digests
+        return AS_SOLVED in self.files
 
     def content(self, name: str) -> bytes:
         """The bytes that were written. Other line ends or another encoding are no change, and are undone."""
@@ -55,6 +55,8 @@ class SavedFolder:
             raise InputError(f"{file} is missing, so the result is not whole. Restore it from a copy, or solve again.")
         if name in self.digests and digest(content := content_of(file)) == self.digests[name]:
             return content
+        if name not in self.digests and not name.endswith(".csv"):
+            return content_of(file)
         if name.endswith(".csv"):
             with reading(), quietly():
                 content = (read_text(file).rstrip("\n") + "\n").encode()
