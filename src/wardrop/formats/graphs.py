@@ -17,6 +17,7 @@ from wardrop.problem.reading import warn
 from wardrop.problem.schema import FROM_NODE, SCHEMAS, TO_NODE
 from wardrop.problem.table import Table
 
+UNREAD = "unread_attributes"  # a graph's own list of the edge attributes that are no input, such as results
 _EDGES, _NODES = "the graph's edges", "the graph's nodes"
 # OSMnx has already made an edge for each direction, and its speeds are in the travel times.
 _SETTLED = frozenset(("oneway", "reversed", "key", "osmid", "maxspeed", "speed_kph", "travel_time"))
@@ -40,7 +41,7 @@ def graph_tables(graph: Any) -> tuple[Table, Table | None, str]:
     crs = crs_name("the graph", graph.graph.get("crs"))
     links = as_layer(Table(_EDGES, frame), crs)
     ends = {*links.frame.columns} & {*FROM_NODE.aliases, *TO_NODE.aliases} - {"a", "b"}
-    links = replace(links, declared_own=frozenset(ends))
+    links = replace(links, declared_own=frozenset((*ends, *graph.graph.get(UNREAD, ()))))
     return _in_osmnx_units(links) if is_osmnx else links, _nodes(graph), crs
 
 

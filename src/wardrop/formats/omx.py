@@ -1,6 +1,8 @@
-"""Demand from an Open Matrix file. `FILE.omx:MATRIX` and `FILE.omx:MATRIX:LOOKUP` choose among several."""
+"""Open Matrix files: demand in, and skims out. `FILE.omx:MATRIX` and `FILE.omx:MATRIX:LOOKUP` choose among several."""
 
+import io
 import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -8,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from wardrop.basics.errors import InputError, counted
+from wardrop.basics.frozen import Floats
 from wardrop.formats.inputs import note_input
 from wardrop.problem.reading import warn
 from wardrop.problem.survey import fact
@@ -110,3 +113,24 @@ def _demand(file: str, matrices: dict[str, "Dataset"], lookups: dict[str, "Datas
         warn("%s: a missing value counts as no trips, in %s.", source, counted(missing, "cell"))
     fact(source, f"A matrix of {count:,} zones, with the origins in its rows.")
     return Table(source, frame)
+
+
+def omx_bytes(matrices: Mapping[str, Floats], zones: pd.Index) -> bytes:
+    """A file of version 0.2, with the zones' ids as the lookup `zone`. Text ids are in UTF-8."""
+    import h5py
+
+    if zones.dtype.kind != "i":
+        ids = np.array([zone.encode() for zone in zones])
+    else:
+        ids = zones.to_numpy(dtype=np.int32 if np.abs(zones).max() < 2**31 else np.int64)
+    buffer = io.BytesIO()
+    with h5py.File(buffer, "w") as file:
+        file.attrs["OMX_VERSION"] = np.bytes_("0.2")
+        file.attrs["SHAPE"] = np.array([len(zones), len(zones)], dtype=np.int32)
+        data = file.create_group("data")
+        for name, matrix in matrices.items():
+            key = name.replace("%", "%25").replace("/", "%2F")  # HDF5 takes a slash for a path
+            # The format demands chunks, and recommends this compression.
+            data.create_dataset(key, data=matrix, chunks=True, compression="gzip", compression_opts=1, shuffle=True)
+        file.create_group("lookup").create_dataset("zone", data=ids)
+    return buffer.getvalue()

@@ -4,6 +4,7 @@ import difflib
 import math
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
@@ -133,6 +134,8 @@ def read_case(network: Path, given: Mapping[str, Any]) -> dict[str, Any]:
     ids = links.ids("from_node").union(links.ids("to_node"), sort=False)
     file.expect("NUMBER OF LINKS", len(links), "links")
     file.expect("NUMBER OF NODES", len(ids), "nodes that a link touches")
+    with suppress(InputError):  # only skims ask for the zones, and they have other ways to tell them
+        current_reading().zone_count = int(file.number("NUMBER OF ZONES") or 0)
     nodes = pd.DataFrame({"node": ids, **_through(file, ids), **coordinates_beside(network, ids)})
     file.warn_of_other_tags(*_NETWORK_TAGS)
     trips = None if "demand" in given else _trips_beside(network)

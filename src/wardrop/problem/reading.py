@@ -22,7 +22,8 @@ class Reading:
     """`dialect` names the tool whose conventions were followed, and why. `warnings` are whole sentences.
 
     `zones_are_open` is true if the files themselves say that traffic may pass through the zones, and
-    `times_hold_tolls` if the tolls are already a part of the free-flow times.
+    `times_hold_tolls` if the tolls are already a part of the free-flow times. `zone_count` says that the nodes 1 to n
+    are the zones, as a TNTP file does.
     """
 
     dialect: str = ""
@@ -30,6 +31,7 @@ class Reading:
     times_hold_tolls: bool = False
     warnings: list[str] = field(default_factory=list)
     junctions: PriorityJunctions | None = None
+    zone_count: int = 0
 
     def without(self, sources: Collection[str]) -> "Reading":
         """Without the warnings about these files or tables, which have been replaced."""

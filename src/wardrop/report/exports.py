@@ -46,32 +46,51 @@ def _tntp(links: pd.DataFrame) -> str:
 
 def has_map(problem: Problem) -> bool:
     """Whether the case may have a `links.geojson`."""
-    return _geometry(problem) is not None or bool(np.isfinite(coordinates(problem)).any())
+    return geometry_of(problem) is not None or bool(np.isfinite(coordinates(problem)).any())
 
 
-def _geometry(problem: Problem) -> pd.Series | None:
+def geometry_of(problem: Problem) -> pd.Series | None:
     own = problem._tables["links"].own
     return next((cells for name, cells in own.items() if plain(name) in _GEOMETRY), None) if own is not None else None
 
 
-def _lines(problem: Problem) -> list[dict[str, Any] | None]:
-    """Each link's own geometry, or else the straight line between its nodes, and None where there is neither."""
+def _ends(problem: Problem) -> Floats:
+    """[link, from or to, x or y]."""
     points = coordinates(problem)
-    ends = np.stack([points[nodes] for nodes in problem._instance.link_ends], axis=1)
-    is_placed = np.isfinite(ends).all(axis=(1, 2))
-    texts, crs = _geometry(problem), problem.settings["crs"]
-    if texts is None and not crs:
+    return np.stack([points[nodes] for nodes in problem._instance.link_ends], axis=1)
+
+
+def link_shapes(problem: Problem) -> Any:
+    """Each link's own geometry, or else the straight line between its nodes, and None where there is neither.
+
+    They are Shapely's objects, in the case's coordinate system.
+    """
+    import shapely
+
+    ends, texts = _ends(problem), geometry_of(problem)
+    shapes = np.full(len(ends), None)
+    if texts is not None:
+        shapes[: len(texts)] = shapes_in(texts)  # the links for waiting at an origin come after the user's
+    is_drawn = (shapely.get_dimensions(shapes) == 1) & np.isfinite(shapely.bounds(shapes)).all(axis=1)
+    is_straight = np.isfinite(ends).all(axis=(1, 2)) & ~is_drawn
+    shapes[~is_drawn] = None
+    shapes[is_straight] = shapely.linestrings(ends[is_straight])
+    return shapes
+
+
+def _lines(problem: Problem) -> list[dict[str, Any] | None]:
+    """The links' shapes as GeoJSON."""
+    crs = problem.settings["crs"]
+    if geometry_of(problem) is None and not crs:
+        ends = _ends(problem)
+        is_placed = np.isfinite(ends).all(axis=(1, 2))
         if not are_degrees(ends[is_placed]):
             _warn_of_place("the case names no coordinate system")
         straight = zip(ends.tolist(), is_placed.tolist(), strict=True)
         return [{"type": "LineString", "coordinates": line} if placed else None for line, placed in straight]
     import shapely
 
-    shapes = np.full(len(ends), None) if texts is None else shapes_in(texts)
-    is_drawn = (shapely.get_dimensions(shapes) == 1) & np.isfinite(shapely.bounds(shapes)).all(axis=1)
-    shapes[~is_drawn] = None
-    shapes[is_placed & ~is_drawn] = shapely.linestrings(ends[is_placed & ~is_drawn])
-    shapes = _in_degrees(shapely.force_2d(shapes), crs)
+    shapes = _in_degrees(shapely.force_2d(link_shapes(problem)), crs)
     return [text and json.loads(text) for text in shapely.to_geojson(shapes)]
 
 
@@ -100,21 +119,29 @@ def _warn_of_place(trouble: str) -> None:
     )
 
 
-def _geojson(problem: Problem, links: pd.DataFrame) -> str:
-    """A feature for each link. Steps make each value a list, and modes each give it a property of their own."""
-    if not has_map(problem) or not any(lines := _lines(problem)):
-        return ""
-    instance, layers = problem._instance, len(links) // len(lines)
-    columns = {name: links[name].iloc[::layers].tolist() for name in _KEYS}
+def results_by_link(problem: Problem, links: pd.DataFrame, not_finite_as_none: bool = False) -> dict[str, list[Any]]:
+    """A value for each link. Steps make each value a list, and modes each give it a name of their own."""
+    instance, count = problem._instance, len(problem._instance.link_ids)
+    columns = {}
     for name, cells in links.drop(columns=[*_KEYS, "mode", "step"], errors="ignore").items():
-        values = cells.to_numpy(dtype=object, copy=True).reshape(len(lines), layers)
-        values[~np.isfinite(cells.to_numpy()).reshape(values.shape)] = None
+        values = cells.to_numpy(dtype=object, copy=True).reshape(count, -1)
+        if not_finite_as_none:
+            values[~np.isfinite(cells.to_numpy()).reshape(values.shape)] = None
         if isinstance(instance, StaticInstance) and "mode" in links:
             columns |= {f"{name}_{mode}": values[:, k].tolist() for k, mode in enumerate(instance.modes.ids)}
         else:
             columns[name] = (values if "step" in links else values[:, 0]).tolist()
+    return columns
+
+
+def _geojson(problem: Problem, links: pd.DataFrame) -> str:
+    """A feature for each link."""
+    if not has_map(problem) or not any(lines := _lines(problem)):
+        return ""
+    columns = {name: links[name].iloc[:: len(links) // len(lines)].tolist() for name in _KEYS}
+    columns |= results_by_link(problem, links, not_finite_as_none=True)
     if (own := problem._tables["links"].own) is not None:
-        for name, cells in own.items():
+        for name, cells in own.reset_index(drop=True).reindex(range(len(lines))).items():
             if name and name not in columns and plain(name) not in _GEOMETRY:
                 columns[name] = jsonable(cells.astype(object).where(cells.notna(), None).tolist())
     features = [

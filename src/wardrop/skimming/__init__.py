@@ -1,0 +1,1 @@
+"""Skims: the cost, time and distance between all zones."""
