@@ -1,6 +1,6 @@
 """The result of every model and method."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cache, cached_property, partial
 from importlib import metadata
@@ -24,10 +24,12 @@ from wardrop.problem.static.instance import StaticInstance
 from wardrop.problem.static.own_flows import OwnFlows
 from wardrop.registry import FAMILIES
 from wardrop.report.exports import exports, has_map
+from wardrop.report.geodata import GEOPACKAGE, check_geopackage, geodataframe, geopackage_bytes, networkx_graph
 from wardrop.report.own_columns import with_own_columns
 from wardrop.report.page import TONES, banner, chosen_plot, document, facts, figures, grid, warnings
 from wardrop.report.words import MOST_DECISIONS, is_design, shown_decisions, solution_rows, verdict
 from wardrop.saved.as_solved import as_solved
+from wardrop.skimming.skims import SKIM_FILES, Skims, check_skims, skims_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -106,13 +108,19 @@ class Solution:
         head = {name: getattr(self, name) for name in ("status", "model", "method", "seconds")}
         return jsonable(provenance(self.problem, {**head, **self.certificate.summary(), **self.details}, self._options))
 
-    def save(self, folder: str | PathLike[str], *, paths: bool = True) -> None:
+    def save(
+        self, folder: str | PathLike[str], *, paths: bool = True, skims: bool = False, geopackage: bool = False
+    ) -> None:
         """Write `summary.json`, a CSV file per table, `report.html` and the case, all of which `wardrop.read` opens again.
 
         On failure, earlier results there stay whole.
-        `paths=False` leaves out a static model's `paths.csv`, which is by far the largest file.
+        `paths=False` leaves out a static model's `paths.csv`, which is by far the largest file. `skims=True` adds
+        `skims.csv` and `skims.omx`, and `geopackage=True` adds `links.gpkg`.
         """
         links = self._flows.table("links")
+        asked = self._skims.files() if skims else {}
+        if geopackage:
+            asked[GEOPACKAGE] = geopackage_bytes(self.problem, links)
         tables: dict[str, pd.DataFrame | Iterator[pd.DataFrame]] = {}
         types: dict[str, Types] = {}
         for name in self.tables:
@@ -126,7 +134,37 @@ class Solution:
         archive = as_solved(self.problem, self._flows, self._history, types)
         page = document(self.problem.name or "Solution", self._repr_html_(), figures(self._plots()))
         place = destination(Path(folder), SOLUTION, self.problem._inputs | self._inputs)
-        write_results(place, self.summary(), tables, {**exports(self.problem, links), REPORT: page, AS_SOLVED: archive})
+        others = {**exports(self.problem, links), **asked, REPORT: page, AS_SOLVED: archive}
+        write_results(place, self.summary(), tables, others)
+
+    def skims(self, zones: Iterable[int | str] | None = None) -> pd.DataFrame:
+        """The `cost`, `time` and `distance` from each `origin` to each `destination`, by `mode` if there are several.
+
+        It holds all pairs of zones, or of the `zones` given, with or without trips. The values are 0 within a zone, and
+        infinite where there is no route. Time and distance are averages over the most likely routes.
+        """
+        return self._skims_between(zones).table()
+
+    def skim_matrix(
+        self, of: str = "cost", *, mode: int | str | None = None, zones: Iterable[int | str] | None = None
+    ) -> pd.DataFrame:
+        """One mode's `cost`, `time` or `distance` from `skims`, with the origins in the rows."""
+        return self._skims_between(zones).matrix(of, mode)
+
+    def _skims_between(self, zones: Iterable[int | str] | None) -> Skims:
+        return self._skims if zones is None else skims_of(self.problem, self._flows, zones)
+
+    @cached_property
+    def _skims(self) -> Skims:
+        return skims_of(self.problem, self._flows)
+
+    def to_geodataframe(self) -> Any:
+        """The rows of `links` as a GeoDataFrame, with each link's inputs, your own columns and its geometry."""
+        return geodataframe(self.problem, self._flows.table("links"))
+
+    def to_networkx(self) -> Any:
+        """A MultiDiGraph keyed by link id, with the inputs and results on its edges. `Problem` takes it as its links."""
+        return networkx_graph(self.problem, self._flows.table("links"))
 
     def sensitivity(self, of: Any, by: str, *, side: str | None = None) -> pd.Series:
         """The derivative of one result by each link's value in a column, or by each pair's trips, as all traffic adjusts.
@@ -194,7 +232,9 @@ class Solution:
         return head + grid("Added constraints", added) + grid("The busiest links", busiest)
 
 
-def check_solution_folder(folder: Path, problem: Problem, is_edited: bool, paths: bool = True) -> None:
+def check_solution_folder(
+    folder: Path, problem: Problem, is_edited: bool, paths: bool = True, skims: bool = False, geopackage: bool = False
+) -> None:
     """Refuse, before solving, a folder that cannot take the files that a solution of this problem may have."""
     instance = problem._instance
     names = ["links.csv", "od.csv", REPORT, AS_SOLVED, *FAMILIES[instance.family].result_files(instance)]
@@ -202,6 +242,12 @@ def check_solution_folder(folder: Path, problem: Problem, is_edited: bool, paths
         names.remove("paths.csv")
     if has_map(problem):
         names.append("links.geojson")
+    if skims:
+        check_skims(problem)
+        names += SKIM_FILES
+    if geopackage:
+        check_geopackage(problem)
+        names.append(GEOPACKAGE)
     if is_edited:
         names += ["constraints.csv", "variables.csv"]
     check_results(folder, SOLUTION, names, problem._inputs)

@@ -80,6 +80,8 @@ def solve(
     case: CaseName,
     out: Out = None,
     paths: Annotated[bool, Option(help="Write a static model's paths.csv, the largest of the results.")] = True,
+    skims: Annotated[bool, Option("--skims", help="Write skims.csv and skims.omx, for all pairs of zones.")] = False,
+    geopackage: Annotated[bool, Option("--geopackage", help="Write links.gpkg, for a GIS.")] = False,
     method: Annotated[
         str, Option(metavar=NAME_OR_FILE, help="exact, or a heuristic: one of ours, or your own.")
     ] = "exact",
@@ -106,18 +108,21 @@ def solve(
     from wardrop.user_code import files
 
     options = {name: literal(text) for name, text in assignments(option, "--option").items()}
+    saving = {"paths": paths, "skims": skims, "geopackage": geopackage}
+    if (skims or geopackage) and not out:
+        raise InputError(f"--{'skims' if skims else 'geopackage'} writes into the folder of results. Add --out DIR.")
     with working(as_json):
         function = files.function_in(files.read(edit)) if edit else None
         problem = wardrop.load(case, **changes)
         if names_files(problem, warm_start):
             _input_tables(Path(warm_start))
         if out:
-            check_solution_folder(out, problem, is_edited=bool(edit), paths=paths)
+            check_solution_folder(out, problem, is_edited=bool(edit), **saving)
         solution = wardrop.solve(
             problem, method=method, formulation=formulation, warm_start=warm_start, gap=gap, time_limit=time_limit,
             edit=function, solver=solver, seed=seed, options=options,
         )  # fmt: skip
-    finish(solution, solution_text, out, as_json, solution.status != "not_converged", paths=paths)
+    finish(solution, solution_text, out, as_json, solution.status != "not_converged", **saving)
 
 
 @app.command()

@@ -46,7 +46,7 @@ def check_geopackage(problem: Problem) -> None:
     _crs(problem)
 
 
-def geopackage(problem: Problem, links: pd.DataFrame) -> bytes:
+def geopackage_bytes(problem: Problem, links: pd.DataFrame) -> bytes:
     """A file with the one layer `links`."""
     check_geopackage(problem)
     frame = geodataframe(problem, links)
