@@ -91,7 +91,7 @@ PLAIN_RUN = [("tolls", "turns"), ("modes", "centroids"), ("turns", "limits"), ("
 )
 def test_skims_equal_dijkstras_and_add_up_to_the_totals(seed, features):
     solution = wardrop.solve(crossed(seed, features))
-    assert solution.status in ("optimal", "local_optimum")
+    assert abs(solution.relative_gap) < 1e-10
     links, turns = solution.links, solution.table("turns") if "turns" in features else None
     is_optimum = "system_optimum" in features
     for mode, pce, time_factor in [("car", 1, 1), ("bus", 2.5, 1.4)] if "modes" in features else [(None, 1, 1)]:

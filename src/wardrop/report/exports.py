@@ -46,10 +46,10 @@ def _tntp(links: pd.DataFrame) -> str:
 
 def has_map(problem: Problem) -> bool:
     """Whether the case may have a `links.geojson`."""
-    return geometry_of(problem) is not None or bool(np.isfinite(coordinates(problem)).any())
+    return _geometry(problem) is not None or bool(np.isfinite(coordinates(problem)).any())
 
 
-def geometry_of(problem: Problem) -> pd.Series | None:
+def _geometry(problem: Problem) -> pd.Series | None:
     own = problem._tables["links"].own
     return next((cells for name, cells in own.items() if plain(name) in _GEOMETRY), None) if own is not None else None
 
@@ -67,7 +67,7 @@ def link_shapes(problem: Problem) -> Any:
     """
     import shapely
 
-    ends, texts = _ends(problem), geometry_of(problem)
+    ends, texts = _ends(problem), _geometry(problem)
     shapes = np.full(len(ends), None)
     if texts is not None:
         shapes[: len(texts)] = shapes_in(texts)  # the links for waiting at an origin come after the user's
@@ -81,7 +81,7 @@ def link_shapes(problem: Problem) -> Any:
 def _lines(problem: Problem) -> list[dict[str, Any] | None]:
     """The links' shapes as GeoJSON."""
     crs = problem.settings["crs"]
-    if geometry_of(problem) is None and not crs:
+    if _geometry(problem) is None and not crs:
         ends = _ends(problem)
         is_placed = np.isfinite(ends).all(axis=(1, 2))
         if not are_degrees(ends[is_placed]):
