@@ -189,6 +189,15 @@ def test_which_nodes_are_zones(tmp_path):
         assert zones_of(wardrop.load(tmp_path)) == expected
 
 
+def test_a_result_that_is_read_again_has_the_same_skims(tmp_path):
+    rows = "".join(f"{a} {b} 10 1 1 0.15 4 0 0 1 ;\n" for a, b in [(1, 4), (4, 2), (4, 3)])
+    case = write(tmp_path / "case", a_net_tntp=f"<NUMBER OF ZONES> 3\n{rows}", a_trips_tntp="Origin 1\n2 : 5;\n")
+    solution = wardrop.solve(case)
+    solution.save(tmp_path / "out", skims=True)
+    assert len(solution.skims()) == 9
+    pd.testing.assert_frame_equal(wardrop.read(tmp_path / "out").skims(), solution.skims())
+
+
 def test_chosen_zones(tolled):
     assert tolled.skim_matrix(zones=[3, 1]).to_numpy() == pytest.approx(np.array([[0, np.inf], [19, 0]]))
     for call, message in [

@@ -50,8 +50,15 @@ def has_map(problem: Problem) -> bool:
 
 
 def _geometry(problem: Problem) -> pd.Series | None:
+    return next((cells for name, cells in _own(problem).items() if plain(name) in _GEOMETRY), None)
+
+
+def _own(problem: Problem) -> pd.DataFrame:
+    """The links' own columns. They are blank on the links for waiting at an origin, which come last."""
     own = problem._tables["links"].own
-    return next((cells for name, cells in own.items() if plain(name) in _GEOMETRY), None) if own is not None else None
+    return (pd.DataFrame() if own is None else own.reset_index(drop=True)).reindex(
+        range(len(problem._instance.link_ids))
+    )
 
 
 def _ends(problem: Problem) -> Floats:
@@ -68,9 +75,7 @@ def link_shapes(problem: Problem) -> Any:
     import shapely
 
     ends, texts = _ends(problem), _geometry(problem)
-    shapes = np.full(len(ends), None)
-    if texts is not None:
-        shapes[: len(texts)] = shapes_in(texts)  # the links for waiting at an origin come after the user's
+    shapes = np.full(len(ends), None) if texts is None else shapes_in(texts)
     is_drawn = (shapely.get_dimensions(shapes) == 1) & np.isfinite(shapely.bounds(shapes)).all(axis=1)
     is_straight = np.isfinite(ends).all(axis=(1, 2)) & ~is_drawn
     shapes[~is_drawn] = None
@@ -140,10 +145,9 @@ def _geojson(problem: Problem, links: pd.DataFrame) -> str:
         return ""
     columns = {name: links[name].iloc[:: len(links) // len(lines)].tolist() for name in _KEYS}
     columns |= results_by_link(problem, links, not_finite_as_none=True)
-    if (own := problem._tables["links"].own) is not None:
-        for name, cells in own.reset_index(drop=True).reindex(range(len(lines))).items():
-            if name and name not in columns and plain(name) not in _GEOMETRY:
-                columns[name] = jsonable(cells.astype(object).where(cells.notna(), None).tolist())
+    for name, cells in _own(problem).items():
+        if name and name not in columns and plain(name) not in _GEOMETRY:
+            columns[name] = jsonable(cells.astype(object).where(cells.notna(), None).tolist())
     features = [
         {"type": "Feature", "properties": dict(zip(columns, row, strict=True)), "geometry": line}
         for line, *row in zip(lines, *columns.values(), strict=True)

@@ -15,6 +15,7 @@ from wardrop.formats.saved_tables import Types
 from wardrop.saved.claims import packed_claims
 
 HISTORY, TYPES, CLAIMS = "history.csv", "types.json", "claims.npz"
+ZONE_COUNT = "count.json"  # of the zones in a TNTP header, for which a case folder has no place
 _QUICKEST = 1  # of zlib's levels; the default takes several times as long, for a tenth less
 
 
@@ -22,6 +23,8 @@ def as_solved(problem: Problem, flows: Flows, history: Sequence[Step], types: Ma
     """Unpacked, it is a case folder. Its files have no dates, so that the same result gives the same bytes."""
     files: dict[str, str | bytes] = {**case_texts(problem._texts(), problem._settings, problem._frames())}
     files[TYPES] = json_text(types)
+    if count := problem._reading.zone_count:
+        files[ZONE_COUNT] = json_text(count)
     if history:
         files[HISTORY] = csv_text(pd.DataFrame(history, columns=Step._fields))
     if claims := packed_claims(flows):

@@ -23,7 +23,7 @@ from wardrop.loading import Case, load
 from wardrop.problem.named import as_text
 from wardrop.problem.static.flows import StaticFlows
 from wardrop.report.own_columns import with_own_columns
-from wardrop.saved.as_solved import CLAIMS, HISTORY, TYPES
+from wardrop.saved.as_solved import CLAIMS, HISTORY, TYPES, ZONE_COUNT
 from wardrop.saved.claims import unpacked_claims
 from wardrop.saved.flows import flows_of
 from wardrop.saved.record import Record, check_against_tables, record_of
@@ -57,7 +57,7 @@ def _solution(saved: SavedFolder, name: str, given: Problem | None) -> Solution:
     tables, history = _tables(saved, inside), _history(saved, inside)
     if not saved.digests:
         check_against_tables(saved.path, record, tables)
-    problem = _own_case(saved) if saved.holds_case else None
+    problem = _own_case(saved, inside) if saved.holds_case else None
     if given is not None:
         problem = _given_case(saved, record, tables["links"], given)
     if problem is None:
@@ -81,7 +81,11 @@ def _inside(saved: SavedFolder) -> dict[str, bytes]:
     if not saved.holds_case:
         return {}
     archive = saved.checked_archive()
-    return {name: member_bytes(archive, name) for name in members_of(archive) if name in (TYPES, HISTORY, CLAIMS)}
+    return {
+        name: member_bytes(archive, name)
+        for name in members_of(archive)
+        if name in (TYPES, HISTORY, CLAIMS, ZONE_COUNT)
+    }
 
 
 def _tables(saved: SavedFolder, inside: Mapping[str, bytes]) -> dict[str, pd.DataFrame]:
@@ -102,11 +106,12 @@ def _history(saved: SavedFolder, inside: Mapping[str, bytes]) -> tuple[Step, ...
     return tuple(map(Step._make, table.itertuples(index=False)))
 
 
-def _own_case(saved: SavedFolder) -> Problem:
+def _own_case(saved: SavedFolder, inside: Mapping[str, bytes]) -> Problem:
     """What was said of the case as it was first read is in the summary, and is not said again."""
     with quietly():
         problem = load(saved.path / AS_SOLVED)
     vars(problem).update(_inputs=frozenset())
+    problem._reading.zone_count = int(inside.get(ZONE_COUNT, 0))
     return problem
 
 
