@@ -13,6 +13,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from wardrop.basics.frozen import Flags, Floats, Ints
+from wardrop.basics.run import log
 from wardrop.graph.graph import Graph
 from wardrop.graph.shortest_paths import tree_from
 from wardrop.problem.static.flows import StaticFlows
@@ -23,6 +24,7 @@ from wardrop.routes.merges import merges_of
 TIED = 1e-10  # of a trip's price: what an exact solve leaves between its used routes
 _TOLERANCES = (1e-6, 1e-4, 1e-3, 1e-2, 1e-1, 1.0)  # tried in turn, until the routes give the link flows
 REPRODUCED = 1e-9  # of the largest flow: a smaller residual is round-off
+_WORTH_WIDENING = 0.9  # a wider tolerance is kept only if it shrinks the residual by this factor
 _MOST_WORK = 2e8  # Σ over the origins of their merges squared, beyond which no wider tolerance is tried
 
 
@@ -39,7 +41,7 @@ class Origin(NamedTuple):
 class LikelyRoutes:
     """A route's share of its pair's trips is in proportion to exp(−Σ beta), among those of its origin's bush.
 
-    `residual` is the most by which they miss an arc's flow.
+    `residual` is the most by which they miss an arc's flow. `doubt` is a warning if these are no exact equilibrium's.
     """
 
     graph: Graph
@@ -50,6 +52,7 @@ class LikelyRoutes:
     tolerance: float
     beta: Floats
     residual: float
+    doubt: str = ""
 
     def bush(self, origin: Origin) -> Bush:
         """The tied routes over arcs that have flow, or over all arcs if those do not serve the origin's trips."""
@@ -76,7 +79,14 @@ def likely_routes(flows: StaticFlows, mode: int) -> LikelyRoutes:
     solved = _SOLVED.setdefault(flows, {})
     if mode not in solved:
         solved[mode] = _solve(flows, mode)
+        if solved[mode].doubt:
+            log.warning("%s", solved[mode].doubt)
     return solved[mode]
+
+
+def doubts(flows: StaticFlows) -> list[str]:
+    """The warnings about the routes that have been found for these flows."""
+    return [routes.doubt for routes in _SOLVED.get(flows, {}).values() if routes.doubt]
 
 
 def _solve(flows: StaticFlows, mode: int) -> LikelyRoutes:
@@ -92,11 +102,21 @@ def _solve(flows: StaticFlows, mode: int) -> LikelyRoutes:
         if np.isfinite(best.residual) and np.square(np.diff(merges.roots)).sum() > _MOST_WORK:
             break
         beta, residual = fit(merges, arcs)
-        if residual < best.residual:
+        if residual < _WORTH_WIDENING * best.residual:
             best = replace(routes, beta=padded(beta), residual=residual)
         if residual <= REPRODUCED * arcs.max():
             break
-    return best
+    is_exact = best.tolerance == _TOLERANCES[0] and best.residual <= REPRODUCED * arcs.max()
+    return best if is_exact else replace(best, doubt=_doubt(flows, mode, best))
+
+
+def _doubt(flows: StaticFlows, mode: int, routes: LikelyRoutes) -> str:
+    whose = f" of {flows.instance.modes.ids[mode]}" if flows.instance.has_modes else ""
+    return (
+        f"No flows on least-cost routes were found that add up to the link flows{whose}. The most likely routes are "
+        f"taken from those that tie to within {routes.tolerance:g} of a trip's cost at each link, and miss a link's "
+        f"flow by up to {routes.residual:.3g} vehicles. An exact equilibrium gives more reliable ones."
+    )
 
 
 def _origins(flows: StaticFlows, mode: int) -> dict[int, Origin]:

@@ -1,5 +1,8 @@
 """The route flows of logit choice, which follow from the prices."""
 
+from dataclasses import replace
+from itertools import combinations
+
 import numpy as np
 
 from wardrop.basics.frozen import Floats, Ints
@@ -34,3 +37,25 @@ def logit_averages(flows: StaticFlows, mode: int, zones: Ints, values: Floats) -
         for k, value in enumerate(values, 1):
             found[k, chosen] = logit.of_pairs(loading.expected_sums(np.broadcast_to(value, instance.shape)))
     return found[0].reshape(count, count), found[1:].reshape(len(values), count, count)
+
+
+def logit_selection(flows: StaticFlows, links: Ints, match: str) -> tuple[Floats, Floats, Floats]:
+    """The trips of each pair that use any or all of these links, their flows, and the flows of all trips.
+
+    A route may pass a link again and again. So the trips are counted by inclusion and exclusion of those that avoid links.
+    """
+    logit = flows.instance.logit
+    assert logit is not None
+    whole = Loading(logit, flows.prices)
+    subsets = (list(subset) for size in range(1, len(links) + 1) for subset in combinations(links, size))
+    terms = [(-1, list(links))] if match == "any" else [((-1) ** len(subset), subset) for subset in subsets]
+    pairs, arcs = flows.trips.copy(), whole.arcs.copy()
+    for sign, avoided in terms:
+        costs = whole.costs.copy()
+        costs[:, avoided] = np.inf
+        trips = flows.trips * np.exp(logit.theta * (whole.expected_costs - Loading(logit, costs).expected_costs))
+        starting = np.zeros(logit.starting.shape)
+        np.add.at(starting, (logit.row_of_pair, logit.origin_of_pair), trips)
+        pairs += sign * trips
+        arcs += sign * Loading(replace(logit, starting=starting), costs).arcs
+    return np.maximum(pairs, 0.0), np.maximum(arcs, 0.0), whole.arcs
