@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from wardrop.comparison import Comparison
     from wardrop.designing.verb import design
     from wardrop.loading import cases, load
+    from wardrop.routes.select_link import SelectLink
     from wardrop.saved.reading import read
     from wardrop.solution import Solution
     from wardrop.solving import build, solve
@@ -25,6 +26,7 @@ __all__ = [
     "InfeasibleError",
     "InputError",
     "Problem",
+    "SelectLink",
     "Solution",
     "Verification",
     "build",
@@ -44,6 +46,7 @@ _HOMES = {
     "InfeasibleError": "basics.errors",
     "InputError": "basics.errors",
     "Problem": "case",
+    "SelectLink": "routes.select_link",
     "Solution": "solution",
     "cases": "loading",
     "load": "loading",

@@ -34,6 +34,8 @@ from wardrop.skimming.skims import SKIM_FILES, Skims, check_skims, skims_of
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from wardrop.routes.select_link import SelectLink
+
 _DIFFERENTIABLE = 1e-10  # at a coarser gap, the routes that are used cannot be told from those that are not
 
 
@@ -166,6 +168,16 @@ class Solution:
         """A MultiDiGraph keyed by link id, with the inputs and results on its edges. `Problem` takes it as its links."""
         return networkx_graph(self.problem, self._flows.table("links"))
 
+    def select_link(self, ids: Any, *, match: str = "any") -> "SelectLink":
+        """The pairs that use a link, as `.od`, and where else their traffic goes, as `.links`.
+
+        Of several links, a trip must use `any` or `all`, and counts once. The route flows are the most likely ones that
+        add up to the link flows, and do not depend on the table `paths`.
+        """
+        from wardrop.routes.select_link import select_link
+
+        return select_link(self._flows, ids, match)
+
     def sensitivity(self, of: Any, by: str, *, side: str | None = None) -> pd.Series:
         """The derivative of one result by each link's value in a column, or by each pair's trips, as all traffic adjusts.
 
@@ -233,11 +245,12 @@ class Solution:
 
 
 def check_solution_folder(
-    folder: Path, problem: Problem, is_edited: bool, paths: bool = True, skims: bool = False, geopackage: bool = False
-) -> None:
+    folder: Path, problem: Problem, is_edited: bool, paths: bool = True, skims: bool = False, geopackage: bool = False,
+    further: Iterable[str] = (),
+) -> None:  # fmt: skip
     """Refuse, before solving, a folder that cannot take the files that a solution of this problem may have."""
     instance = problem._instance
-    names = ["links.csv", "od.csv", REPORT, AS_SOLVED, *FAMILIES[instance.family].result_files(instance)]
+    names = ["links.csv", "od.csv", REPORT, AS_SOLVED, *further, *FAMILIES[instance.family].result_files(instance)]
     if isinstance(instance, StaticInstance) and not paths:
         names.remove("paths.csv")
     if has_map(problem):

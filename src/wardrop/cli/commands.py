@@ -25,6 +25,7 @@ from wardrop.cli.options import (
     literal,
     with_case_options,
 )
+from wardrop.cli.select_link import SelectedLinks, Selecting, SelectMatch
 from wardrop.cli.streams import finish, working
 from wardrop.formats.inputs import note_input
 
@@ -82,6 +83,8 @@ def solve(
     paths: Annotated[bool, Option(help="Write a static model's paths.csv, the largest of the results.")] = True,
     skims: Annotated[bool, Option("--skims", help="Write skims.csv and skims.omx, for all pairs of zones.")] = False,
     geopackage: Annotated[bool, Option("--geopackage", help="Write links.gpkg, for a GIS.")] = False,
+    select_link: SelectedLinks = None,
+    select_match: SelectMatch = None,
     method: Annotated[
         str, Option(metavar=NAME_OR_FILE, help="exact, or a heuristic: one of ours, or your own.")
     ] = "exact",
@@ -114,14 +117,16 @@ def solve(
     with working(as_json):
         function = files.function_in(files.read(edit)) if edit else None
         problem = wardrop.load(case, **changes)
+        selecting = Selecting(problem, select_link, select_match)
         if names_files(problem, warm_start):
             _input_tables(Path(warm_start))
         if out:
-            check_solution_folder(out, problem, is_edited=bool(edit), **saving)
+            check_solution_folder(out, problem, is_edited=bool(edit), further=selecting.files, **saving)
         solution = wardrop.solve(
             problem, method=method, formulation=formulation, warm_start=warm_start, gap=gap, time_limit=time_limit,
             edit=function, solver=solver, seed=seed, options=options,
         )  # fmt: skip
+        solution = selecting.added_to(solution)
     finish(solution, solution_text, out, as_json, solution.status != "not_converged", **saving)
 
 

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from wardrop.basics.errors import counted, some
 from wardrop.cli.tables import table_text
 from wardrop.report.verification_words import telling_links, verification_rows
 from wardrop.report.words import cells, shown_decisions, solution_rows
@@ -15,9 +16,29 @@ if TYPE_CHECKING:
 
 _MOST_CONSTRAINTS = 20  # that are printed; the table `constraints` has them all
 _WORST_COUNTS = 10  # the same, for the table `counts`
+_LARGEST_PAIRS = 5  # the same, for the table `select_link_od`
 
 
 def solution_text(solution: "Solution") -> str:
+    text = _solved_text(solution)
+    return f"{text}\n\n{_selection_text(solution)}" if "select_link" in solution.details else text
+
+
+def _selection_text(solution: "Solution") -> str:
+    found, od = solution.details["select_link"], solution.table("select_link_od").drop(columns="demand")
+    ids = some(found["ids"], len(found["ids"]))
+    split = found["disproportion"]
+    rows = [
+        ("select link", ids if len(found["ids"]) == 1 else f"{found['match']} of {ids}"),
+        ("selected trips", f"{found['flow']:,.10g}, of {counted(len(od), 'pair')}"),
+        ("route flows", f"add up to the link flows within {found['residual']:.2g} vehicles"),
+        ("proportionality", "holds by logit choice" if split is None else f"holds within {split:.2g} vehicles"),
+    ]
+    largest = f"\n\nThe pairs with the most selected trips:\n{_frame_text(od.nlargest(_LARGEST_PAIRS, 'flow'))}"
+    return table_text(rows) + (largest if len(od) else "")
+
+
+def _solved_text(solution: "Solution") -> str:
     text = table_text(solution_rows(solution))
     if "counts" in solution.tables:
         worst = solution.table("counts").nlargest(_WORST_COUNTS, "geh")

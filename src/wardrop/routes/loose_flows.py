@@ -21,7 +21,10 @@ def loose_flows(flows: StaticFlows) -> Flags:
     every_arc = np.ones(arcs, dtype=bool)
     tied = (replace(likely_routes(flows, mode), is_used=every_arc, tolerance=TIED) for mode in range(modes))
     cycles = sparse.block_diag(
-        [merges_of(routes.loaded(), arcs).cycles.T if routes.origins else sparse.csc_array((arcs, 0)) for routes in tied]
+        [
+            merges_of(routes.loaded(), arcs).cycles.T if routes.origins else sparse.csc_array((arcs, 0))
+            for routes in tied
+        ]
     )
     weights = [*(instance.weights * rises[:, None]), np.outer(instance.modes.pce, flows.queues > 0)]
     changes = sparse.csr_array(sparse.block_array([list(map(sparse.diags_array, row)) for row in weights]) @ cycles)

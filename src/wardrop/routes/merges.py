@@ -41,30 +41,23 @@ def arc_keys(arcs: int) -> Ints:
 def merges_of(loaded: Iterable[tuple[Bush, Floats]], arcs: int) -> Merges:
     """From each origin's bush, with the trips that end at its nodes."""
     keys, on_trees = arc_keys(arcs), np.zeros(arcs + 1)
-    row_of_key, nodes = {0: 0}, 0
-    counts, tails, endings, rows = [], [], [], []
-    entries, lengths = [np.empty(0, np.int64)], [np.zeros(1, np.int64)]
+    row_of_key, roots = {0: 0}, [0]
+    parts = []
     for bush, ending in loaded:
         count, tail, last, edges, heads, key = _cut_down(bush, ending, keys, on_trees)
         known = len(row_of_key)
         row = np.array([row_of_key.setdefault(k, len(row_of_key)) for k in key.tolist()], dtype=np.int64)
         found, places = np.unique(row, return_index=True)
         new = places[found >= known]
-        entry, length = _cycles(bush, edges[new], heads[new])
-        for parts, part in zip(
-            (counts, tails, endings, rows, entries, lengths),
-            (count, nodes + tail, last, row, entry, length),
-            strict=True,
-        ):
-            parts.append(part)
-        nodes += len(count)
-    entry, starts = np.concatenate(entries), offsets(np.concatenate(lengths))
+        parts.append((count, roots[-1] + tail, last, row, *_cycles(bush, edges[new], heads[new])))
+        roots.append(roots[-1] + len(count))
+    count, tail, last, row, entry, length = map(np.concatenate, zip(*parts, strict=True))
+    starts = offsets(np.append(0, length))
     cycles = sparse.csr_array((np.sign(entry) * 1.0, np.abs(entry) - 1, starts), (len(row_of_key), arcs + 1))[:, :arcs]
     cycles.sum_duplicates()
     cycles.eliminate_zeros()
-    first = offsets(np.concatenate(counts)).astype(np.int32)
-    tail, roots = np.concatenate(tails).astype(np.int32), offsets(np.array(list(map(len, counts))))
-    return Merges(first, tail, roots, np.concatenate(endings), np.concatenate(rows), cycles, on_trees[:arcs])
+    first = offsets(count).astype(np.int32)
+    return Merges(first, tail.astype(np.int32), np.array(roots), last, row, cycles, on_trees[:arcs])
 
 
 @compiled

@@ -69,10 +69,10 @@ def select_link(flows: Any, ids: Any, match: str) -> SelectLink:
     if instance.dispersion:
         warnings = _of_logit(residual) if residual > REPRODUCED * busiest else []
     else:
-        warnings = _of_loose_links(flows, (loose_flows(flows) & is_affected).any(axis=0))
+        warnings = _of_loose_links(flows, loose_flows(flows) & is_affected)
     for text in warnings:
         log.warning("%s", text)
-    od = flows.table("od").loc[:, :"demand"]  # type: ignore[misc]
+    od = flows.table("od").loc[:, :"demand"]
     od.insert(len(od.columns) - 1, "flow", pairs)
     od = od[pairs > 0].reset_index(drop=True)
     return SelectLink(
@@ -99,7 +99,7 @@ def _of_logit(residual: float) -> list[str]:
 
 
 def _of_loose_links(flows: StaticFlows, is_loose: Flags) -> list[str]:
-    instance, arcs = flows.instance, np.flatnonzero(is_loose)
+    instance, arcs = flows.instance, np.flatnonzero(is_loose.any(axis=0))
     if not len(arcs):
         return []
     whose = "Each mode's flow" if instance.has_modes else "The flow"
