@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from wardrop.comparing import compare
     from wardrop.comparison import Comparison
     from wardrop.designing.verb import design
+    from wardrop.differences.result import Difference
+    from wardrop.differences.verb import diff
     from wardrop.loading import cases, load
     from wardrop.routes.select_link import SelectLink
     from wardrop.saved.reading import read
@@ -23,6 +25,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Comparison",
+    "Difference",
     "InfeasibleError",
     "InputError",
     "Problem",
@@ -34,6 +37,7 @@ __all__ = [
     "check",
     "compare",
     "design",
+    "diff",
     "load",
     "read",
     "solve",
@@ -56,6 +60,8 @@ _HOMES = {
     "Comparison": "comparison",
     "compare": "comparing",
     "design": "designing.verb",
+    "Difference": "differences.result",
+    "diff": "differences.verb",
     "Verification": "verifying",
     "read": "saved.reading",
     "sweep": "sweeping",

@@ -8,6 +8,7 @@ from typer import Argument, Exit, Option, Typer
 import wardrop
 from wardrop.basics.errors import InputError, counted
 from wardrop.cli.design import design
+from wardrop.cli.diff import diff
 from wardrop.cli.options import (
     NAME_OR_FILE,
     Budget,
@@ -256,6 +257,7 @@ def sweep(
 
 
 app.command()(design)
+app.command()(diff)
 
 
 @app.command()

@@ -11,6 +11,7 @@ from wardrop.report.words import cells, shown_decisions, solution_rows
 
 if TYPE_CHECKING:
     from wardrop.comparing import Comparison
+    from wardrop.differences.result import Difference
     from wardrop.solution import Solution
     from wardrop.verifying import Verification
 
@@ -64,6 +65,11 @@ def verification_text(verification: "Verification") -> str:
 
 def comparison_text(comparison: "Comparison") -> str:
     return "\n".join([_frame_text(comparison._brief()), *(f"Note: {note}" for note in comparison._notes())])
+
+
+def difference_text(difference: "Difference") -> str:
+    tables = (f"{title}:\n{_frame_text(table)}" for title, table in difference._brief().items())
+    return "\n\n".join([table_text(difference._rows()), *tables])
 
 
 def findings_text(findings: pd.DataFrame) -> str:

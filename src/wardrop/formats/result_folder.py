@@ -16,6 +16,7 @@ from wardrop.formats.text import read_text
 SUMMARY, REPORT = "summary.json", "report.html"
 SOLUTION, VERIFICATION, COMPARISON, SWEEP = "solution", "verification", "comparison", "sweep"
 AS_SOLVED = "as-solved.zip"  # a solution's case, and what else is needed to open it again
+DIFFERENCE = "difference"
 MARK = "written"
 
 

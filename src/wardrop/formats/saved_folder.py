@@ -17,6 +17,7 @@ from wardrop.formats.packed import member_bytes, members_of
 from wardrop.formats.result_folder import (
     AS_SOLVED,
     COMPARISON,
+    DIFFERENCE,
     MARK,
     SOLUTION,
     SUMMARY,
@@ -31,6 +32,7 @@ from wardrop.problem.reading import reading
 _WHAT_TO_READ = {
     VERIFICATION: "Its verdict is in summary.json, and its flows and their errors in links.csv",
     COMPARISON: "Its table is methods.csv, and the methods' iterations are in history.csv",
+    DIFFERENCE: "Its tables are links.csv, od.csv and totals.csv",
     SWEEP: "Its table is sweep.csv",
 }
 

@@ -223,5 +223,5 @@ def _digits(column: str) -> int:
         return 3
     if "objective" in column:
         return 12
-    is_quantity = column in ("count", "lower", "upper", "present") or column.startswith("value")
-    return 7 if is_quantity or "flow" in column else 3
+    is_quantity = column in ("count", "lower", "upper", "present") or column.startswith(("value", "base", "other"))
+    return 7 if is_quantity or "flow" in column or "change" in column else 3
