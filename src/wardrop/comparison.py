@@ -75,12 +75,10 @@ class Comparison:
     def save(self, folder: str | PathLike[str]) -> None:
         """Write `summary.json`, `methods.csv`, `history.csv` and `report.html`, and for designs `designs.csv`."""
         if self._cases:
-            parts = [heading(name) + part._repr_html_() + figures(part._plots()) for name, part in self._cases.items()]
+            parts = [heading(name) + part._report() for name, part in self._cases.items()]
             page = document("Five models, and their papers' heuristics", self._repr_html_(), *parts)
         else:
-            page = document(
-                f"Heuristics on {self.solutions[EXACT].problem.name}", self._repr_html_(), figures(self._plots())
-            )
+            page = document(f"Heuristics on {self.solutions[EXACT].problem.name}", self._report())
         inputs = [file for solution in self.solutions.values() for file in solution.problem._inputs | solution._inputs]
         place = destination(Path(folder), COMPARISON, [*inputs, *self._inputs])
         tables = {"methods": self._table, "history": self.history}
@@ -89,9 +87,9 @@ class Comparison:
         write_results(place, self.summary(), tables, {REPORT: page})
 
     def plot(self, kind: str | None = None) -> "Figure":
-        """A Matplotlib figure: `gap`, `flows`, `error`, `load`, `delay` or `time`. With no case, `case/kind`.
+        """A Matplotlib figure: `gap`, `flows`, `error`, `vc`, `load`, `delay` or `time`. With no case, `case/kind`.
 
-        Designs have `objective`, `load` and `delay`.
+        Designs have `objective`, `vc`, `load` and `delay`.
         """
         return chosen_plot(self._plots(), kind)
 
@@ -104,6 +102,22 @@ class Comparison:
         values = {f"value_{name}": each.table("decisions")["value"] for name, each in self.solutions.items()}
         return self.solutions[EXACT].table("decisions").drop(columns="value").assign(**values)
 
+    def _link_errors(self) -> dict[str, pd.DataFrame]:
+        """Those of each other method. Designs have none, since their networks differ."""
+        exact = self.solutions[EXACT]
+        if self._is_of_designs or exact.status == "not_converged":
+            return {}
+        found = {name: _errors(solution, exact).links for name, solution in self.solutions.items() if name != EXACT}
+        return {name: links for name, links in found.items() if links is not None}
+
+    def _report(self) -> str:
+        """The parts of the page for one case."""
+        from wardrop.report.link_views import map_and_table
+
+        exact = self.solutions[EXACT]
+        links = map_and_table(exact.problem, exact._flows.table("links"), self._link_errors(), "The exact flows")
+        return self._repr_html_() + links + figures(self._plots())
+
     def _plots(self) -> dict[str, Any]:
         from wardrop.report import plots
 
@@ -115,11 +129,10 @@ class Comparison:
         if self._is_of_designs:
             histories = {name: solution.history for name, solution in self.solutions.items()}
             return plots.of_search(histories) | plots.of_links(exact.problem, {EXACT: exact.links})
-        found = {name: _errors(solution, exact).links for name, solution in self.solutions.items() if name != EXACT}
-        errors = {name: links for name, links in found.items() if links is not None}
+        errors = self._link_errors()
         return {
             **plots.of_history(_labelled_histories(self.solutions)),
-            **(plots.of_errors(exact.problem, errors) if errors and exact.status != "not_converged" else {}),
+            **(plots.of_errors(exact.problem, errors) if errors else {}),
             **plots.of_links(exact.problem, {name: solution.links for name, solution in self.solutions.items()}),
         }
 

@@ -119,6 +119,8 @@ class Solution:
         `paths=False` leaves out a static model's `paths.csv`, which is by far the largest file. `skims=True` adds
         `skims.csv` and `skims.omx`, and `geopackage=True` adds `links.gpkg`.
         """
+        from wardrop.report.link_views import map_and_table
+
         links = self._flows.table("links")
         asked = self._skims.files() if skims else {}
         if geopackage:
@@ -134,7 +136,8 @@ class Solution:
                 types[name] = types_of(first := next(blocks))
                 tables[name] = chain([first], blocks)
         archive = as_solved(self.problem, self._flows, self._history, types)
-        page = document(self.problem.name or "Solution", self._repr_html_(), figures(self._plots()))
+        parts = self._repr_html_(), map_and_table(self.problem, links), figures(self._plots())
+        page = document(self.problem.name or "Solution", *parts)
         place = destination(Path(folder), SOLUTION, self.problem._inputs | self._inputs)
         others = {**exports(self.problem, links), **asked, REPORT: page, AS_SOLVED: archive}
         write_results(place, self.summary(), tables, others)
@@ -211,8 +214,9 @@ class Solution:
         return flows
 
     def plot(self, kind: str | None = None) -> "Figure":
-        """A Matplotlib figure: the network by `load` or `delay`, the `gap` against time, or dynamic flows over `time`.
+        """A Matplotlib figure: the network by `vc` or `delay`, the `gap` by time and iteration, or dynamic flows over `time`.
 
+        The default, `load`, is V/C, or the flow where links have no capacities, or the vehicles of a dynamic model.
         The dynamic equilibrium also has `queues`, and `cumulative` arrivals and departures. A static one has
         `sensitivity`: where more capacity lowers the total time, and where it raises it. A design has its `objective`
         against time in place of the gap.

@@ -90,12 +90,16 @@ class Verification:
 
     def save(self, folder: str | PathLike[str]) -> None:
         """Write `summary.json`, `links.csv` and `report.html`."""
-        page = document(f"Verification on {self.problem.name}", self._repr_html_(), figures(self._plots()))
+        from wardrop.report.link_views import map_and_table
+
+        errors = {"": self._links} if self.reference else {}
+        links = map_and_table(self.problem, self._links, errors, "The given flows")
+        page = document(f"Verification on {self.problem.name}", self._repr_html_(), links, figures(self._plots()))
         place = destination(Path(folder), VERIFICATION, self.problem._inputs | self._inputs)
         write_results(place, self.summary(), {"links": self._links}, {REPORT: page})
 
     def plot(self, kind: str | None = None) -> "Figure":
-        """A Matplotlib figure: `error` or `flows` against the reference, `load`, `delay`, or `time` if it is dynamic."""
+        """A Matplotlib figure: `error` or `flows` against the reference, `vc`, `load`, `delay`, or `time` if it is dynamic."""
         return chosen_plot(self._plots(), kind)
 
     def _plots(self) -> dict[str, Any]:

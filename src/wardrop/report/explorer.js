@@ -2,20 +2,22 @@
 "use strict";
 
 const wardrop = (() => {
-  const WIDEST = 7; // of a link, where there is room
+  const WIDEST = 6; // of a link, where there is room
   const NARROWEST = 1.6; // of the busiest link, in a network seen from afar
-  const GAP = 1.5; // between two lanes
+  const WIDEST_GAP = 8; // between two lanes
   const MARKER = 24; // the diameter of a node's marker, where there is room
   const SHARE_OF_ROOM = 0.36; // a marker's diameter ÷ the distance to the next node, so most of a link stays in sight
   const SMALLEST_LABELLED = 16; // a smaller marker has its label beside it
   const SHORTEST_WITH_ARROW = 36;
   const FEW_NODES = 60; // up to here, every node is marked at any zoom
   const LOOP = 14; // the size of a link whose ends lie at one place
+  const TAPER = 14; // over this length a lane leaves its node, so that the links at a junction do not cover one another
+  const BLANK = -Number.MAX_VALUE; // stands for a missing number
 
   /** A cell as text: whole numbers in full, since they may be ids, and others to six digits. */
   function shown(cell) {
-    if (typeof cell !== "number" || Number.isInteger(cell)) return String(cell);
-    return Number.isNaN(cell) ? "" : String(Number(cell.toPrecision(6)));
+    if (cell === BLANK) return "";
+    return String(typeof cell !== "number" || Number.isInteger(cell) ? cell : Number(cell.toPrecision(6)));
   }
 
   function lengthOf({ xs, ys }) {
@@ -36,6 +38,17 @@ const wardrop = (() => {
       moved.ys.push(ys[k] - factor * dx);
     }
     return moved;
+  }
+
+  /** The lane, joined to the ends of its line over some units of the map, or over a quarter of a shorter segment. */
+  function tapered(lane, line, distance) {
+    const last = line.xs.length - 1;
+    const share = (end, next) => Math.min(distance / Math.hypot(line.xs[next] - line.xs[end], line.ys[next] - line.ys[end]), 0.25);
+    const joined = (axis) => {
+      const inward = (end, next) => lane[axis][end] + share(end, next) * (lane[axis][next] - lane[axis][end]);
+      return [line[axis][0], inward(0, 1), ...lane[axis].slice(1, -1), inward(last, last - 1), line[axis][last]];
+    };
+    return { xs: joined("xs"), ys: joined("ys") };
   }
 
   /** A ring around the place of a link that has no length. */
@@ -100,19 +113,24 @@ const wardrop = (() => {
       const scale = (this.scale = this.currentScale());
       if (!(scale > 0 && Number.isFinite(scale))) return;
       const widest = Math.min(Math.max(this.usualLength / scale / 4, NARROWEST), WIDEST);
-      const lane = widest + (GAP * widest) / WIDEST;
-      const arrows = [];
-      this.drawn = this.order.map((line) => {
+      const lane = widest + Math.min(Math.max(this.usualLength / scale / 30, widest / 4), WIDEST_GAP);
+      const isClose = widest === WIDEST, arrows = [];
+      const isShort = (line) => isClose && line.length < SHORTEST_WITH_ARROW * scale;
+      const shortOnTop = [...this.order.filter((line) => !isShort(line)), ...this.order.filter(isShort)];
+      this.drawn = shortOnTop.map((line, order) => {
         const { row, length } = line, lanes = this.content.lanes[row];
-        const value = this.layer.values[row] ?? NaN, width = widest * (0.22 + 0.78 * this.layer.weights[row]);
+        const value = this.layer.values[row] ?? NaN, width = widest * (0.25 + 0.75 * this.layer.weights[row]);
         const radius = (LOOP * widest) / WIDEST + lane * (lanes < 0 ? -lanes - 1 : lanes);
-        const path = length ? shifted(line, (lanes * lane * scale) / 2) : ring(line, radius * scale);
-        if (widest === WIDEST && length > SHORTEST_WITH_ARROW * scale) arrows.push({ ...arrowOn(path), size: width + 8, value });
-        return { ...path, value, width, row };
+        let path = length ? shifted(line, (lanes * lane * scale) / 2) : ring(line, radius * scale);
+        if (isClose && !isShort(line)) {
+          arrows.push({ ...arrowOn(path), size: width + 9, value });
+          path = tapered(path, line, TAPER * scale);
+        }
+        return { ...path, value, width, row, order };
       });
       fill(this.models.links, this.drawn);
       fill(this.models.arrows, arrows);
-      this.drawNodes(widest === WIDEST);
+      this.drawNodes(isClose);
       this.drawChosen();
     }
 
@@ -121,8 +139,8 @@ const wardrop = (() => {
       const nodes = ids.map((id, k) => {
         const size = Math.min((SHARE_OF_ROOM * room[k]) / this.scale, MARKER), label = id.slice(0, 12);
         const fits = size >= SMALLEST_LABELLED && 6 * label.length <= size + 2;
-        const shift = fits ? 0 : Math.max(size / 2, WIDEST + GAP) + 3.5 * label.length + 2;
-        return { x: points[0][k], y: points[1][k], size, label, shift };
+        const aside = fits ? 0 : Math.max(0.35 * size, WIDEST) + 6; // to the upper left
+        return { x: points[0][k], y: points[1][k], size, label, dx: fits ? 0 : -aside - 3 * label.length, dy: -aside };
       });
       fill(this.models.nodes, nodes.filter((node) => ids.length <= FEW_NODES || (isClose && node.size >= SMALLEST_LABELLED)));
     }

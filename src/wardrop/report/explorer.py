@@ -26,6 +26,7 @@ _FEW_LINKS = 90  # up to here, the colours reach to the largest value
 _MOST_TOOLTIP_ROWS = 18  # more would not fit beside the pointer; the table has them all
 _SHADES = 65  # odd, so that zero has the middle one
 _ROW_HEIGHT, _SHOWN_ROWS = 25, 14  # of the table
+_BLANK = -np.finfo(float).max  # stands for a missing number, which so sorts below all others
 _LARGEST_EXACT = 2**53  # JavaScript would round a larger whole number
 
 
@@ -53,7 +54,9 @@ def explorer(drawing: Drawing, table: pd.DataFrame, layers: Sequence[Layer], tit
     source = models.ColumnDataSource({f"c{k}": _cells(table.iloc[:, k]) for k in range(len(names))})
     origin, far_corner = drawing.bounds()
     scale = _GRID / ((far_corner - origin).max() or 1.0)
-    plot, map_parts = _map((far_corner - origin) * scale, names, len(table))
+    filled = np.flatnonzero(table.notna().any().to_numpy())[:_MOST_TOOLTIP_ROWS]
+    tooltips = [(names[k], f"@row{{c{k}}}") for k in filled]
+    plot, map_parts = _map((far_corner - origin) * scale, tooltips, len(table))
     grid = _table(source, names)
     rank, parallel, has_opposite = drawing.lanes()
     lines = [line if is_drawn else line[:0] for line, is_drawn in zip(drawing.lines, drawing.is_drawn, strict=True)]
@@ -102,31 +105,31 @@ def _cells(column: pd.Series) -> Any:
     """Numbers stay numbers, so that they sort as such. All else becomes text."""
     is_exact = column.dtype.kind in "iu" and not (column.abs() >= _LARGEST_EXACT).any()
     if column.dtype.kind == "f" or is_exact:
-        return column.to_numpy(dtype=float, na_value=np.nan)
+        return column.astype(float).fillna(_BLANK).to_numpy()
     return np.array([str(cell) for cell in column.astype(object).where(column.notna(), "")], dtype=object)
 
 
-def _map(extent: Floats, names: list[str], links: int) -> tuple[Any, dict[str, Any]]:
+def _map(extent: Floats, tooltips: list[tuple[str, str]], links: int) -> tuple[Any, dict[str, Any]]:
     """An empty map of this extent, and the parts that the script fills."""
 
     def empty(*columns: str) -> Any:
         return models.ColumnDataSource({column: [] for column in columns})
 
     parts = {
-        "links": empty("xs", "ys", "value", "width", "row"),
+        "links": empty("xs", "ys", "value", "width", "row", "order"),
         "chosen": empty("xs", "ys", "width"),
         "arrows": empty("x", "y", "angle", "size", "value"),
-        "nodes": empty("x", "y", "size", "label", "shift"),
+        "nodes": empty("x", "y", "size", "label", "dx", "dy"),
         "cells": empty(),
         "colours": models.LinearColorMapper(palette=[NO_VALUE], low=0, high=1, nan_color=NO_VALUE),
     }
     colour = {"field": "value", "transform": parts["colours"]}
-    tallest = 440 if links <= 26 else 720  # in pixels: a few links need not fill the screen
+    tallest = 440 if links <= 26 else 800  # in pixels: a few links need not fill the screen
     height = int(np.clip(1000 * extent[1] / (extent[0] or 1.0), 360, tallest))
     plot = models.Plot(height=height, sizing_mode="stretch_width", match_aspect=True, outline_line_color="#d1d9e0")
     corners = models.ColumnDataSource({"x": [0, extent[0]], "y": [0, extent[1]]})
     frame = plot.add_glyph(corners, models.Scatter(x="x", y="y", fill_color=None, line_color=None))
-    padding = 0.2 if links <= _FEW_LINKS else 0.04
+    padding = 0.12 if links <= _FEW_LINKS else 0.04
     plot.x_range, plot.y_range = (models.DataRange1d(renderers=[frame], range_padding=padding) for _ in "xy")
     line: dict[str, Any] = {"xs": "xs", "ys": "ys", "line_width": "width", "line_join": "round"}
     plot.add_glyph(parts["chosen"], models.MultiLine(**line, line_color="#19c3d6", line_cap="round"))
@@ -136,15 +139,16 @@ def _map(extent: Floats, names: list[str], links: int) -> tuple[Any, dict[str, A
     plot.add_glyph(parts["arrows"], arrows)
     plot.add_glyph(parts["nodes"], models.Scatter(**at, size="size", fill_color="white", line_color="#555555"))
     centred: dict[str, Any] = {"text_align": "center", "text_baseline": "middle", "text_font_size": "11px"}
-    plot.add_glyph(parts["nodes"], models.Text(**at, **centred, text="label", x_offset="shift", text_color="#1f2328"))
+    labels = models.Text(**at, **centred, text="label", x_offset="dx", y_offset="dy", text_color="#1f2328")
+    plot.add_glyph(parts["nodes"], labels)
     plot.add_layout(models.ColorBar(color_mapper=parts["colours"], width=14), "right")
 
     shown = models.CustomJSHover(args={"cells": parts["cells"]}, code="return wardrop.shown(cells.data[format][value])")
-    tooltips = [(name, f"@row{{c{k}}}") for k, name in enumerate(names[:_MOST_TOOLTIP_ROWS])]
-    hover = models.HoverTool(
-        renderers=[lines], tooltips=tooltips, formatters={"@row": shown}, line_policy="interp", limit=1, visible=False
-    )
-    wheel = models.WheelZoomTool(speed=1 / 300, maintain_focus=False)
+    hover = models.HoverTool(renderers=[lines], tooltips=tooltips, formatters={"@row": shown}, line_policy="interp")
+    hover.update(
+        sort_by=[("order", -1)], limit=1, visible=False
+    )  # of the links that Bokeh hits, the last is the nearest
+    wheel = models.WheelZoomTool(maintain_focus=False)
     buttons = [models.ZoomInTool(factor=0.5), models.ZoomOutTool(factor=0.5), models.ResetTool(), models.SaveTool()]
     plot.add_tools(models.PanTool(), wheel, hover, *buttons)
     plot.toolbar.update(logo=None, active_scroll=wheel)
@@ -152,13 +156,15 @@ def _map(extent: Floats, names: list[str], links: int) -> tuple[Any, dict[str, A
 
 
 def _table(source: Any, names: list[str]) -> Any:
+    text = models.StringFormatter()
+    number = models.HTMLTemplateFormatter(template="<%- wardrop.shown(value) %>")
     columns = []
     for name, (field, cells) in zip(names, source.data.items(), strict=True):
         if cells.dtype == object:
-            formatter, letters = models.StringFormatter(), min(max(map(len, cells)), 40)
+            formatter, letters = text, min(max(map(len, cells)), 40)
         else:
-            formatter, letters = _number_format(cells), 11
-        width = 28 + 7 * max(letters, len(name))
+            formatter, letters = number, 9
+        width = 30 + 7 * max(letters, len(name))
         title = html.escape(name)  # the table reads its headings as HTML, though not its cells
         columns.append(models.TableColumn(field=field, title=title, formatter=formatter, width=width))
     rows = min(len(source.data["c0"]), _SHOWN_ROWS)
@@ -167,19 +173,9 @@ def _table(source: Any, names: list[str]) -> Any:
         columns=columns,
         view=models.CDSView(filter=models.IndexFilter()),
         index_position=None,
+        reorderable=False,
         autosize_mode="none",
         sizing_mode="stretch_width",
         row_height=_ROW_HEIGHT,
         height=_ROW_HEIGHT * (rows + 2),
-    )
-
-
-def _number_format(cells: Floats) -> Any:
-    """Whole numbers in full, since they may be ids. Others to about six digits of the column's largest."""
-    sizes = sizes_of(cells)
-    if (sizes == sizes.round()).all():
-        return models.NumberFormatter(format="0", nan_format="", text_align="right")
-    decimals = int(np.clip(5 - np.floor(np.log10(sizes.max())), 2, 6))
-    return models.ScientificFormatter(
-        precision=decimals, power_limit_low=-decimals, power_limit_high=12, nan_format="", text_align="right"
     )

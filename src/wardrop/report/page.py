@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from wardrop.report.canvas import Sheet
 
 TONES = {"optimal": "good", "local_optimum": "fair", "approximate": "fair", "not_converged": "bad"}
+_MAPS = ("load", "vc", "delay", "error")
 
 Plots = Mapping[str, Callable[[], "Sheet"]]
 
@@ -54,8 +55,11 @@ def warnings(texts: Iterable[str]) -> str:
 
 
 def figures(plots: Plots) -> str:
+    """All but the maps, in whose place a report has the interactive one."""
     parts = []
-    for plot in plots.values():
+    for kind, plot in plots.items():
+        if kind in _MAPS:
+            continue
         figure = plot()
         svg = base64.b64encode(figure._repr_svg_().encode()).decode()
         parts.append(render("figure", title=figure.get_suptitle(), caption=figure.get_label(), svg_in_base64=svg))

@@ -7,21 +7,23 @@ from itertools import product
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
 from wardrop.basics.errors import InputError
 from wardrop.basics.frozen import Flags, Floats
 from wardrop.case import Problem
-from wardrop.problem.costs import FREE_FLOW
 from wardrop.problem.dynamic.instance import DynamicInstance
 from wardrop.problem.dynamic.user_optimum import UserOptimum
 from wardrop.problem.queues.instance import QueueInstance
 from wardrop.problem.schema import POLYNOMIAL
 from wardrop.report import maps, queue_plots
 from wardrop.report.canvas import RED, TEXT, Sheet, colour, legend, sheet
+from wardrop.report.measures import by_link, delay, in_the_worst, largest_error, volume, volume_capacity_ratio
 
 Plots = dict[str, Callable[[], Sheet]]
 Tables = Mapping[str, pd.DataFrame]  # by method, each with the rows of a result's links
 _FLOOR = 1e-16  # a logarithmic axis has no place for a gap of zero
+_LOGARITHMIC = 30  # the ratio of the ends of an axis from which a logarithmic one has enough ticks
 _TIMELINES = 6  # links, which is as many as fit a page
 _MOST_VECTOR_DOTS = 1000  # more are drawn small and as pixels, to keep the page small
 _FINEST_SCALE = 1e-2  # of the largest flow, or an unused link's round-off would look like traffic
@@ -36,6 +38,8 @@ def of_links(problem: Problem, tables: Tables) -> Plots:
         "load": partial(_volume_map, problem, links, whose),
         "delay": partial(_delay_map, problem, links, whose),
     }
+    if np.isfinite(volume_capacity_ratio(problem, links)).any():
+        plots["vc"] = partial(_ratio_map, problem, links, whose)
     if "step" in links:
         plots["time"] = partial(_over_time, problem, tables)
     if isinstance(problem._instance, QueueInstance):
@@ -60,42 +64,26 @@ def of_search(histories: Tables) -> Plots:
     return {"objective": partial(_objectives, found)} if found else {}
 
 
-def _layers(problem: Problem, links: pd.DataFrame, column: str) -> Floats:
-    """[link, mode or step]."""
-    return links[column].to_numpy(dtype=float).reshape(len(problem._instance.link_ids), -1)
-
-
-def _volume(problem: Problem, links: pd.DataFrame) -> Floats:
-    if isinstance(problem._instance, DynamicInstance | QueueInstance):
-        return _layers(problem, links, "inflow").sum(axis=1)
-    return _layers(problem, links, "flow") @ problem._instance.modes.pce
-
-
 def _volume_map(problem: Problem, links: pd.DataFrame, whose: str) -> Sheet:
-    volume, capacity = _volume(problem, links), problem._tables["links"].numbers("capacity")
     if "step" in links:
-        values, unit = _layers(problem, links, "vehicles").max(axis=1), "most vehicles on the link"
-    elif np.isfinite(capacity).mean() > 0.5:
-        values, unit = volume / np.where(capacity > 0, capacity, np.nan), "flow ÷ capacity"
+        title, unit = "Vehicles", "most vehicles on the link"
+        values = by_link(problem, links, "vehicles").max(axis=1)
+    elif np.isfinite(problem._tables["links"].numbers("capacity")).mean() > 0.5:
+        return _ratio_map(problem, links, whose)
     else:
-        values, unit = volume, "flow"
-    return maps.draw(problem, "Load" + whose, unit, {"": values}, volume)
+        title, unit, values = "Flow", "flow", volume(problem, links)
+    return maps.draw(problem, title + whose, unit, {"": values}, volume(problem, links))
+
+
+def _ratio_map(problem: Problem, links: pd.DataFrame, whose: str) -> Sheet:
+    ratios = volume_capacity_ratio(problem, links)
+    unit = "V/C, in the step with the highest inflow" if "step" in links else "V/C"
+    return maps.draw(problem, "V/C" + whose, unit, {"": ratios}, volume(problem, links))
 
 
 def _delay_map(problem: Problem, links: pd.DataFrame, whose: str) -> Sheet:
-    instance, costs = problem._instance, _layers(problem, links, "cost")
-    if isinstance(instance, DynamicInstance):
-        free_flow, worst = instance.vdf[:, [FREE_FLOW]], ", in the worst step"
-    elif isinstance(instance, QueueInstance):
-        free_flow, worst = np.nan_to_num(instance.roads.free_flow[:, None]), ", in the worst step"
-    else:
-        free_flow, worst = (
-            instance.vdf[:, : len(costs), FREE_FLOW].T,
-            ", for the worst mode" if "mode" in links else "",
-        )
-    queue = _layers(problem, links, "delay") if "delay" in links else 0.0
-    delays = np.fmax.reduce(np.where(np.isinf(costs), np.nan, costs - free_flow + queue), axis=1)
-    return maps.draw(problem, "Delay" + whose, "cost above free flow" + worst, {"": delays}, _volume(problem, links))
+    unit = "time above free flow" + in_the_worst(links)
+    return maps.draw(problem, "Delay" + whose, unit, {"": delay(problem, links)}, volume(problem, links))
 
 
 def capacity_map(problem: Problem, links: pd.DataFrame, derivatives: Callable[[str], pd.Series]) -> Sheet:
@@ -116,14 +104,11 @@ def capacity_map(problem: Problem, links: pd.DataFrame, derivatives: Callable[[s
         if cells.any() if name != "capacity" else not is_polynomial.all():
             values += 0.01 * exponent * cells * derivatives(name).to_numpy()
     unit, meaning = "change of the total time, for 1% more capacity", "Blue helps, red harms. Wider links carry more."
-    return maps.draw(problem, "Where more capacity helps", unit, {"": values}, _volume(problem, links), meaning)
+    return maps.draw(problem, "Where more capacity helps", unit, {"": values}, volume(problem, links), meaning)
 
 
 def _error(problem: Problem, tables: Tables) -> Sheet:
-    panels = {}
-    for name, links in tables.items():
-        errors = _layers(problem, links, "flow_error")
-        panels[name] = np.take_along_axis(errors, np.abs(np.nan_to_num(errors)).argmax(axis=1)[:, None], 1)[:, 0]
+    panels = {name: largest_error(problem, links) for name, links in tables.items()}
     return maps.draw(problem, "Each link's largest error, in vehicles", "flow − exact flow", panels, None)
 
 
@@ -145,24 +130,41 @@ def _against_exact(tables: Tables) -> Sheet:
 
 
 def _gaps(histories: Tables) -> Sheet:
-    caption = f"Gaps below {_FLOOR:g} are drawn there. A ring marks a round of the Pyomo model, after its warm start."
-    figure, (panel,) = sheet("Gap against time", caption, 1, 1, 3.9)
+    caption = (
+        f"Gaps below {_FLOOR:g} are drawn there. A ring marks a round of the Pyomo model, which counts as one iteration "
+        "after those of its warm start."
+    )
+    figure, (by_time, by_iteration) = sheet("Gap by time and by iteration", caption, 2, 2, 3.9, sharey=True)
     for place, (name, history) in enumerate(histories.items()):
-        seconds, gaps = history["seconds"], history["relative_gap"].abs().clip(lower=_FLOOR)
-        panel.loglog(
-            seconds, gaps, color=colour(place), label=name, marker="." if len(gaps) < 30 else "", linewidth=1.2
-        )
-        is_exact = history["stage"] == "exact"
-        panel.scatter(seconds[is_exact], gaps[is_exact], 70, "none", edgecolors=colour(place), zorder=3)
-    panel.set(xlabel="seconds", ylabel="relative gap")
-    first, last = panel.get_xlim()
-    if last < 30 * first:  # a logarithmic axis would have too few ticks
-        panel.set_xscale("linear")
-        panel.set_xlim(0, last)
-    panel.xaxis.set_major_formatter("{x:g}")
-    panel.grid(alpha=0.25)
-    legend(figure, panel)
+        gaps, is_exact = history["relative_gap"].abs().clip(lower=_FLOOR), history["stage"] == "exact"
+        for panel, steps in ((by_time, history["seconds"]), (by_iteration, _iterations(history))):
+            marker = "." if len(gaps) < 30 else ""
+            panel.semilogy(steps, gaps, color=colour(place), label=name, marker=marker, linewidth=1.2)
+            panel.scatter(steps[is_exact], gaps[is_exact], 70, "none", edgecolors=colour(place), zorder=3)
+    by_time.set(xlabel="seconds", ylabel="relative gap")
+    by_iteration.set(xlabel="iterations")
+    seconds = pd.concat([history["seconds"] for history in histories.values()])
+    if seconds.max() > _LOGARITHMIC * seconds[seconds > 0].min():
+        by_time.set_xscale("log")
+    else:
+        by_time.set_xlim(left=0)
+    counts = [_iterations(history).max() for history in histories.values()]
+    if max(counts) > _LOGARITHMIC * max(min(counts), 1):  # or the quickest method would be a stroke at the edge
+        by_iteration.set_xscale("symlog", linthresh=1, linscale=0.3)
+    else:
+        by_iteration.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
+    for panel in (by_time, by_iteration):
+        panel.xaxis.set_major_formatter("{x:g}")
+        panel.grid(alpha=0.25)
+    legend(figure, by_time)
     return figure
+
+
+def _iterations(history: pd.DataFrame) -> pd.Series:
+    """Counted on through the stages, each of which numbers its own from the start."""
+    counts = history["iteration"]
+    starts_anew = (history["stage"] != history["stage"].shift()) | (counts.diff() < 0)
+    return counts.diff().mask(starts_anew, counts).cumsum()
 
 
 def _objectives(histories: Tables) -> Sheet:
@@ -184,18 +186,18 @@ def _over_time(problem: Problem, tables: Tables) -> Sheet:
     instance, first = problem._instance, next(iter(tables.values()))
     assert isinstance(instance, DynamicInstance | QueueInstance)
     clock, columns = instance.clock, ("inflow", "outflow")
-    busiest = np.sort(np.argsort(-_volume(problem, first), kind="stable")[:_TIMELINES])
+    busiest = np.sort(np.argsort(-volume(problem, first), kind="stable")[:_TIMELINES])
     caption = "The busiest links, in vehicles per step."
     if "signals" in problem._tables:
         caption += " Red phases are shaded."
     figure, axes = sheet("Flows over time", caption, 2 * len(busiest), 2, 1.35, sharex=True)
-    shown = [_layers(problem, links, column)[busiest] for links in tables.values() for column in columns]
+    shown = [by_link(problem, links, column)[busiest] for links in tables.values() for column in columns]
     peak_by_step = np.max(shown, axis=(0, 1))
     last_busy_step = np.flatnonzero(peak_by_step > _EMPTY * peak_by_step.max()).max(initial=0)
     times = clock.step * np.arange(clock.steps + 1)
     for panel, (link, column) in zip(axes, product(busiest, columns), strict=True):
         for place, (name, links) in enumerate(tables.items()):
-            flows = _layers(problem, links, column)[link]
+            flows = by_link(problem, links, column)[link]
             panel.stairs(flows, times, color=colour(place), label=name, linewidth=1.1 if place else 1.8)
         if isinstance(instance, UserOptimum):
             is_green = instance.may_enter if column == "inflow" else instance.may_leave
