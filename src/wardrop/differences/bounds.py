@@ -85,7 +85,8 @@ def _of_least_cost_routes(flows: StaticFlows) -> Bounds:
     if cycles is None:
         errors, totals = np.where(np.isfinite(known), known, np.nan), np.full(len(slopes), np.nan)
         if not instance.has_modes:
-            errors[size : 2 * size], errors[2 * size :] = instance.modes.pce * errors[:size], errors[:size]
+            errors[-size:] = errors[:size] / instance.own_weights[0]
+            errors[size:-size] = instance.modes.pce * errors[-size:]
     else:
         drift = np.full(size, astray)
         if instance.is_elastic:

@@ -83,7 +83,7 @@ def side_of(role: str, name: str, solution: Solution) -> Side:
     if not is_elastic:  # then the trips are data
         od["demand_error"] = ROUND_OFF * od["demand"]
         totals.loc[totals["total"] == TRIPS, "value_error"] = ROUND_OFF * od["demand"].sum()
-    return Side(role, name or summary.get("case") or f"the {role}", summary, problem, links, od, totals)
+    return Side(role, name or summary.get("case") or "an unnamed case", summary, problem, links, od, totals)
 
 
 def _volumes(solution: Solution) -> Any:
