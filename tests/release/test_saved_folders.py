@@ -115,3 +115,76 @@ def test_a_sweep_reruns_to_the_same_rows(copy):
         assert table[column].tolist() == written[column].tolist()
     for column in ("objective", "lower_bound", "total_cost", "assigned_trips"):
         assert table[column].tolist() == pytest.approx(written[column].tolist(), rel=1e-9)
+
+
+@pytest.mark.parametrize("run", RESULTS)
+def test_a_result_opens_whole(caplog, run):
+    folder = SAVED / "results" / run
+    read, written = wardrop.read(folder), json.loads((folder / "summary.json").read_text("utf-8"))
+    assert_as_recorded(read, run)
+    assert read.summary() == {key: value for key, value in written.items() if key != "files"}
+    assert set(read.tables) == {file.stem for file in folder.glob("*.csv")}
+    for name in read.tables:
+        expected = pd.read_csv(folder / f"{name}.csv", float_precision="round_trip")
+        expected = expected.astype({"links": str} if name == "paths" else {})
+        assert read.table(name).to_dict("list") == expected.to_dict("list")
+    assert "lacks its case and its history" in caplog.text
+    assert ("V/C" in read.details["notes"][-1]) == ("step" not in read.links)
+
+
+def test_each_member_that_needs_what_a_result_lacks_says_so(tmp_path):
+    read = wardrop.read(SAVED / "results" / "static")
+    for use in (lambda: read.problem, read.plot, lambda: read.save(tmp_path), lambda: read.sensitivity("total_time", "b")):
+        with pytest.raises(wardrop.InputError, match=r"without its case.*case=\.\.\."):
+            use()
+    with pytest.raises(wardrop.InputError, match="without its history"):
+        read.history  # noqa: B018
+    assert "optimal" in read._repr_html_()
+    assert wardrop.verify(case("static"), read).passed
+    assert_as_recorded(observe.solve("static", warm_start=read), "static")
+
+
+@pytest.mark.parametrize("run", RESULTS)
+def test_a_result_with_its_case_is_certified_again(monkeypatch, tmp_path, run):
+    monkeypatch.setattr(wardrop.Solution, "_plots", lambda _: {})
+    wardrop.read(SAVED / "results" / run, case=observe.as_released(observe.RUNS[run][0])).save(tmp_path)
+    assert_as_recorded(read := wardrop.read(tmp_path), run)
+    if "step" not in read.links:
+        solved = observe.solve(run)
+        assert read.links["time"].tolist() == pytest.approx(solved.links["time"].tolist(), rel=1e-6)
+        assert read.summary()["total_time"] == pytest.approx(solved.summary()["total_time"], rel=1e-6)
+
+
+def test_a_result_takes_its_own_settings_and_no_other_case():
+    folder, problem = SAVED / "results" / "static", wardrop.load(case("static"))
+    assert wardrop.read(folder, case=problem.replace(demand_scale=3)).problem.settings == problem.settings
+    wider, busier = problem.links.assign(capacity=99.0), problem.demand.assign(trips=21.0)
+    for other in ("braess", problem.replace(links=wider), problem.replace(demand=busier)):
+        with pytest.raises(wardrop.InputError, match="not the one that was solved"):
+            wardrop.read(folder, case=other)
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new"),
+    [
+        ("links.csv", "16.09", "17.09"),
+        ("links.csv", "long,A,B,3.9035232648563625,2.0069654365916283\n", ""),
+        ("links.csv", "flow", "volume"),
+        ("od.csv", ",3.036595066221258\n", ""),
+        ("paths.csv", "16.09", "sixteen"),
+        ("summary.json", '"relative_gap": ', '"relative_gap": 0.1, "was": '),
+        ("summary.json", '"objective"', '"aim"'),
+        ("summary.json", '"optimal"', '"fine"'),
+    ],
+)
+def test_a_damaged_result_is_refused_though_it_has_no_digests(copy, name, old, new):
+    file = copy / "results" / "static" / name
+    file.write_text(file.read_text("utf-8").replace(old, new), "utf-8")
+    with pytest.raises(wardrop.InputError, match=f"{name} is damaged"):
+        wardrop.read(file.parent)
+
+
+@pytest.mark.parametrize("kind", ["verification", "comparison", "sweep"])
+def test_other_kinds_of_result_say_what_to_read(kind):
+    with pytest.raises(wardrop.InputError, match=rf"holds a saved {kind}.*\.csv"):
+        wardrop.read(SAVED / kind)
