@@ -73,11 +73,10 @@ def warm_start(problem: Problem, run: Run, gap: float, source: object) -> "tuple
 def _flows_of(source: object, problem: Problem) -> "Flows | None":
     """A solution's own paths, if they are routes of this problem too. That spares spelling them and reading them again."""
     instance = problem._instance
-    if not (
-        isinstance(source, Solution) and isinstance(source._flows, StaticFlows) and isinstance(instance, StaticInstance)
-    ):
+    flows = vars(source).get("_flows") if isinstance(source, Solution) else None  # none if read without its case
+    if not (isinstance(flows, StaticFlows) and isinstance(instance, StaticInstance)):
         return None
-    earlier, paths = source._flows.instance, None if instance.dispersion else source._flows.paths
+    earlier, paths = flows.instance, None if instance.dispersion else flows.paths
     if paths is None or instance.is_elastic or instance.has_limits or (instance.closed.shape != earlier.closed.shape):
         return None
     mine, theirs = ([*each.graph, *each.pairs, each.closed] for each in (instance, earlier))

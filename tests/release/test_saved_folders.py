@@ -125,16 +125,21 @@ def test_a_result_opens_whole(caplog, run):
     assert read.summary() == {key: value for key, value in written.items() if key != "files"}
     assert set(read.tables) == {file.stem for file in folder.glob("*.csv")}
     for name in read.tables:
-        expected = pd.read_csv(folder / f"{name}.csv", float_precision="round_trip")
-        expected = expected.astype({"links": str} if name == "paths" else {})
-        assert read.table(name).to_dict("list") == expected.to_dict("list")
+        expected = pd.read_csv(folder / f"{name}.csv", dtype={"links": str})
+        pd.testing.assert_frame_equal(read.table(name).astype(expected.dtypes), expected, rtol=1e-14, atol=0)
+        assert [kind.kind for kind in read.table(name).dtypes] == [kind.kind for kind in expected.dtypes]
     assert "lacks its case and its history" in caplog.text
     assert ("V/C" in read.details["notes"][-1]) == ("step" not in read.links)
 
 
 def test_each_member_that_needs_what_a_result_lacks_says_so(tmp_path):
     read = wardrop.read(SAVED / "results" / "static")
-    for use in (lambda: read.problem, read.plot, lambda: read.save(tmp_path), lambda: read.sensitivity("total_time", "b")):
+    for use in (
+        lambda: read.problem,
+        read.plot,
+        lambda: read.save(tmp_path),
+        lambda: read.sensitivity("total_time", "b"),
+    ):
         with pytest.raises(wardrop.InputError, match=r"without its case.*case=\.\.\."):
             use()
     with pytest.raises(wardrop.InputError, match="without its history"):

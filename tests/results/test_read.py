@@ -12,13 +12,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from crossed import generator, solving
 from pandas.testing import assert_frame_equal, assert_series_equal
 from pyomo.environ import Constraint, Var
+from sensitivity_cases import crossed
 
 import wardrop
 
-from crossed import generator, solving
-from sensitivity_cases import crossed
 from support import ODD_IDS, ROOT, linear_links, odd_problem, random_dynamic, trips, write
 
 thorough = pytest.mark.thorough
@@ -88,7 +88,7 @@ SOLVES = {
 LONGER_SOLVES = {
     "time limit": lambda: wardrop.solve("nine-node", time_limit=1e-9),
     "by origin": lambda: wardrop.solve("nine-node", formulation="origin"),
-    "logit heuristic": lambda: wardrop.solve("nine-node", logit=0.5, method="successive-averages", gap=1e-2),
+    "logit heuristic": lambda: wardrop.solve("nine-node", logit=0.5, method="msa", gap=1e-2),
     "logit edit": lambda: wardrop.solve("nine-node", logit=0.5, edit=cap),
     "limits by a heuristic": lambda: wardrop.solve("capacity-grid", method="liu-huang"),
     "own routing": lambda: example("by_destination.py", "BY_DESTINATION"),

@@ -42,17 +42,18 @@ def typed_table(file: Path, content: bytes, types: Types | None) -> pd.DataFrame
         header = pd.read_csv(io.BytesIO(content), header=None, nrows=1, dtype=str, na_filter=False).iloc[0].tolist()
         kinds = list(types.values()) if types else [_UNTYPED.get(name, "float64") for name in header]
         is_whole = len(kinds) == len(header)
-        parsed = {place: kind if kind in ("float64", "int64") else _TEXT for place, kind in enumerate(kinds)}
+        numbers = {place: kind for place, kind in enumerate(kinds) if kind in ("float64", "int64")}
+        # Numbers are read as text first, since some versions of pandas get their last digit wrong.
+        parsed: Any = {place: object if place in numbers else str for place in range(len(kinds))}
         table = pd.read_csv(
-            io.BytesIO(content), header=0, names=range(len(header)), dtype=parsed, keep_default_na=False,
-            na_values=[""], float_precision="round_trip",
-        )  # fmt: skip
-    except (ValueError, OverflowError) as error:
+            io.BytesIO(content), header=0, names=range(len(header)), dtype=parsed, keep_default_na=False, na_values=[""]
+        ).astype(numbers)
+    except (ValueError, KeyError, OverflowError) as error:
         raise damaged(file, f"it is not the table that was saved ({str(error).strip()})") from None
     if not (is_whole and isinstance(table.index, pd.RangeIndex)):
         raise damaged(file, "its rows do not fit its columns")
     for place, kind in enumerate(kinds):
-        if parsed[place] == _TEXT:
+        if place not in numbers:
             table[place] = _converted(_unguarded(table[place]), kind)
     return table.set_axis(header, axis=1)
 
