@@ -189,6 +189,20 @@ def test_which_nodes_are_zones(tmp_path):
         assert zones_of(wardrop.load(tmp_path)) == expected
 
 
+def test_a_matrix_keeps_its_zones_without_trips(tmp_path):
+    links = linear_links((1, 4, 1, 1), (4, 2, 1, 1), (4, 3, 1, 1))
+    matrix = pd.DataFrame([[0, 5, 0], [0, 0, 0], [0, 0, 0]], index=[1, 2, 3], columns=[1, 2, 3])
+    links.to_csv(tmp_path / "links.csv", index=False)
+    matrix.to_csv(tmp_path / "m.csv")
+    with openmatrix.open_file(tmp_path / "m.omx", "w") as file:
+        file["trips"] = matrix.to_numpy()
+    problems = [wardrop.Problem(links, demand) for demand in (matrix, matrix.to_numpy())]
+    problems += [wardrop.load(tmp_path / "links.csv", demand=tmp_path / name) for name in ("m.csv", "m.omx")]
+    for problem in problems:
+        assert zones_of(problem.replace(demand_scale=2)) == [1, 2, 3]
+        assert zones_of(problem.replace(demand=trips((1, 2, 1)))) == [1, 2]
+
+
 def test_a_result_that_is_read_again_has_the_same_skims(tmp_path):
     rows = "".join(f"{a} {b} 10 1 1 0.15 4 0 0 1 ;\n" for a, b in [(1, 4), (4, 2), (4, 3)])
     case = write(tmp_path / "case", a_net_tntp=f"<NUMBER OF ZONES> 3\n{rows}", a_trips_tntp="Origin 1\n2 : 5;\n")

@@ -12,7 +12,7 @@ from wardrop.basics.frozen import Floats, Ints
 from wardrop.formats.matrix_corner import rows_are_destinations
 from wardrop.problem.cells import ids_in, numbers_in
 from wardrop.problem.headers import match_headers
-from wardrop.problem.reading import warn
+from wardrop.problem.reading import note_matrix, warn
 from wardrop.problem.schema import SCHEMAS
 from wardrop.problem.survey import fact
 from wardrop.problem.table import Table, typed
@@ -42,6 +42,7 @@ def array_demand(matrix: Any, tables: Mapping[str, Table]) -> Table:
     is_run = len(zones) > 1 and zones[-1] - zones[0] == len(zones) - 1
     named = f"{zones[0]} to {zones[-1]}" if is_run else some(iter(zones), len(zones), most=5)
     warn("%s has no labels, so its rows are taken as the origins %s, and its columns likewise.", _SOURCE, named)
+    note_matrix(_SOURCE, zones.tolist())
     if isinstance(matrix, np.ndarray):
         values = np.asarray(np.ma.filled(matrix, 0), dtype=float)
         row, column = np.nonzero(values)
@@ -97,6 +98,7 @@ def unpivoted(table: Table) -> Table:
     if not (rows or columns):  # the rows' name may be a whole corner, such as D-O
         is_transposed = rows_are_destinations(table.source, str(frame.index.name or ""))
     fact(table.source, f"A matrix with the {'destinations' if is_transposed else 'origins'} in its rows.")
+    note_matrix(table.source, [*frame.index, *frame.columns])
     values = _values(table.source, frame)
     row, column = np.nonzero(values)
     ends = (frame.index.to_numpy()[row], frame.columns.to_numpy()[column])

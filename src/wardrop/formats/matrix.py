@@ -9,7 +9,7 @@ import pandas as pd
 from wardrop.basics.errors import InputError
 from wardrop.formats.delimited import TITLE_LINES, read_decimal_commas, rows_of, without_trailing_blanks
 from wardrop.formats.matrix_corner import names_an_end, rows_are_destinations
-from wardrop.problem.reading import warn
+from wardrop.problem.reading import note_matrix, warn
 from wardrop.problem.schema import SCHEMAS
 from wardrop.problem.survey import fact
 from wardrop.problem.table import Table, location
@@ -58,6 +58,7 @@ def read_matrix(path: Path, text: str) -> Table | None:
         warn("%s: an empty cell counts as no trips, as do %d more.", location(path, blanks[0]), len(blanks) - 1)
     down, across = ("destination", "origin") if is_transposed else ("origin", "destination")
     fact(str(path), f"A matrix of {len(rows):,} {down}s in its rows and {len(header) - 1:,} {across}s in its columns.")
+    note_matrix(str(path), [*(row.label for row in rows), *header[1:]])
     frame = pd.DataFrame(cells, columns=["line", down, across, "trips"], dtype=object)
     table = Table(str(path), frame.drop(columns="line"), np.array(frame["line"], dtype=int))
     if delimiter != ",":

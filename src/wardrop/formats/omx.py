@@ -12,7 +12,7 @@ import pandas as pd
 from wardrop.basics.errors import InputError, counted
 from wardrop.basics.frozen import Floats
 from wardrop.formats.inputs import note_input
-from wardrop.problem.reading import warn
+from wardrop.problem.reading import note_matrix, warn
 from wardrop.problem.survey import fact
 from wardrop.problem.table import Table
 
@@ -112,6 +112,7 @@ def _demand(file: str, matrices: dict[str, "Dataset"], lookups: dict[str, "Datas
     if missing:
         warn("%s: a missing value counts as no trips, in %s.", source, counted(missing, "cell"))
     fact(source, f"A matrix of {count:,} zones, with the origins in its rows.")
+    note_matrix(source, zones.tolist())
     return Table(source, frame)
 
 

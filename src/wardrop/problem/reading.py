@@ -1,6 +1,6 @@
 """What a problem remembers of its reading, so that every result can repeat it."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
@@ -23,7 +23,8 @@ class Reading:
 
     `zones_are_open` is true if the files themselves say that traffic may pass through the zones, and
     `times_hold_tolls` if the tolls are already a part of the free-flow times. `zone_count` says that the nodes 1 to n
-    are the zones, as a TNTP file does.
+    are the zones, as a TNTP file does. `matrix_zones` has the labels of each demand matrix by its source, since its
+    table of pairs leaves out the zones without trips.
     """
 
     dialect: str = ""
@@ -32,11 +33,14 @@ class Reading:
     warnings: list[str] = field(default_factory=list)
     junctions: PriorityJunctions | None = None
     zone_count: int = 0
+    matrix_zones: Mapping[str, Sequence[object]] = field(default_factory=dict)
 
     def without(self, sources: Collection[str]) -> "Reading":
-        """Without the warnings about these files or tables, which have been replaced."""
+        """Without what was noted about these files or tables, which have been replaced."""
         starts = tuple(f"{source}{mark}" for source in sources for mark in ":, ")
-        return replace(self, warnings=[text for text in self.warnings if not text.startswith(starts)])
+        warnings = [text for text in self.warnings if not text.startswith(starts)]
+        zones = {source: labels for source, labels in self.matrix_zones.items() if source not in sources}
+        return replace(self, warnings=warnings, matrix_zones=zones)
 
 
 _CURRENT: ContextVar[Reading | None] = ContextVar("reading", default=None)
@@ -57,6 +61,11 @@ def reading(earlier: Reading | None = None) -> Iterator[Reading]:
 def current_reading() -> Reading:
     """That of the enclosing block, for a reader to fill in."""
     return _CURRENT.get() or Reading()
+
+
+def note_matrix(source: str, zones: Sequence[object]) -> None:
+    noted = current_reading()
+    noted.matrix_zones = {**noted.matrix_zones, source: zones}
 
 
 @contextmanager

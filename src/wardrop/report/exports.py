@@ -88,7 +88,7 @@ def _lines(problem: Problem) -> list[dict[str, Any] | None]:
     crs = problem.settings["crs"]
     if _geometry(problem) is None and not crs:
         ends = _ends(problem)
-        is_placed = np.isfinite(ends).all(axis=(1, 2))
+        is_placed = np.asarray(np.isfinite(ends).all(axis=(1, 2)))
         if not are_degrees(ends[is_placed]):
             _warn_of_place("the case names no coordinate system")
         straight = zip(ends.tolist(), is_placed.tolist(), strict=True)
@@ -127,7 +127,7 @@ def _warn_of_place(trouble: str) -> None:
 def results_by_link(problem: Problem, links: pd.DataFrame, not_finite_as_none: bool = False) -> dict[str, list[Any]]:
     """A value for each link. Steps make each value a list, and modes each give it a name of their own."""
     instance, count = problem._instance, len(problem._instance.link_ids)
-    columns = {}
+    columns: dict[str, list[Any]] = {}
     for name, cells in links.drop(columns=[*_KEYS, "mode", "step"], errors="ignore").items():
         values = cells.to_numpy(dtype=object, copy=True).reshape(count, -1)
         if not_finite_as_none:

@@ -13,9 +13,10 @@ from wardrop.formats.csv_output import csv_text
 from wardrop.formats.output import json_text
 from wardrop.formats.saved_tables import Types
 from wardrop.saved.claims import packed_claims
+from wardrop.skimming.zones import declared_zones
 
 HISTORY, TYPES, CLAIMS = "history.csv", "types.json", "claims.npz"
-ZONE_COUNT = "count.json"  # of the zones in a TNTP header, for which a case folder has no place
+ZONES = "declared.json"  # the zones of a TNTP header or a demand matrix, for which a case folder has no place
 _QUICKEST = 1  # of zlib's levels; the default takes several times as long, for a tenth less
 
 
@@ -23,8 +24,8 @@ def as_solved(problem: Problem, flows: Flows, history: Sequence[Step], types: Ma
     """Unpacked, it is a case folder. Its files have no dates, so that the same result gives the same bytes."""
     files: dict[str, str | bytes] = {**case_texts(problem._texts(), problem._settings, problem._frames())}
     files[TYPES] = json_text(types)
-    if count := problem._reading.zone_count:
-        files[ZONE_COUNT] = json_text(count)
+    if zones := declared_zones(problem):
+        files[ZONES] = json_text(zones)
     if history:
         files[HISTORY] = csv_text(pd.DataFrame(history, columns=Step._fields))
     if claims := packed_claims(flows):

@@ -23,7 +23,7 @@ from wardrop.loading import Case, load
 from wardrop.problem.named import as_text
 from wardrop.problem.static.flows import StaticFlows
 from wardrop.report.own_columns import with_own_columns
-from wardrop.saved.as_solved import CLAIMS, HISTORY, TYPES, ZONE_COUNT
+from wardrop.saved.as_solved import CLAIMS, HISTORY, TYPES, ZONES
 from wardrop.saved.claims import unpacked_claims
 from wardrop.saved.flows import flows_of
 from wardrop.saved.record import Record, check_against_tables, record_of
@@ -82,9 +82,7 @@ def _inside(saved: SavedFolder) -> dict[str, bytes]:
         return {}
     archive = saved.checked_archive()
     return {
-        name: member_bytes(archive, name)
-        for name in members_of(archive)
-        if name in (TYPES, HISTORY, CLAIMS, ZONE_COUNT)
+        name: member_bytes(archive, name) for name in members_of(archive) if name in (TYPES, HISTORY, CLAIMS, ZONES)
     }
 
 
@@ -111,7 +109,7 @@ def _own_case(saved: SavedFolder, inside: Mapping[str, bytes]) -> Problem:
     with quietly():
         problem = load(saved.path / AS_SOLVED)
     vars(problem).update(_inputs=frozenset())
-    problem._reading.zone_count = int(inside.get(ZONE_COUNT, 0))
+    problem._reading.matrix_zones = {problem._tables["demand"].source: json.loads(inside.get(ZONES, b"[]"))}
     return problem
 
 

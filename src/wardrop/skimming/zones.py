@@ -9,6 +9,7 @@ from wardrop.basics.checks import ids
 from wardrop.basics.errors import InputError, some
 from wardrop.basics.frozen import Ints
 from wardrop.case import Problem
+from wardrop.problem.cells import ids_in
 from wardrop.problem.named import NamedGraph, as_text
 from wardrop.problem.table import typed
 
@@ -31,19 +32,31 @@ def zones_of(problem: Problem, chosen: object = None) -> pd.Index:
 
 
 def _all_zones(problem: Problem) -> pd.Index:
-    """Those of the nodes table, or of a TNTP header, or else the centroids and all that the demand table names."""
-    instance, demand, nodes = problem._instance, problem._tables["demand"], problem._tables.get("nodes")
+    """Those of the nodes table, or else those that the files declare, the centroids, and all that the demand names."""
+    nodes = problem._tables.get("nodes")
     if nodes is not None and "zone" in nodes and len(nodes.ids("zone")):
-        return as_text(instance.zone_ids)
-    named = as_text(demand.ids("origin").union(demand.ids("destination"), sort=False))
-    if nodes is not None:
-        named = named.union(as_text(nodes.frame["node"][nodes.numbers("through", 1.0) == 0]), sort=False)
-    count = problem._reading.zone_count
-    if count <= len(instance.node_ids) + len(named):  # more than that is a slip in the header
+        return as_text(problem._instance.zone_ids)
+    return pd.Index(declared_zones(problem), dtype=object).union(_zones_in_tables(problem), sort=False)
+
+
+def declared_zones(problem: Problem) -> list[str]:
+    """What the files said of the zones, and the tables do not hold: a TNTP header's count, or a matrix's labels."""
+    count, source = problem._reading.zone_count, problem._tables["demand"].source
+    labels = pd.Series(problem._reading.matrix_zones.get(source, ()), dtype=object)
+    declared, known = as_text(ids_in(labels).categories), _zones_in_tables(problem)
+    if count <= len(problem._instance.node_ids) + len(known):  # more than that is a slip in the header
         numbered = as_text(pd.RangeIndex(1, count + 1))
-        if named.isin(numbered).all():
-            return numbered
-    return named
+        if known.isin(numbered).all():
+            declared = numbered.union(declared, sort=False)
+    return declared.tolist()
+
+
+def _zones_in_tables(problem: Problem) -> pd.Index:
+    demand, nodes = problem._tables["demand"], problem._tables.get("nodes")
+    named = as_text(demand.ids("origin").union(demand.ids("destination"), sort=False))
+    if nodes is None:
+        return named
+    return named.union(as_text(nodes.frame["node"][nodes.numbers("through", 1.0) == 0]), sort=False)
 
 
 def _chosen_zones(problem: Problem, chosen: object) -> pd.Index:
