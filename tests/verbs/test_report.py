@@ -103,6 +103,15 @@ def test_a_short_link_is_not_hidden_under_its_nodes(apart):
         assert (np.abs(pixels - palette(False)(share)).max(axis=2) < 0.02).sum() >= 15
 
 
+def test_the_bends_of_parallel_links_lie_within_the_figure():
+    links = linear_links((1, 2, 1, 1), (1, 2, 1, 1), (2, 1, 1, 1), (2, 3, 1, 1))
+    nodes = pd.DataFrame({"node": [1, 2, 3], "x": [0, 10, 20], "y": [0, 0, 9]})
+    figure = wardrop.solve(wardrop.Problem(links, trips((1, 3, 2)), nodes=nodes)).plot()
+    figure.draw_without_rendering()
+    panel = figure.axes[0]
+    assert min(patch.get_window_extent().y0 for patch in panel.patches) > panel.bbox.y0
+
+
 @pytest.mark.parametrize("with_nodes", [True, False])
 def test_links_follow_their_geometry_whichever_way_it_is_written(with_nodes):
     links = linear_links((1, 2, 1, 1), (2, 1, 1, 1), (2, 3, 1, 1), (1, 3, 9, 1), (3, 1, 9, 1))

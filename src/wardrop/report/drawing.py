@@ -29,7 +29,7 @@ class Drawing:
 
     @property
     def is_drawn(self) -> Flags:
-        return np.isfinite([line[[0, -1]] for line in self.lines]).all(axis=(1, 2))
+        return np.asarray(np.isfinite([line[[0, -1]] for line in self.lines]).all(axis=(1, 2)))
 
     def bounds(self) -> Floats:
         """[least or greatest, x or y]."""
@@ -107,7 +107,7 @@ def _own_lines(problem: Problem) -> dict[tuple[str, ...], Floats]:
 
 def _place_by_lines(points: Floats, tail: Ints, head: Ints, lines: dict[int, Floats]) -> None:
     """A node without coordinates goes where most of its links' lines end, since a line may be drawn either way."""
-    is_placed = np.isfinite(points).all(axis=1)
+    is_placed = np.isfinite(points[:, 0]) & np.isfinite(points[:, 1])
     votes = [
         (node, *line[end], weight)
         for link, line in lines.items()

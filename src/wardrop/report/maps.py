@@ -113,7 +113,7 @@ def _bends(drawing: Drawing, point: float) -> Floats:
     rank, parallel, has_opposite = drawing.lanes()
     lengths = np.array([_distances(line)[-1] for line in drawing.lines]) / point
     least = _LANE / np.maximum(lengths, _SHORTEST_ARROW)  # an arc's middle lies half its bend × its length aside
-    two_way = np.maximum(0.16, 1.4 * least) + np.maximum(0.3, 2 * least) * rank
+    two_way = np.maximum(0.16, 2 * least) + np.maximum(0.3, 2 * least) * rank
     return np.where(has_opposite, two_way, np.maximum(0.4, 2 * least) * (rank - (parallel - 1) / 2))
 
 
@@ -138,13 +138,16 @@ def _draw_arrows(
             middle = tuple((line[0] + line[-1]) / 2)
             rings[middle] = rings.get(middle, 0) + 1
             radius = max(tail.radius, head.radius) + _LANE * point * rings[middle]
-            panel.add_artist(Circle(middle, radius, fill=False, edgecolor=colours[link], linewidth=width))
+            panel.add_artist(
+                Circle(middle, radius, fill=False, edgecolor=colours[link], linewidth=width, clip_on=False)
+            )
         elif len(line) == 2:
             style = f"simple,tail_width={width},head_width={width + tip * 0.7},head_length={tip}"
             arrow = FancyArrowPatch(*line, arrowstyle=style, connectionstyle=f"arc3,rad={bends[link]}")
             arrow.set(patchA=tail, patchB=head, facecolor=colours[link], linewidth=0)
             arrow.shrinkA = arrow.shrinkB = 0.5
             panel.add_artist(arrow)
+            panel.update_datalim([line.mean(axis=0) + bends[link] / 2 * _to_the_right(line[1] - line[0])])
         else:
             steps = _distances(in_lane[link])
             path = Path(_at(in_lane[link], np.unique(steps.clip(tail.radius, steps[-1] - head.radius))))

@@ -26,11 +26,11 @@ def volume(problem: Problem, links: pd.DataFrame) -> Floats:
 
 def volume_capacity_ratio(problem: Problem, links: pd.DataFrame) -> Floats:
     """Over time, that of the step with the highest inflow. NaN where a link has no capacity."""
-    instance = problem._instance
-    if not isinstance(instance, DynamicInstance | QueueInstance):
-        return by_link(problem, links, "volume_capacity_ratio")[:, 0]
-    capacity = problem._tables["links"].numbers("capacity")
-    per_hour = by_link(problem, links, "inflow").max(axis=1) / instance.clock.step * instance.clock.hour
+    instance, capacity = problem._instance, problem._tables["links"].numbers("capacity")
+    if isinstance(instance, DynamicInstance | QueueInstance):
+        per_hour = by_link(problem, links, "inflow").max(axis=1) / instance.clock.step * instance.clock.hour
+    else:
+        per_hour = volume(problem, links)
     return per_hour / np.where(capacity > 0, capacity, np.nan)
 
 
