@@ -6,6 +6,7 @@ from importlib.util import find_spec
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from wardrop.basics.checks import unknown
 from wardrop.basics.errors import InputError
@@ -89,7 +90,8 @@ def skims_of(problem: Problem, flows: Flows, zones: object = None) -> Skims:
     ids = check_skims(problem, zones)
     assert isinstance(flows, StaticFlows)
     modes, ports = flows.instance.modes.ids, ports_of(flows.instance, ids)
-    return Skims(ids, modes, np.stack([_of_mode(flows, mode, len(ids), *ports) for mode in range(len(modes))]))
+    with threadpool_limits(1, "blas"):  # its threads only wait for one another on the short sums of the route fit
+        return Skims(ids, modes, np.stack([_of_mode(flows, mode, len(ids), *ports) for mode in range(len(modes))]))
 
 
 def _of_mode(flows: StaticFlows, mode: int, count: int, starts: Ports, ends: Ports) -> Floats:
