@@ -195,6 +195,16 @@ def test_one_more_trip_on_sioux_falls_is_real():
 
 
 @pytest.mark.thorough
+@pytest.mark.parametrize("name", ["Anaheim", "Winnipeg"])
+def test_the_order_of_the_links_changes_nothing_real(name):
+    problem = wardrop.load(public(f"tntp/{name}"))
+    shuffled = problem.links.sample(frac=1, random_state=0).drop(columns="link")
+    difference = wardrop.diff(problem, problem.replace(links=shuffled))
+    assert verdicts(difference) <= {"within error", "not unique"}
+    assert difference.links["flow_error"].quantile(0.9) < 1
+
+
+@pytest.mark.thorough
 def test_chicago_with_a_link_closed():
     problem = wardrop.load(public("tntp/Chicago-Sketch"), **CHICAGO)
     base = wardrop.solve(problem)
@@ -227,6 +237,7 @@ def test_results_of_the_first_release(name):
     assert len(difference._by_link()) == difference.links["link"].nunique()
 
 
+@pytest.mark.thorough
 def test_dynamic_results_by_step_or_over_all_steps():
     base = wardrop.solve("two-peaks")
     other = wardrop.solve("two-peaks", demand_scale=0.9)
@@ -276,6 +287,7 @@ def test_the_command_on_saved_results(tmp_path, capsys):
         wardrop.diff(base, damaged)
 
 
+@pytest.mark.thorough
 def test_odd_ids_stay_text(tmp_path):
     problem = odd_problem()
     difference = wardrop.diff(problem, problem.replace(demand_scale=2))

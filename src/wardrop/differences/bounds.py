@@ -15,7 +15,7 @@ from wardrop.basics.frozen import Flags, Floats
 from wardrop.certificates.certificate import RESIDUAL_TOLERANCE
 from wardrop.certificates.static.certificate import certify
 from wardrop.certificates.uniqueness import free_directions, with_unit_rows
-from wardrop.differences.spreading import spread
+from wardrop.differences.spreading import Spreading
 from wardrop.graph.shortest_paths import least_costs
 from wardrop.problem.delay.functions import CostFunctions
 from wardrop.problem.logit.flows import LogitFlows
@@ -74,13 +74,8 @@ def _of_least_cost_routes(flows: StaticFlows) -> Bounds:
     """The gap bounds the flows whose cost rises. These bound all others, since flow moves only between tied routes."""
     instance, size = flows.instance, flows.arcs.size
     gap, paid = _absolute_gap(flows)
-    felt = _felt_within(flows, gap)
-    rises = instance.rises_at(flows.arcs) & (instance.own_weights > 0) & instance.has_objective
-    queued = np.divide(gap, flows.queues, out=np.full(len(flows.queues), np.inf), where=flows.queues > 0)
-    own = _of_linear_costs(flows, gap) if not instance.has_objective else np.full(instance.shape, np.inf)
-    known = np.concatenate((np.where(rises, felt, np.inf).ravel(), queued, own.ravel()))
     slopes, tolerance = _slopes_of_totals(flows), float(np.sqrt(gap / paid)) if paid else 0.0
-    weights = np.array([each.ravel() for each in slopes.values()])
+    felt, known = _known_from(flows, gap)
     cycles, astray = _tied_cycles(flows, tolerance)
     if cycles is None:
         errors, totals = np.where(np.isfinite(known), known, np.nan), np.full(len(slopes), np.nan)
@@ -91,18 +86,32 @@ def _of_least_cost_routes(flows: StaticFlows) -> Bounds:
         drift = np.full(size, astray)
         if instance.is_elastic:
             drift += LeastCostTrips(flows).load(_trips_within(flows, _pair_costs_within(flows, felt, tolerance)))
-        errors, totals = spread(_measures(instance), known, cycles, drift, weights, tolerance, flows.trips.sum())
+        spreading = Spreading(_measures(instance), cycles, drift, tolerance, flows.trips.sum())
+        if not (instance.is_elastic or instance.has_limits or instance.jumps):
+            # The gap stood in for prices · (x − x*), which is far smaller now that x* is known to be near.
+            prices = np.where(instance.closed, 0.0, _scale(instance)[:, None] * flows.prices)
+            felt, known = _known_from(flows, min(gap, spreading.errors(known, prices.reshape(1, -1))[1][0]))
+        errors, totals = spreading.errors(known, np.array([each.ravel() for each in slopes.values()]))
     errors += ROUND_OFF * flows.trips.sum()
     felt = np.fmin(felt + ROUND_OFF * flows.trips.sum(), errors[:size].reshape(instance.shape))
     pair_cost = _pair_costs_within(flows, felt, tolerance)
     trips = _trips_within(flows, pair_cost)
-    if len(flows.full_links):
-        pair_cost = (
-            np.where(_has_open_delay(flows, cycles), np.inf, pair_cost) if cycles is not None else pair_cost * np.nan
-        )
+    if len(flows.full_links) and cycles is None:
+        pair_cost[:] = np.nan
+    elif len(flows.full_links):
+        pair_cost[_has_open_delay(flows, cycles)] = np.inf
     flow = np.where(instance.closed, 0.0, errors[-size:].reshape(instance.shape))
     cost = _change(instance.functions, flows, felt)
     return Bounds(flow, errors[size:-size], cost, pair_cost, trips, dict(zip(slopes, totals, strict=True)))
+
+
+def _known_from(flows: StaticFlows, gap: float) -> tuple[Floats, Floats]:
+    """The errors of the felt flows, and those of all `_measures`, which are infinite where no price holds them."""
+    instance, felt = flows.instance, _felt_within(flows, gap)
+    rises = instance.rises_at(flows.arcs) & (instance.own_weights > 0) & instance.has_objective
+    queued = np.divide(gap, flows.queues, out=np.full(len(flows.queues), np.inf), where=flows.queues > 0)
+    own = np.full(instance.shape, np.inf) if instance.has_objective else _of_linear_costs(flows, gap)
+    return felt, np.concatenate((np.where(rises, felt, np.inf).ravel(), queued, own.ravel()))
 
 
 def _measures(instance: StaticInstance) -> Any:

@@ -9,11 +9,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from wardrop.case import Problem
 from wardrop.differences.matching import Matching
 from wardrop.differences.sides import Side
 from wardrop.differences.tables import KEPT, NOT_UNIQUE, REAL, STATES, UNKNOWN, VERDICTS, WITHIN_ERROR
 from wardrop.formats.output import FORMAT, jsonable
 from wardrop.formats.result_folder import DIFFERENCE, REPORT, destination, write_results
+from wardrop.report.measures import delay
 from wardrop.report.page import banner, chosen_plot, document, facts, figures, grid
 from wardrop.report.words import Rows
 from wardrop.solution import Solution, versions
@@ -79,7 +81,11 @@ class Difference:
         from wardrop.report.differences import interactive_map
 
         title = f"From {self._sides[0].name} to {self._sides[1].name}"
-        explorer = interactive_map(self._problems(), self._by_link())
+        links, delays = self._by_link(), None
+        if problem := self._sides[1].problem:
+            delays = np.full(len(links), np.nan)
+            delays[self._matching.other] = delay(problem, self.other.links)
+        explorer = interactive_map(self._problems(), links, delays)
         page = document(title, self._repr_html_(), explorer, figures({"flow": self._plots()["flow"]}))
         inputs = self._inputs.union(*(problem._inputs for problem in self._problems()))
         write_results(destination(Path(folder), DIFFERENCE, inputs), self.summary(), self._tables, {REPORT: page})
@@ -93,7 +99,7 @@ class Difference:
 
         return maps_of_changes(self._problems(), self._by_link())
 
-    def _problems(self) -> list[Any]:
+    def _problems(self) -> list[Problem]:
         return [side.problem for side in self._sides if side.problem]
 
     def _by_link(self) -> pd.DataFrame:

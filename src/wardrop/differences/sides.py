@@ -34,6 +34,7 @@ _LINK_COLUMNS = (
 _OD_COLUMNS = ("origin", "destination", "mode", "step", "demand", "cost")
 _STATIC_TOTALS = ("total_time", "total_distance", "total_cost")
 _DYNAMIC_TOTALS = ("objective", "total_time", "total_delay", "arrived_trips", "vehicles_left")
+_NO_CASE = "was saved without its case"
 TRIPS, ALL_MODES = "total_trips", ""
 
 
@@ -119,7 +120,7 @@ def measure(sides: tuple[Side, Side], solutions: tuple[Solution, Solution]) -> N
         else:
             reason = _why_unknown(side, solutions[k])
             side.notes.append(f"The {side.role} result {reason}, so its own error is unknown.")
-            if side.problem is None:
+            if reason == _NO_CASE:
                 side.notes[-1] += " Solve it again to learn which changes are real."
 
 
@@ -134,7 +135,7 @@ def _why_unknown(side: Side, solution: Solution) -> str:
     if not _has_the_conditions_of_its_case(side):
         return "was solved under an edit, or under a formulation with conditions of its own"
     if side.problem is None:
-        return "was saved without its case"
+        return _NO_CASE
     assert isinstance(solution._flows, StaticFlows)
     reason = why_unbounded(solution._flows.instance)
     return reason and f"is of a case that {reason}"

@@ -13,7 +13,6 @@ from wardrop.problem.named import as_text
 REAL, WITHIN_ERROR, NOT_UNIQUE, UNKNOWN = VERDICTS = "real", "within error", "not unique", "unknown"
 KEPT, ADDED, REMOVED, CLOSED, OPENED = STATES = "kept", "added", "removed", "closed", "opened"
 _COUNTED = ("flow", "volume", "demand")  # these are 0 where a link or a pair is absent; a cost has no value there
-_ROLES = "base", "other"
 
 
 def link_changes(base: Side, other: Side, matching: Matching) -> pd.DataFrame:
@@ -65,11 +64,12 @@ def total_changes(base: Side, other: Side) -> pd.DataFrame:
     """The totals of a mode that one side lacks are 0 there. A total that neither side has is left out."""
     left, right = _aligned(base.totals, other.totals, ["total", "mode"])
     keys = _keys(left, right, ["total", "mode"], [base.totals, other.totals])
+    has_value = left["value"].notna() | right["value"].notna()
     for table in (left, right):
         table.loc[~table["is_there"], ["value", "value_error"]] = 0.0
     changes = _changes(left, right, ["value"]).rename(columns=lambda name: name.replace("value", "").strip("_"))
-    totals = pd.concat((keys, changes), axis=1).dropna(subset=list(_ROLES), how="all").reset_index(drop=True)
-    totals = totals[["total", "mode", *_ROLES, "change", "error", "verdict"]]
+    totals = pd.concat((keys, changes), axis=1)[has_value].reset_index(drop=True)
+    totals = totals[["total", "mode", "base", "other", "change", "error", "verdict"]]
     return totals.drop(columns="mode") if (totals["mode"] == ALL_MODES).all() else totals
 
 

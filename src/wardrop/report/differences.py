@@ -34,7 +34,8 @@ def maps_of_changes(problems: Sequence[Problem], links: pd.DataFrame) -> dict[st
     return {name: partial(plot, name, words) for name, words in kinds.items() if _has(links, f"{name}_change")}
 
 
-def interactive_map(problems: Sequence[Problem], links: pd.DataFrame) -> str:
+def interactive_map(problems: Sequence[Problem], links: pd.DataFrame, delays: Floats | None) -> str:
+    """`delays` are those of the other scenario, where its case is at hand."""
     from wardrop.report.explorer import Layer, explorer
 
     flows = links["other_flow"].to_numpy()
@@ -42,9 +43,11 @@ def interactive_map(problems: Sequence[Problem], links: pd.DataFrame) -> str:
     if _has(links, "other_volume_capacity_ratio"):
         ratios = links["other_volume_capacity_ratio"].to_numpy()
         layers.append(Layer("V/C", ratios, "In the other scenario. Wider links carry more.", widths=flows))
-    if _has(links, "time_change"):
-        layers.append(Layer("Delay", _shown(links, "time"), f"The change of time. {_SIGNS}", is_signed=True))
+    if delays is not None:
+        layers.append(Layer("Delay", delays, "The time above free flow, in the other scenario.", widths=flows))
     layers.append(Layer("Flow", flows, "In the other scenario."))
+    if _has(links, "time_change"):
+        layers.append(Layer("Change of time", _shown(links, "time"), _SIGNS, is_signed=True))
     if (links["state"] != "kept").any():
         gained, lost = (links["state"].isin(states).to_numpy(dtype=float) for _, states in _MARKS.values())
         legend = "Red links were added or opened, and blue ones removed or closed."
