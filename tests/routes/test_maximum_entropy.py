@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import wardrop
-from wardrop.routes import likely, loops
+from wardrop.routes import dual, likely, loops
 from wardrop.routes.averages import zone_averages
 
 from route_cases import brute_force, grid, least_cost_routes, two_origins
@@ -55,6 +55,12 @@ def test_the_routes_are_those_of_brute_force(feature, seed):
     assert_is_brute_force(solution, rng)
 
 
+def test_steps_without_the_hessian_give_the_same_routes(monkeypatch):
+    for name, value in {"_FEW_CYCLES": 0, "_CYCLES_PER_ARC": 0, "_MOST_WORK": 0}.items():
+        monkeypatch.setattr(dual, name, value)
+    assert_is_brute_force(wardrop.solve(grid(5)), np.random.default_rng(0))
+
+
 def test_the_routes_follow_the_delays_of_limits_and_the_charges_of_edits():
     from pyomo.environ import Constraint
 
@@ -100,6 +106,11 @@ def test_flows_that_are_not_unique_are_taken_as_they_are_with_a_warning():
     assert found.links["flow"][:3].tolist() == pytest.approx(solution.links["flow"][:3].tolist())
     assert "need not be unique on link" in found.warnings[0]
     assert solution.select_link(4).warnings == ()
+
+
+def test_a_case_without_any_choice_of_route():
+    found = wardrop.solve(wardrop.Problem(linear_links((1, 2, 1, 0), (2, 3, 0, 0)), trips((1, 3, 7)))).select_link(2)
+    assert (found.links["flow"].tolist(), found.residual, found.warnings) == ([7, 7], 0, ())
 
 
 def test_modes_that_can_swap_routes_get_a_warning():

@@ -4,23 +4,32 @@ At the optimum, a route's share of its pair's trips is in proportion to exp(−�
 function Σ trips × ln Σ_routes exp(−Σ β) + β · flows, whose gradient is the given flows less those of the routes.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import lsmr, splu
+from scipy.sparse.linalg import LinearOperator, cg, lsmr, splu
 
-from wardrop.basics.compiled import compiled
 from wardrop.basics.frozen import Floats, Ints
 from wardrop.routes.bushes import edge_flows, shares_of
+from wardrop.routes.covariance import covariance, covariance_times
 from wardrop.routes.merges import Merges
 from wardrop.sensitivity.echelon import echelon
 
+REPRODUCED = 1e-9  # of the largest flow: a smaller residual is round-off
 _AIM = 1e-12  # of the largest flow: the residual at which to stop
 _MOST_STEPS = 200  # a tied route that must be empty has no finite β, and each step only divides its flow by about e
 _PATIENCE, _PROGRESS = 8, 0.8  # so many steps may fail to shrink the least residual by this factor
 _REACH = 10.0  # the damping lets a β move about this far in a step, if its arc's flow does not answer
 _LEAST_DAMPING = 1e-12  # of the Hessian's diagonal, which tends to a singular one as routes run empty
+_FEW_CYCLES, _CYCLES_PER_ARC = 600, 0.5  # the equilibria of the public networks have about 0.1 per arc
+_MOST_WORK = 5e7  # Σ over the origins of their merges squared, which bounds the memory that the Hessian takes
+_INEXACT, _PRODUCTS = (
+    0.01,
+    10,
+)  # a step without the Hessian may leave this much of the gradient, and take so many products per digit won
 _SUFFICIENT, _HALVINGS = 1e-4, 30  # Armijo's rule
 _ROUND_OFF = 1e-14  # of the terms of the dual function
 
@@ -32,19 +41,28 @@ class _Point:
         self.beta = beta
         self.share, level = shares_of(merges.first, merges.tail, (merges.cycles @ beta)[merges.cycle])
         self.flow = edge_flows(merges.first, merges.tail, self.share, merges.ending)
-        self.gradient = wanted - merges.cycles.T @ np.bincount(merges.cycle, self.flow, merges.cycles.shape[0])
+        self.gradient = wanted - merges.on_arcs(self.flow)
         self.residual = float(np.abs(self.gradient).max())
         self.value = float((merges.ending * level).sum() + (beta * wanted).sum())
         self.noise = _ROUND_OFF * float((merges.ending * (1 + np.abs(level))).sum() + np.abs(beta * wanted).sum())
 
 
-def fit(merges: Merges, flows: Floats) -> tuple[Floats, float]:
-    """β by arc, and the most by which its routes miss an arc's flow. If no routes give these flows, they come near."""
+def fit(merges: Merges, flows: Floats, must_fit: bool) -> tuple[Floats, float]:
+    """β by arc, and the most by which its routes miss an arc's flow. If no routes give these flows, they come near.
+
+    Many cycles make the Hessian dense. It is then formed only if the routes `must_fit`, and steps without it fail.
+    """
     beta, needed, cycles = np.zeros(len(flows)), flows - merges.on_trees, merges.cycles
+    aim = _AIM * flows.max()
+    if cycles.shape[0] > max(_FEW_CYCLES, _CYCLES_PER_ARC * len(flows)):
+        best = _minimise(merges, needed, aim, partial(_iterative_step, flows))
+        is_affordable = np.square(np.diff(merges.roots)).sum() <= _MOST_WORK
+        if best.residual <= REPRODUCED * flows.max() or not (must_fit and is_affordable):
+            return best.beta, best.residual
     if cycles.nnz:
         free = _independent_arcs(cycles, flows)
         wanted = cycles.T @ _least_squares(cycles.T, needed)
-        beta[free] = _minimise(merges._replace(cycles=cycles[:, free]), wanted[free], _AIM * flows.max()).beta
+        beta[free] = _minimise(merges._replace(cycles=cycles[:, free]), wanted[free], aim, _direct_step).beta
         # Many β give these routes. The shortest is taken, so that pairs without trips do not depend on `free`.
         beta = _least_squares(cycles, cycles @ beta)
     return beta, _Point(merges, needed, beta).residual
@@ -62,16 +80,15 @@ def _least_squares(matrix: Any, side: Floats) -> Floats:
     return np.asarray(lsmr(matrix, side, atol=1e-16, btol=1e-16, conlim=0, maxiter=10 * min(matrix.shape) + 100)[0])
 
 
-def _minimise(merges: Merges, wanted: Floats, aim: float) -> _Point:
+def _minimise(
+    merges: Merges, wanted: Floats, aim: float, newton_step: Callable[[Merges, _Point, Floats], Floats]
+) -> _Point:
     point = best = _Point(merges, wanted, np.zeros(len(wanted)))
     mark, idle = point.residual, 0
     for _ in range(_MOST_STEPS):
         if point.residual <= aim or idle >= _PATIENCE:
             break
-        hessian = _hessian(merges, point)
-        damping = np.abs(point.gradient) / _REACH + _LEAST_DAMPING * hessian.diagonal() + aim / _REACH
-        matrix = (hessian + sparse.diags_array(damping)).tocsc()
-        step = -splu(matrix, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True}).solve(point.gradient)
+        step = newton_step(merges, point, (np.abs(point.gradient) + aim) / _REACH)
         for _ in range(_HALVINGS):
             trial = _Point(merges, wanted, point.beta + step)
             if trial.value <= point.value + _SUFFICIENT * (point.gradient * step).sum() + point.noise:
@@ -83,43 +100,19 @@ def _minimise(merges: Merges, wanted: Floats, aim: float) -> _Point:
     return best
 
 
-def _hessian(merges: Merges, point: _Point) -> Any:
-    """The covariance of the arcs that a trip takes, summed over all trips."""
-    values, edges, starts = _deviations(merges.first, merges.tail, merges.roots, point.share, point.flow)
-    rows = sparse.csr_array((values, merges.cycle[edges], starts), (len(starts) - 1, merges.cycles.shape[0]))
-    return merges.cycles.T @ (rows.T @ rows) @ merges.cycles
+def _direct_step(merges: Merges, point: _Point, damping: Floats) -> Floats:
+    hessian = covariance(merges, point.share, point.flow)
+    matrix = (hessian + sparse.diags_array(damping + _LEAST_DAMPING * hessian.diagonal())).tocsc()
+    return np.asarray(splu(matrix, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True}).solve(-point.gradient))
 
 
-@compiled
-def _deviations(first: Ints, tail: Ints, roots: Ints, share: Floats, flow: Floats) -> tuple[Floats, Ints, Ints]:
-    """Sparse rows over the edges off the trees, whose squares add up to the covariance of those edges' use.
+def _iterative_step(flows: Floats, merges: Merges, point: _Point, damping: Floats) -> Floats:
+    """By conjugate gradients. An arc's flow, which bounds its variance, stands in for the Hessian's diagonal."""
 
-    Traced back from its destination, a trip draws an edge at each merge. The covariance is the sum of what each draw
-    changes in the `mean` use of the edges before it. Taking in a merge's edges one by one, as in Welford's method,
-    gives a row for each but the first.
-    """
-    values, columns, starts = [0.0][:0], [0][:0], [0]
-    for k in range(len(roots) - 1):
-        root, end = roots[k], roots[k + 1]
-        mean = np.zeros((end - root, first[end] - first[root] - (end - root - 1)))
-        edge_of, count = np.empty(mean.shape[1], np.int64), 0
-        for node in range(root + 1, end):
-            own, taken = mean[node - root], share[first[node]]
-            for column in range(count):
-                own[column] = mean[tail[first[node]] - root, column]
-            for edge in range(first[node] + 1, first[node + 1]):
-                edge_of[count] = edge
-                count += 1
-                taken += share[edge]
-                if share[edge] == 0:
-                    continue
-                part, other = share[edge] / taken, mean[tail[edge] - root]
-                weight = np.sqrt(flow[edge] * (1 - part))
-                for column in range(count):
-                    change = (1.0 if column == count - 1 else other[column]) - own[column]
-                    if change != 0:
-                        own[column] += part * change
-                        values.append(weight * change)
-                        columns.append(edge_of[column])
-                starts.append(len(values))
-    return np.array(values), np.array(columns), np.array(starts)
+    def times(vector: Floats) -> Floats:
+        return covariance_times(merges, point.share, point.flow, vector) + damping * vector
+
+    scaling = sparse.diags_array(1 / (np.maximum(flows - point.gradient, 0.0) + damping))
+    digits = max(np.log10(flows.max() / point.residual), 1.0)
+    operator = LinearOperator(scaling.shape, times, dtype=float)
+    return np.asarray(cg(operator, -point.gradient, rtol=_INEXACT, maxiter=int(_PRODUCTS * digits), M=scaling)[0])

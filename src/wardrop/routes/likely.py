@@ -14,18 +14,21 @@ import numpy as np
 
 from wardrop.basics.frozen import Flags, Floats, Ints
 from wardrop.basics.run import log
+from wardrop.certificates.certificate import ratio
+from wardrop.certificates.static.certificate import optimality
 from wardrop.graph.graph import Graph
 from wardrop.graph.shortest_paths import tree_from
 from wardrop.problem.static.flows import StaticFlows
 from wardrop.routes.bushes import Bush, bush_of, padded, shares_of
-from wardrop.routes.dual import fit
+from wardrop.routes.dual import REPRODUCED, fit
 from wardrop.routes.merges import merges_of
 
 TIED = 1e-10  # of a trip's price: what an exact solve leaves between its used routes
 _TOLERANCES = (1e-6, 1e-4, 1e-3, 1e-2, 1e-1, 1.0)  # tried in turn, until the routes give the link flows
-REPRODUCED = 1e-9  # of the largest flow: a smaller residual is round-off
+_WIDEST_START = 1e-3  # the first tried is the first above the relative gap, but no wider than this
 _WORTH_WIDENING = 0.9  # a wider tolerance is kept only if it shrinks the residual by this factor
-_MOST_WORK = 2e8  # Σ over the origins of their merges squared, beyond which no wider tolerance is tried
+_MOST_EDGES = 200_000  # into merges. Beyond so many, no wider tolerance is tried: it would take minutes
+_EXACT = 1e-9  # a relative gap
 
 
 class Origin(NamedTuple):
@@ -96,18 +99,22 @@ def _solve(flows: StaticFlows, mode: int) -> LikelyRoutes:
     best = LikelyRoutes(graph, price, is_used, origins, trip_price, TIED, np.zeros(graph.arcs + 1), np.inf)
     if not origins:
         return replace(best, residual=float(arcs.max()))
-    for tolerance in _TOLERANCES:
+    gap = _gap(flows, mode)
+    for tolerance in (each for each in _TOLERANCES if each >= min(gap, _WIDEST_START)):
         routes = replace(best, tolerance=tolerance)
         merges = merges_of(routes.loaded(), graph.arcs)
-        if np.isfinite(best.residual) and np.square(np.diff(merges.roots)).sum() > _MOST_WORK:
-            break
-        beta, residual = fit(merges, arcs)
+        beta, residual = fit(merges, arcs, must_fit=gap <= _EXACT and tolerance == _TOLERANCES[0])
         if residual < _WORTH_WIDENING * best.residual:
             best = replace(routes, beta=padded(beta), residual=residual)
-        if residual <= REPRODUCED * arcs.max():
+        if residual <= REPRODUCED * arcs.max() or len(merges.tail) > _MOST_EDGES:
             break
     is_exact = best.tolerance == _TOLERANCES[0] and best.residual <= REPRODUCED * arcs.max()
     return best if is_exact else replace(best, doubt=_doubt(flows, mode, best))
+
+
+def _gap(flows: StaticFlows, mode: int) -> float:
+    found = optimality(flows, flows.least_prices)
+    return abs(ratio(found.excess[mode], found.total[mode]))
 
 
 def _doubt(flows: StaticFlows, mode: int, routes: LikelyRoutes) -> str:

@@ -26,6 +26,8 @@ def loose_flows(flows: StaticFlows) -> Flags:
             for routes in tied
         ]
     )
+    if not cycles.nnz:
+        return np.zeros(instance.shape, dtype=bool)
     weights = [*(instance.weights * rises[:, None]), np.outer(instance.modes.pce, flows.queues > 0)]
     changes = sparse.csr_array(sparse.block_array([list(map(sparse.diags_array, row)) for row in weights]) @ cycles)
     both, held = sparse.csc_array(sparse.vstack((changes, cycles))), changes.shape[0]

@@ -32,6 +32,10 @@ class Merges(NamedTuple):
     cycles: Any
     on_trees: Floats
 
+    def on_arcs(self, flow: Floats) -> Floats:
+        """What these flows on the edges add to the arcs' flows on the trees."""
+        return np.asarray(self.cycles.T @ np.bincount(self.cycle, flow, self.cycles.shape[0]))
+
 
 def arc_keys(arcs: int) -> Ints:
     """Random numbers, padded. A cycle is known by its sum of them, which may overflow."""

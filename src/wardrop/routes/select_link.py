@@ -10,7 +10,8 @@ from wardrop.basics.errors import counted, some
 from wardrop.basics.frozen import Flags, Floats
 from wardrop.basics.run import log
 from wardrop.problem.static.flows import StaticFlows, link_table
-from wardrop.routes.likely import REPRODUCED, doubts
+from wardrop.routes.dual import REPRODUCED
+from wardrop.routes.likely import doubts
 from wardrop.routes.loose_flows import loose_flows
 from wardrop.routes.selection import chosen_links, traced
 
