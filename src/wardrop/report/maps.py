@@ -52,10 +52,10 @@ def draw(
         scale = ScalarMappable(Normalize(-top if is_signed else 0.0, top), palette(is_signed))
         weights = weights_of(values if widths is None else widths)
         if as_arrows:
-            markers = _draw_nodes(panel, drawing, point)
-            _draw_arrows(panel, drawing, point, markers, scale.to_rgba(values), weights)
             if links <= _MOST_LABELS and columns == 1:
                 _write_values(panel, drawing, point, values, top)
+            markers = _draw_nodes(panel, drawing, point)
+            _draw_arrows(panel, drawing, point, markers, scale.to_rgba(values), weights)
         else:
             _draw_lines(panel, drawing, point, values, scale, weights / columns)
         panel.update_datalim(bounds)
