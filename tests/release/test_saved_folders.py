@@ -144,6 +144,8 @@ def test_each_member_that_needs_what_a_result_lacks_says_so(tmp_path):
             use()
     with pytest.raises(wardrop.InputError, match="without its history"):
         read.history  # noqa: B018
+    with pytest.raises(wardrop.InputError, match="without its case"):
+        wardrop.load(SAVED / "results" / "static")
     assert "optimal" in read._repr_html_()
     assert wardrop.verify(case("static"), read).passed
     assert_as_recorded(observe.solve("static", warm_start=read), "static")
@@ -175,7 +177,8 @@ def test_a_result_takes_its_own_settings_and_no_other_case():
         ("links.csv", "16.09", "17.09"),
         ("links.csv", "long,A,B,3.9035232648563625,2.0069654365916283\n", ""),
         ("links.csv", "flow", "volume"),
-        ("od.csv", ",3.036595066221258\n", ""),
+        ("od.csv", ",3.036595066221258\n", "\n"),
+        ("od.csv", "6595066221258\n", ""),
         ("paths.csv", "16.09", "sixteen"),
         ("summary.json", '"relative_gap": ', '"relative_gap": 0.1, "was": '),
         ("summary.json", '"objective"', '"aim"'),

@@ -133,7 +133,7 @@ def test_random_cases_come_back(seed):
 def test_own_columns_keep_their_types():
     own = {
         "code": ["007", "1e3"], "street": ["=1", None], "note": ['a, "b"\nc', "NA"], "lanes_2030": [2, 3],
-        "paved": [True, False], "count": pd.array([4, None], dtype="Int64"), "flow": [0.1, np.nan],
+        "paved": [True, False], "remark": ["", "x"], "count": pd.array([4, None], dtype="Int64"), "flow": [0.1, np.nan],
     }  # fmt: skip
     links = linear_links((1, 2, 1, 1), (1, 2, 2, 1)).assign(**own)
     assert reopened(wardrop.solve(links, demand=trips((1, 2, 5)))).links["code"].tolist() == ["007", "1e3"]

@@ -12,7 +12,7 @@ from wardrop.formats.any_table import columns_of, crs_of, is_text, one_table, pa
 from wardrop.formats.gmns import folder as gmns
 from wardrop.formats.kinds import EXCEL, GIS, TEXT, split_part, stem_of, suffix_of
 from wardrop.formats.packed import members_of
-from wardrop.formats.result_folder import AS_SOLVED
+from wardrop.formats.result_folder import AS_SOLVED, SOLUTION, earlier_results
 from wardrop.formats.saved_folder import open_solution
 from wardrop.formats.text import files_in, read_text
 from wardrop.problem.schema import SCHEMAS
@@ -30,7 +30,11 @@ def case_files(folder: Path) -> list[Path]:
     if (folder / AS_SOLVED).is_file():  # then links.csv is a result, and only a network of another name is the user's
         own = beside.named([file for file in files if file.name not in ("links.csv", "links.geojson")], "links")
         return beside.without_results(own) or [open_solution(folder).checked_archive()]
-    if found := beside.named(beside.without_results(files), "links") or beside.named(files, "links"):
+    if found := beside.named(beside.without_results(files), "links"):
+        return found
+    if (earlier := earlier_results(folder)).kind == SOLUTION and earlier.is_intact.get("links.csv"):
+        raise InputError(f"{folder} holds a result that was saved without its case. Name the case that was solved.")
+    if found := beside.named(files, "links"):
         return found
     others = [file for file in files if not any(beside.named([file], table) for table in ("demand", "nodes"))]
     return [file for file in others if suffix_of(file) in (*EXCEL, *GIS)] or beside.unreadable(folder, "links")

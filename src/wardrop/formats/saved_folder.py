@@ -61,8 +61,10 @@ class SavedFolder:
             return content_of(file)
         if name.endswith(".csv"):
             with reading(), quietly():
-                content = (read_text(file).rstrip("\n") + "\n").encode()
-            if name not in self.digests or digest(content) == self.digests[name]:
+                text = read_text(file)
+            content = (text.rstrip("\n") + "\n").encode()
+            # Without a digest, only the end of the last line shows that its last number is whole.
+            if digest(content) == self.digests[name] if name in self.digests else text.endswith("\n"):
                 return content
         raise damaged(file, "it has been changed or cut short since it was saved")
 

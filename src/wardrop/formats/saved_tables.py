@@ -16,6 +16,7 @@ Types = Mapping[str, str]  # by column: the name of a pandas type, and after a c
 
 _INSIDE = {"integer": "Int64", "floating": "float64", "mixed-integer-float": "float64", "boolean": "boolean"}
 _TEXT = "str"
+_EMPTY = ", never missing"  # ends the type of a column whose blank cells are empty text
 _WHOLE = r"0|-?[1-9][0-9]{0,17}"
 _IDS = (("link", "from_link", "to_link"), ("from_node", "to_node", "node"), ("origin", "destination"), ("mode",))
 _UNTYPED = {
@@ -33,6 +34,8 @@ def types_of(table: pd.DataFrame) -> Types:
         types[str(name)] = str(cells.dtype)
         if types[str(name)] in ("object", "category"):
             types[str(name)] += ":" + _INSIDE.get(pd.api.types.infer_dtype(cells.astype(object)), _TEXT)
+        if cells.dtype.kind == "O" and not cells.hasnans and cells.isin([""]).any():
+            types[str(name)] += _EMPTY
     return types
 
 
@@ -84,6 +87,8 @@ def _unguarded(cells: pd.Series) -> pd.Series:
 
 def _converted(texts: pd.Series, kind: str) -> pd.Series:
     """A type that text cannot be turned into leaves the column as text."""
+    if kind.endswith(_EMPTY):
+        return _converted(texts.fillna(""), kind.removesuffix(_EMPTY))
     outer: Any
     outer, _, inner = kind.partition(":")
     if inner:

@@ -86,10 +86,10 @@ def check_against_tables(folder: Path, record: Record, tables: Mapping[str, pd.D
     if record.status in EXACT_STATUSES and not certificate.meets(record.options.get("gap") or math.inf):
         raise damaged(folder / SUMMARY, f"its own gap and residuals contradict its status, {record.status}")
     for name, table in tables.items():
-        for column in table.columns.intersection(["link", "origin", "destination", "flow", "inflow", "cost", "links"]):
-            if table[column].isna().any() and (column != "cost" or "step" not in table):
-                line = int(table[column].isna().to_numpy().argmax()) + 2
-                raise damaged(folder / f"{name}.csv", f"line {line} has no {column}")
+        for header in table.columns.intersection(["link", "origin", "destination", "flow", "inflow", "cost", "links"]):
+            if table[header].isna().any() and (header != "cost" or "step" not in table):
+                line = int(table[header].isna().to_numpy().argmax()) + 2
+                raise damaged(folder / f"{name}.csv", f"line {line} has no {header}")
 
     def check(name: str, what: str, total: float, expected: float | None) -> None:
         if expected is not None and not math.isclose(total, expected, rel_tol=_SAME_SUM, abs_tol=_SAME_SUM):
