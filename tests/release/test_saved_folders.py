@@ -177,6 +177,8 @@ def test_a_result_takes_its_own_settings_and_no_other_case():
         ("links.csv", "16.09", "17.09"),
         ("links.csv", "long,A,B,3.9035232648563625,2.0069654365916283\n", ""),
         ("links.csv", "flow", "volume"),
+        ("links.csv", "long,", ",,,,\nlong,"),
+        ("links.csv", "\n", ",\n"),
         ("od.csv", ",3.036595066221258\n", "\n"),
         ("od.csv", "6595066221258\n", ""),
         ("paths.csv", "16.09", "sixteen"),

@@ -19,6 +19,7 @@ _TEXT = "str"
 _EMPTY = ", never missing"  # ends the type of a column whose blank cells are empty text
 _WHOLE = r"0|-?[1-9][0-9]{0,17}"
 _IDS = (("link", "from_link", "to_link"), ("from_node", "to_node", "node"), ("origin", "destination"), ("mode",))
+_KEYS = {"links": ("link", "from_node", "to_node"), "od": ("origin", "destination")}
 _UNTYPED = {
     **dict.fromkeys([*(column for kind in _IDS for column in kind), "links"], _TEXT),
     **dict.fromkeys(("constraint", "variable"), f"object:{_TEXT}"),
@@ -58,7 +59,19 @@ def typed_table(file: Path, content: bytes, types: Types | None) -> pd.DataFrame
     for place, kind in enumerate(kinds):
         if place not in numbers:
             table[place] = _converted(_unguarded(table[place]), kind)
-    return table.set_axis(header, axis=1)
+    table = table.set_axis(header, axis=1)
+    if not types:
+        _check_untyped(file, table)
+    return table
+
+
+def _check_untyped(file: Path, table: pd.DataFrame) -> None:
+    """Such a table has no digest either. No version wrote a nameless column, a blank id, or the id `1` as `1.0`."""
+    if "" in table or table.columns.has_duplicates or not set(_KEYS.get(file.stem, ())) <= set(table.columns):
+        raise damaged(file, "its header has been changed")
+    for name in (name for kind in _IDS for name in kind if name in table):
+        if (is_bad := table[name].str.fullmatch(rf"(?:{_WHOLE})\.0", na=True).to_numpy(dtype=bool)).any():
+            raise damaged(file, f"the {name} on line {is_bad.argmax() + 2} is blank, or has been changed")
 
 
 def with_whole_ids(tables: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:

@@ -86,7 +86,7 @@ def check_against_tables(folder: Path, record: Record, tables: Mapping[str, pd.D
     if record.status in EXACT_STATUSES and not certificate.meets(record.options.get("gap") or math.inf):
         raise damaged(folder / SUMMARY, f"its own gap and residuals contradict its status, {record.status}")
     for name, table in tables.items():
-        for header in table.columns.intersection(["link", "origin", "destination", "flow", "inflow", "cost", "links"]):
+        for header in table.columns.intersection(["flow", "inflow", "cost", "links"]):
             if table[header].isna().any() and (header != "cost" or "step" not in table):
                 line = int(table[header].isna().to_numpy().argmax()) + 2
                 raise damaged(folder / f"{name}.csv", f"line {line} has no {header}")
