@@ -37,7 +37,7 @@ def map_and_table(
     layers = _layers(problem, links, columns)
     if (geometry := _geometry(problem)) is not None:
         own = own.drop(columns=geometry.name, errors="ignore")
-    keys = links[_KEYS].iloc[:: len(links) // len(own)].reset_index(drop=True)
+    keys = links[_KEYS].iloc[:: len(links) // len(problem._instance.link_ids)].reset_index(drop=True)
     table = pd.concat((keys, pd.DataFrame(columns), own), axis=1)
     return explorer(
         drawing_of([problem]), table, differences + layers if "" in largest else layers + differences, title

@@ -31,6 +31,7 @@ def volume_capacity_ratio(problem: Problem, links: pd.DataFrame) -> Floats:
         per_hour = by_link(problem, links, "inflow").max(axis=1) / instance.clock.step * instance.clock.hour
     else:
         per_hour = volume(problem, links)
+    capacity = np.pad(capacity, (0, len(per_hour) - len(capacity)))  # the links for waiting at an origin have none
     return per_hour / np.where(capacity > 0, capacity, np.nan)
 
 
