@@ -170,6 +170,7 @@ def test_one_case_solved_in_two_ways_shows_no_real_change(seed):
     assert more.links["flow_error"].max() < 1e-2 * exact.od["demand"].sum()
 
 
+@pytest.mark.thorough
 def test_heuristic_runs_differ_only_within_their_errors():
     problem = random_problem(3, powers=(1, 2, 4))
     first = wardrop.solve(problem, method="frank-wolfe", gap=1e-4)
