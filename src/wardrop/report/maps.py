@@ -1,11 +1,12 @@
 """The network as a Matplotlib figure, with a value on each link as its colour and the flow as its width."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.collections import LineCollection
+from matplotlib.collections import LineCollection, PatchCollection
 from matplotlib.colors import Normalize
 from matplotlib.patches import Circle, FancyArrowPatch
 from matplotlib.path import Path
@@ -174,15 +175,16 @@ def _draw_nodes(panel: Axes, drawing: Drawing, point: float) -> list[Circle]:
     """A marker shrinks where the next node is near. Its size is in the units of the map, so that holds on any page."""
     largest = 11 if len(drawing.points) <= 12 else 8  # in points: a network of a few nodes has room for larger ones
     radii = np.minimum(largest * point, _SHARE_OF_ROOM * drawing.room())
-    markers = []
-    for node, (x, y), radius in zip(drawing.node_ids, drawing.points, radii, strict=True):
-        markers.append(Circle((x, y), radius, facecolor="white", edgecolor="#555555", zorder=3, clip_on=False))
+    places = list(zip(drawing.points, radii, strict=True))
+    circles = [Circle(place, radius) for place, radius in places if radius > 0]
+    style: dict[str, Any] = {"facecolor": "white", "edgecolor": "#555555", "zorder": 3, "clip_on": False}
+    panel.add_collection(PatchCollection(circles, **style), autolim=False)
+    for node, ((x, y), radius) in zip(drawing.node_ids, places, strict=True):
         if not np.isfinite([x, y]).all():
             continue
-        panel.add_artist(markers[-1])
         if radius >= _SMALLEST_LABELLED * point:
             panel.text(x, y, node[:12], ha="center", va="center", size=max(0.85 * radius / point, 6), zorder=4, **TEXT)
         else:
             aside = radius + _LANE * point
             panel.text(x - aside, y + aside, node[:12], ha="right", va="center", size=0.85 * largest, zorder=4, **TEXT)
-    return markers
+    return [Circle(place, radius, transform=panel.transData) for place, radius in places]
