@@ -28,8 +28,8 @@ def case_files(folder: Path) -> list[Path]:
         return networks
     files = tables_in(folder)
     if (folder / AS_SOLVED).is_file():  # then links.csv is a result, and only a network of another name is the user's
-        own = beside.named([file for file in files if file.name not in ("links.csv", "links.geojson")], "links")
-        return beside.without_results(own) or [open_solution(folder).checked_archive()]
+        networks = beside.named([file for file in files if file.name not in ("links.csv", "links.geojson")], "links")
+        return beside.without_results(networks) or [open_solution(folder).checked_archive()]
     if found := beside.named(beside.without_results(files), "links"):
         return found
     if (earlier := earlier_results(folder)).kind == SOLUTION and earlier.is_intact.get("links.csv"):
