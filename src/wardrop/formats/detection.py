@@ -27,9 +27,10 @@ def case_files(folder: Path) -> list[Path]:
     if networks := [file for file in files_in(folder, ".tntp").values() if tntp.is_network(file)]:
         return networks
     files = tables_in(folder)
-    if (folder / AS_SOLVED).is_file():  # then links.csv is a result, and only a network of another name is the user's
-        networks = beside.named([file for file in files if file.name not in ("links.csv", "links.geojson")], "links")
-        return beside.without_results(networks) or [open_solution(folder).checked_archive()]
+    if (folder / AS_SOLVED).is_file():  # a result is no network, even if a GIS or an editor has saved it again
+        results = {"links.csv", "links.geojson", *earlier_results(folder).is_intact}
+        networks = beside.named([file for file in files if file.name not in results], "links")
+        return networks or [open_solution(folder).checked_archive()]
     if found := beside.named(beside.without_results(files), "links"):
         return found
     if (earlier := earlier_results(folder)).kind == SOLUTION and earlier.is_intact.get("links.csv"):
