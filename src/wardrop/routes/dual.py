@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator, cg, lsmr, splu
+from scipy.sparse.linalg import LinearOperator, cg, splu
 
 from wardrop.basics.frozen import Floats, Ints
 from wardrop.routes.bushes import edge_flows, shares_of
@@ -30,6 +30,7 @@ _INEXACT, _PRODUCTS = (
     0.01,
     10,
 )  # a step without the Hessian may leave this much of the gradient, and take so many products per digit won
+_PASSES = 3  # of a projection: each corrects the round-off of the last
 _SUFFICIENT, _HALVINGS = 1e-4, 30  # Armijo's rule
 _ROUND_OFF = 1e-14  # of the terms of the dual function
 
@@ -60,24 +61,35 @@ def fit(merges: Merges, flows: Floats, must_fit: bool) -> tuple[Floats, float]:
         if best.residual <= REPRODUCED * flows.max() or not (must_fit and is_affordable):
             return best.beta, best.residual
     if cycles.nnz:
-        free = _independent_arcs(cycles, flows)
-        wanted = cycles.T @ _least_squares(cycles.T, needed)
+        span = _Span(cycles, flows)
+        free, wanted = span.independent_arcs, span.nearest(needed)
         beta[free] = _minimise(merges._replace(cycles=cycles[:, free]), wanted[free], aim, _direct_step).beta
         # Many β give these routes. The shortest is taken, so that pairs without trips do not depend on `free`.
-        beta = _least_squares(cycles, cycles @ beta)
+        beta = span.nearest(beta)
     return beta, _Point(merges, needed, beta).residual
 
 
-def _independent_arcs(cycles: Any, flows: Floats) -> Ints:
-    """Arcs whose flows settle those of all others. The least busy are preferred, which scales the Hessian best."""
-    basis, _ = echelon(cycles.T, sparse.csc_array((len(flows), 0)), -flows)
-    order = np.argsort(flows, kind="stable")
-    by_flow = basis.tocsr()[order].tocsc().sorted_indices()
-    return np.sort(order[by_flow.indices[by_flow.indptr[:-1]]])
+class _Span:
+    """The changes of the arcs' flows that the cycles can make. Those on the `independent_arcs` settle all others."""
+
+    def __init__(self, cycles: Any, flows: Floats) -> None:
+        self._basis, _ = echelon(cycles.T, sparse.csc_array((len(flows), 0)), -flows)
+        self._solve = _factorised(self._basis.T @ self._basis)
+        order = np.argsort(flows, kind="stable")  # the least busy arcs lead, which scales the Hessian best
+        by_flow = self._basis.tocsr()[order].tocsc().sorted_indices()
+        self.independent_arcs: Ints = np.sort(order[by_flow.indices[by_flow.indptr[:-1]]])
+
+    def nearest(self, vector: Floats) -> Floats:
+        """The orthogonal projection. Further passes win back the digits that the normal equations lose."""
+        found = np.zeros(len(vector))
+        for _ in range(_PASSES):
+            found += self._basis @ self._solve(self._basis.T @ (vector - found))
+        return found
 
 
-def _least_squares(matrix: Any, side: Floats) -> Floats:
-    return np.asarray(lsmr(matrix, side, atol=1e-16, btol=1e-16, conlim=0, maxiter=10 * min(matrix.shape) + 100)[0])
+def _factorised(positive_definite: Any) -> Callable[[Floats], Floats]:
+    factors = splu(positive_definite.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+    return lambda side: np.asarray(factors.solve(side))
 
 
 def _minimise(
@@ -102,8 +114,7 @@ def _minimise(
 
 def _direct_step(merges: Merges, point: _Point, damping: Floats) -> Floats:
     hessian = covariance(merges, point.share, point.flow)
-    matrix = (hessian + sparse.diags_array(damping + _LEAST_DAMPING * hessian.diagonal())).tocsc()
-    return np.asarray(splu(matrix, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True}).solve(-point.gradient))
+    return _factorised(hessian + sparse.diags_array(damping + _LEAST_DAMPING * hessian.diagonal()))(-point.gradient)
 
 
 def _iterative_step(flows: Floats, merges: Merges, point: _Point, damping: Floats) -> Floats:

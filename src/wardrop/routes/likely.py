@@ -6,12 +6,14 @@ admit a route that is nearly tied: it stays empty. The tolerance of ties must on
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from wardrop.basics.compiled import in_chunks
 from wardrop.basics.frozen import Flags, Floats, Ints
 from wardrop.basics.run import log
 from wardrop.certificates.certificate import ratio
@@ -28,6 +30,7 @@ _TOLERANCES = (1e-6, 1e-4, 1e-3, 1e-2, 1e-1, 1.0)  # tried in turn, until the ro
 _WIDEST_START = 1e-3  # the first tried is the first above the relative gap, but no wider than this
 _WORTH_WIDENING = 0.9  # a wider tolerance is kept only if it shrinks the residual by this factor
 _MOST_EDGES = 200_000  # into merges. Beyond so many, no wider tolerance is tried: it would take minutes
+_ORIGINS_AT_ONCE = 128  # whose bushes are made in threads, and held together
 _EXACT = 1e-9  # a relative gap
 
 
@@ -70,9 +73,15 @@ class LikelyRoutes:
 
     def loaded(self) -> Iterator[tuple[Bush, Floats]]:
         """Each origin's bush, with the trips that end at its nodes."""
-        for origin in self.origins.values():
-            bush = self.bush(origin)
-            yield bush, bush.ending(origin.destinations, origin.trips)
+        origins = list(self.origins.values())
+        for begin in range(0, len(origins), _ORIGINS_AT_ONCE):
+            block = origins[begin : begin + _ORIGINS_AT_ONCE]
+            for part in in_chunks(partial(self._load, block), len(block), self.graph.arcs):
+                yield from part
+
+    def _load(self, origins: list[Origin], start: int, stop: int) -> list[tuple[Bush, Floats]]:
+        chosen = origins[start:stop]
+        return [((bush := self.bush(each)), bush.ending(each.destinations, each.trips)) for each in chosen]
 
 
 _SOLVED: WeakKeyDictionary[StaticFlows, dict[int, LikelyRoutes]] = WeakKeyDictionary()

@@ -63,9 +63,8 @@ def traced(flows: StaticFlows, links: Ints, match: str) -> Traced:
     worst = 0.0
     for mode in range(modes):
         routes, segments = likely_routes(flows, mode), []
-        for origin in routes.origins.values():
-            bush = routes.bush(origin)
-            share, ending = routes.shares(bush), bush.ending(origin.destinations, origin.trips)
+        for origin, (bush, ending) in zip(routes.origins.values(), routes.loaded(), strict=True):
+            share = routes.shares(bush)
             flow = edge_flows(bush.first, bush.tail, share, ending)
             loaded[mode] += np.bincount(bush.arc, flow, arcs + 1)
             segments.append(segment_flows(bush, flow, keys))
