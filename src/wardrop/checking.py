@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wardrop.basics.errors import InfeasibleError, InputError
+from wardrop.basics.errors import InfeasibleError, InputError, counted
 from wardrop.basics.run import log
 from wardrop.case import Problem
 from wardrop.loading import Case, load
@@ -62,8 +62,8 @@ def _about(problem: Problem) -> list[tuple[str, str]]:
         units = f"Times are in {settings['time_unit']}s. Capacities, and trips without a window, are per hour."
     return [
         ("case", f"{problem.name}: {instance.model} on {instance.describe()}."),
-        ("case", f"{zones:,} zones with trips, and {closed:,} nodes that traffic may not pass."),
-        ("case", f"{trips:,.10g} trips to assign{unassigned}."),
+        ("case", f"{counted(zones, 'zone')} with trips, and {counted(closed, 'node')} that traffic may not pass."),
+        ("case", f"{counted(trips, 'trip')} to assign{unassigned}."),
         ("case", f"Settings: {changed or 'the defaults, with no cost for toll or distance'}."),
         *(("case", f"Read as {dialect}.") for dialect in [problem._reading.dialect] if dialect),
         *(("case", text) for text in (problem.description, problem.source) if text),

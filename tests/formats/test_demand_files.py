@@ -37,7 +37,7 @@ def test_an_asymmetric_matrix_is_not_transposed(tmp_path, text):
     [
         ("0,5\n7,0\n", "nothing says which zones"),
         ("to work from home,1,2\n1,0,5\n2,7,0\n", "may say that the rows are destinations"),
-        (",1,2\n1,0,5\n2,7\n", "line 3: 1 values stand under 2 zones"),
+        (",1,2\n1,0,5\n2,7\n", "line 3: 1 value stands under 2 zones"),
         (",1,2\n1,0,5\n2,-7,0\n", "line 3: trips is '-7'"),
         ("origin,destination,trips\n1\t2\t5\n", "line 2"),
         ("origin\tdestination\ttrips\n1\t2\t1,500\n", "decimals or thousands"),

@@ -188,7 +188,7 @@ def has_no_objective(case, routing):
         (raises, 1, "raised AttributeError"),
         (returns_nothing, 0, "returned nothing"),
         (has_no_flows, 0, "Call add_link_flows"),
-        (has_no_objective, 0, "0 active objectives"),
+        (has_no_objective, 0, "no active objectives"),
     ],
 )
 def test_a_faulty_formulation_is_named_with_its_line(build, offset, words):

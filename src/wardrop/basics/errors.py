@@ -12,8 +12,9 @@ class InfeasibleError(ValueError):
     """The input is well formed, but no flow satisfies it."""
 
 
-def counted(count: int, noun: str) -> str:
-    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
+def counted(count: float, singular: str, plural: str | None = None) -> str:
+    """A number with the words that agree with it, as in counted(n, "link") or counted(n, "link is", "links are")."""
+    return f"1 {singular}" if count == 1 else f"{count:,.10g} {plural or singular + 's'}"
 
 
 def some(items: Iterable[object], count: int, most: int = 10) -> str:

@@ -40,7 +40,7 @@ class NonlinearProgram:
         """
         objectives = list(model.component_data_objects(Objective, active=True))
         if len(objectives) > 1 or not (objectives or is_general):
-            raise InputError(f"The model has {len(objectives)} active objectives. Leave exactly one active.")
+            raise InputError(f"The model has {len(objectives) or 'no'} active objectives. Leave exactly one active.")
         refuse_unstated(model)
         self.objective: Any = objectives[0] if objectives else None
         self.sign = 1.0 if self.objective is None or self.objective.is_minimizing() else -1.0

@@ -50,8 +50,8 @@ def refuse_unrelated(base: pd.DataFrame, other: pd.DataFrame, names: tuple[str, 
     if shared < _OF_SMALLER * fewer or shared <= (_OF_LARGER_WITH_SAME_PAIRS if has_same_pairs else _OF_LARGER) * more:
         raise InputError(
             f"{names[0]} and {names[1]} are results of unrelated networks: of their {len(base):,} and {len(other):,} "
-            f"links, {(_paired(base, other, ENDS) >= 0).sum():,} join the same nodes. Give two scenarios of one network, "
-            "with the same node ids."
+            f"links, {counted((_paired(base, other, ENDS) >= 0).sum(), 'joins', 'join')} the same nodes. Give two "
+            "scenarios of one network, with the same node ids."
         )
 
 

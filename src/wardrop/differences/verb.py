@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wardrop.basics.errors import InputError
+from wardrop.basics.errors import InputError, counted
 from wardrop.differences.matching import match, refuse_unrelated
 from wardrop.differences.result import Difference
 from wardrop.differences.sides import ALL_MODES, Side, measure, side_of
@@ -84,7 +84,7 @@ def _on_one_clock(base: Side, other: Side) -> list[str]:
         for side in (base, other):
             side.links, side.od = (table[table["step"] <= fewer] for table in (side.links, side.od))
         return (
-            [f"The horizons differ, so links and pairs are compared in the first {fewer} steps."]
+            [f"The horizons differ, so links and pairs are compared in the first {counted(fewer, 'step')}."]
             if fewer < more
             else []
         )

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wardrop.basics.errors import InputError, some
+from wardrop.basics.errors import InputError, counted, some
 from wardrop.basics.frozen import Floats, Ints
 from wardrop.formats.matrix_corner import rows_are_destinations
 from wardrop.problem.cells import ids_in, numbers_in
@@ -69,7 +69,9 @@ def _zones(count: int, tables: Mapping[str, Table]) -> Ints:
         return np.sort(ids.to_numpy())
     if ids.min() == 1 and np.isin(first, ids).all():
         return first
-    raise InputError(f"{_SOURCE} has {count:,} rows and no labels, and there are {len(ids):,} {kind}. {_LABEL}")
+    raise InputError(
+        f"{_SOURCE} has {counted(count, 'row')} and no labels, and there are {len(ids):,} {kind}. {_LABEL}"
+    )
 
 
 def unpivoted(table: Table) -> Table:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from wardrop.basics.errors import InputError
+from wardrop.basics.errors import InputError, counted
 from wardrop.basics.frozen import Floats
 from wardrop.formats.text import files_in, read_text
 from wardrop.problem.reading import warn
@@ -27,7 +27,7 @@ def coordinates_beside(network: Path, nodes: pd.Index) -> dict[str, Floats]:
     except (InputError, ValueError, KeyError, TypeError, IndexError, AttributeError, RecursionError):
         warn("%s is not read, so there is no map. Give each node one line with its id, x and y.", found[-1])
         return {}
-    fact(str(file), f"The coordinates of {points['x'].count():,} nodes.")
+    fact(str(file), f"The coordinates of {counted(points['x'].count(), 'node')}.")
     return {"x": points["x"].to_numpy(), "y": points["y"].to_numpy()}
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from wardrop.basics.errors import InputError
+from wardrop.basics.errors import InputError, counted
 from wardrop.formats.text import read_text, unguarded
 from wardrop.problem.headers import Schema, match_headers
 from wardrop.problem.reading import warn
@@ -34,8 +34,8 @@ def read_csv(path: Path, schema: Schema, text: str | None = None) -> Table:
         if len(row) != len(header):
             if len(row) < len(header) or len(without_trailing_blanks(row)) > len(header):
                 raise InputError(
-                    f"{path}, line {lines[index + 1]}: {len(row)} values stand under {len(header)} headers. Give each "
-                    f"column one value, and quote any value that holds {delimiter!r}."
+                    f"{path}, line {lines[index + 1]}: {counted(len(row), 'value stands', 'values stand')} under "
+                    f"{counted(len(header), 'header')}. Give each column one value, and quote any value that holds {delimiter!r}."
                 )
             rows[index] = row[: len(header)]
     _refuse_swallowed_rows(path, found, delimiter)

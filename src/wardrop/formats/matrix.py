@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from wardrop.basics.errors import InputError
+from wardrop.basics.errors import InputError, counted
 from wardrop.formats.delimited import TITLE_LINES, read_decimal_commas, rows_of, without_trailing_blanks
 from wardrop.formats.matrix_corner import names_an_end, rows_are_destinations
 from wardrop.problem.reading import note_matrix, warn
@@ -50,14 +50,18 @@ def read_matrix(path: Path, text: str) -> Table | None:
     for line, origin, length, filled in rows:
         if length < len(header) or any(cell.strip() for k, cell in filled.items() if k >= len(header)):
             raise InputError(
-                f"{location(path, line)}: {length - 1} values stand under {len(header) - 1} zones. Give one each."
+                f"{location(path, line)}: {counted(length - 1, 'value stands', 'values stand')} under "
+                f"{counted(len(header) - 1, 'zone')}. Give one each."
             )
         cells += [(line, origin, header[k], cell) for k, cell in filled.items() if cell.strip()]
         blanks += [line for k, cell in filled.items() if k < len(header) and not cell.strip()]
     if blanks:
-        warn("%s: an empty cell counts as no trips, as do %d more.", location(path, blanks[0]), len(blanks) - 1)
+        others = len(blanks) - 1
+        more = f", as {'does' if others == 1 else 'do'} {others:,} more" if others else ""
+        warn("%s: an empty cell counts as no trips%s.", location(path, blanks[0]), more)
     down, across = ("destination", "origin") if is_transposed else ("origin", "destination")
-    fact(str(path), f"A matrix of {len(rows):,} {down}s in its rows and {len(header) - 1:,} {across}s in its columns.")
+    size = f"{counted(len(rows), down)} in its rows and {counted(len(header) - 1, across)} in its columns"
+    fact(str(path), f"A matrix of {size}.")
     note_matrix(str(path), [*(row.label for row in rows), *header[1:]])
     frame = pd.DataFrame(cells, columns=["line", down, across, "trips"], dtype=object)
     table = Table(str(path), frame.drop(columns="line"), np.array(frame["line"], dtype=int))

@@ -60,7 +60,7 @@ def _arrays(content: "Group", name: str) -> dict[str, "Dataset"]:
 
 def _chosen(file: str, arrays: dict[str, "Dataset"], name: str, kind: str, form: str) -> str:
     if name not in arrays and (name or len(arrays) != 1):
-        found = f"no {kind} '{name}'" if name else f"{len(arrays)} arrays that could be the {kind}"
+        found = f"no {kind} '{name}'" if name else f"{len(arrays) or 'no'} arrays that could be the {kind}"
         raise InputError(
             f"{file} has {found}. Write {Path(file).name}:{form}, with one of: {', '.join(arrays) or 'none'}."
         )
@@ -89,7 +89,9 @@ def _demand(file: str, matrices: dict[str, "Dataset"], lookups: dict[str, "Datas
     if lookups or lookup:
         ids = lookups[lookup := _chosen(file, lookups, lookup, "lookup of the zones", f"{name}:LOOKUP")]
         if ids.shape != (count,) or len(set(ids := ids[:].tolist())) != count:
-            raise InputError(f"{file}: lookup {lookup} does not hold {count} distinct zones. Choose another.")
+            raise InputError(
+                f"{file}: lookup {lookup} does not hold {counted(count, 'distinct zone')}. Choose another."
+            )
         zones = np.array([zone.decode() if isinstance(zone, bytes) else str(zone) for zone in ids], dtype=object)
     else:
         warn("%s has no lookup, so its zones are taken to be 1 to %d.", file, count)
@@ -111,7 +113,7 @@ def _demand(file: str, matrices: dict[str, "Dataset"], lookups: dict[str, "Datas
         )
     if missing:
         warn("%s: a missing value counts as no trips, in %s.", source, counted(missing, "cell"))
-    fact(source, f"A matrix of {count:,} zones, with the origins in its rows.")
+    fact(source, f"A matrix of {counted(count, 'zone')}, with the origins in its rows.")
     note_matrix(source, zones.tolist())
     return Table(source, frame)
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from wardrop.basics.errors import InputError
+from wardrop.basics.errors import InputError, counted
 from wardrop.problem.headers import match_headers, plain, use_mapping
 from wardrop.problem.reading import warn
 from wardrop.problem.schema import SCHEMAS
@@ -179,8 +179,8 @@ def _check_other_order(header: Header, width: int) -> None:
 
 def _miscounted(header: Header, width: int) -> InputError:
     return InputError(
-        f"{header.where}: the header names {len(header.names)} columns ({_listed(header.names)}), but a link has "
-        f"{width} values. Give each column one name, with tabs between the names."
+        f"{header.where}: the header names {counted(len(header.names), 'column')} ({_listed(header.names)}), but a "
+        f"link has {counted(width, 'value')}. Give each column one name, with tabs between the names."
     )
 
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from wardrop.basics.checks import positive
 from wardrop.basics.compiled import compiled
-from wardrop.basics.errors import InputError
+from wardrop.basics.errors import InputError, counted
 from wardrop.basics.frozen import Floats, Ints
 from wardrop.graph.paths import Paths, varied_paths
 from wardrop.network.network import Network
@@ -65,7 +65,9 @@ class Shares:
     def _checked(self, genes: ArrayLike) -> Floats:
         vector = np.array(genes, dtype=float)
         if vector.shape != (self.size,) or not (vector.min() >= 0 and vector.max() <= 1):
-            raise InputError(f"The genes are not a vector of {self.size:,} numbers from 0 to 1. Give one that is.")
+            raise InputError(
+                f"The genes are not a vector of {counted(self.size, 'number')} from 0 to 1. Give one that is."
+            )
         return vector
 
 

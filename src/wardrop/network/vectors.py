@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wardrop.basics.errors import InputError
+from wardrop.basics.errors import InputError, counted
 from wardrop.basics.frozen import Floats
 from wardrop.problem.static.instance import StaticInstance
 
@@ -47,7 +47,7 @@ def per_link(instance: StaticInstance, name: str, values: ArrayLike) -> Floats:
 
 
 def _numbers(name: str, values: ArrayLike, size: int, entry: str) -> Floats:
-    remedy = f"Give a vector of {size:,} numbers, one for each {entry}."
+    remedy = f"Give a vector of {counted(size, 'number')}, one for each {entry}."
     try:
         given = np.asarray(values)
     except ValueError:

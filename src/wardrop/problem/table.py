@@ -56,7 +56,7 @@ class Table:
         rows = np.flatnonzero(bad)
         found = [f"{self.where(r)}: {message if isinstance(message, str) else message(r)}" for r in rows[:_SHOWN]]
         if len(rows) > _SHOWN:
-            found.append(f"{self.source}: {len(rows) - _SHOWN:,} more rows like that.")
+            found.append(f"{self.source}: {counted(len(rows) - _SHOWN, 'more row')} like that.")
         return found
 
     def refuse(self, bad: Flags, message: str | Callable[[int], str]) -> None:

@@ -90,7 +90,7 @@ def solution_rows(solution: Solved) -> Rows:
     elif "formulation" in details:
         rows.append(("method", f"{solution.method}, {details['formulation']} formulation"))
     else:
-        rows.append(("method", f"{solution.method}, {details['iterations']} iterations"))
+        rows.append(("method", f"{solution.method}, {counted(details['iterations'], 'iteration')}"))
     if details.get("conditions") == "own":
         rows.append(("judged by", "the formulation's own optimality conditions, not those of the case's equilibrium"))
     elif details.get("formulation_by") == "user":
@@ -103,7 +103,7 @@ def solution_rows(solution: Solved) -> Rows:
     if "price_of_anarchy" in details:
         rows.append(("price of anarchy", f"{details['price_of_anarchy']:.8g}"))
     if (start := details.get("warm_start")) and "relative_gap" in start:
-        effort = f"{start['iterations']} iterations and {start['seconds']:.2f} s"
+        effort = f"{counted(start['iterations'], 'iteration')} and {start['seconds']:.2f} s"
         rows.append(("warm start", f"{start['method']} reached gap {start['relative_gap']:.2e} in {effort}"))
     elif start and is_design(solution):
         effort = f"{_equilibria(start['equilibria'])} and {start['seconds']:.2f} s"
@@ -162,7 +162,8 @@ def _solver_text(solution: Solved) -> str:
     if not solver["rounds"]:
         return "was not run"
     effort = (
-        f"{solver['iterations']} iterations over {counted(solver['rounds'], 'round')} and {solver['seconds']:.2f} s"
+        f"{counted(solver['iterations'], 'iteration')} over {counted(solver['rounds'], 'round')} "
+        f"and {solver['seconds']:.2f} s"
     )
     if is_design(solution):
         starts = solution.details.get("starts")
@@ -199,7 +200,7 @@ def shown_decisions(decisions: pd.DataFrame, most: int) -> tuple[str, pd.DataFra
     sizes = decisions[["value", "present"]].abs().max(axis=1).groupby(decisions["column"]).transform("max")
     change = (decisions["value"] - decisions["present"]).abs() / sizes
     changed = change[change > _UNCHANGED]
-    title = f"Of {len(decisions):,} decisions, {len(changed):,} changed"
+    title = f"Of {counted(len(decisions), 'decision')}, {len(changed):,} changed"
     title += f". These {most} changed most" if len(changed) > most else ""
     return title, decisions.loc[changed.nlargest(most).index.sort_values()]
 

@@ -38,7 +38,9 @@ class SelectLink:
     _links: pd.DataFrame = field(kw_only=True)
 
     def __repr__(self) -> str:
-        return f"<SelectLink: {self.flow:,.10g} trips of {counted(len(self._od), 'pair')} use {self._in_words()}>"
+        return (
+            f"<SelectLink: {counted(self.flow, 'trip')} of {counted(len(self._od), 'O-D pair')} on {self._in_words()}>"
+        )
 
     @property
     def od(self) -> pd.DataFrame:

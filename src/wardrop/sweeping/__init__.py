@@ -48,7 +48,7 @@ def sweep(
     for point, row in runners.run(chains, count, scheduler):
         rows[point.key] = row
         store.put(point.key, row)
-        log.info("%d of %d points are done", len(rows), len(grid))
+        log.info("Points done: %d of %d", len(rows), len(grid))
     table = points.table(grid, rows)
     store.finish(table)
     return table

@@ -120,7 +120,7 @@ def test_a_built_model_with_own_conditions_takes_a_constraint(tmp_path):
         (("    return model\n", "    return 1 / 0\n"), "raised ZeroDivisionError"),
         (("    return model\n", "    return None\n"), "returned nothing"),
         (("    return model\n", "    model.del_component('vehicles')\n    return model\n"), "no Var `vehicles`"),
-        (("    return model\n", "    model.objective.deactivate()\n    return model\n"), "0 active objectives"),
+        (("    return model\n", "    model.objective.deactivate()\n    return model\n"), "no active objectives"),
         (("build, model=", "build, routing='origins', model="), "takes no routing="),
     ],
 )

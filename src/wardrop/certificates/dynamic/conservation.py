@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from wardrop.basics.compiled import exact_sum
+from wardrop.basics.errors import counted
 from wardrop.basics.frozen import Floats, Ints
 from wardrop.certificates.certificate import Certificate, ratio
 from wardrop.certificates.edit import with_edit
@@ -56,7 +57,7 @@ class Checks:
         if count := int((~(relative <= TOLERANCE)).sum()):
             link = flows.instance.name_link(flows.commodities.arc[column if edges is None else edges[column]])
             step = point // flows.instance.clock.stages + 1
-            others = f", and in {count - 1:,} more places" if count > 1 else ""
+            others = f", and in {counted(count - 1, 'more place')}" if count > 1 else ""
             self.failures.append(f"{sentence} {link} in step {step}, by {errors[point, column]:.6g}{others}.")
 
     def certificate(self, gap: float, bound: float | None, **measures: Any) -> Certificate:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from wardrop.basics.errors import counted
 from wardrop.basics.frozen import Flags, Ints
 from wardrop.formats.gmns.uses import Users
 from wardrop.problem.headers import Column
@@ -47,7 +48,9 @@ def by_lane(table: Table, roads: Table, users: Users, allowed: Flags) -> tuple[T
             roads.cell("road", int(shared.argmax())),
             shared.sum(),
         )
-    fact("assumed", f"{(of_any < lanes).sum():,} links lose the capacity of lanes that none of the trips may use.")
+    if narrowed := int((of_any < lanes).sum()):
+        losers = counted(narrowed, "link loses", "links lose")
+        fact("assumed", f"{losers} the capacity of lanes that none of the trips may use.")
     share = np.divide(of_any, lanes, out=np.ones(len(roads)), where=lanes > 0)
     frame = roads.frame.assign(lanes=lanes, open_share=share)
     return replace(roads, frame=frame), allowed & ((of_mode > 0) | (lanes == 0))

@@ -111,7 +111,10 @@ def one_way(table: Table, ids_are_labels: bool) -> Table:
     frame = frame.assign(link=frame.get("link", road), road=road)
     direction = _first(table.numbers("direction"), table.numbers("directed"))
     if blank := int(np.isnan(direction).sum()):
-        fact("assumed", f"The {blank:,} links without a value for directed are one-way.")
+        fact(
+            "assumed",
+            f"The {counted(blank, 'link')} without a value for directed {'is' if blank == 1 else 'are'} one-way.",
+        )
     _warn_of_dir_flag(table, np.isnan(direction))
     rows = np.append(np.arange(len(table)), np.flatnonzero(direction == 0))
     is_added = np.arange(len(rows)) >= len(table)
@@ -170,7 +173,7 @@ def as_links(roads: Table, conventions: Conventions, units: Units | None, period
     roads.refuse(np.isnan(time) & ~closed, "there is no time. Give a length and a free_speed, or vdf_fftt in minutes.")
     for default, name in (("b = 0.15", "vdf_alpha"), ("power = 4", "vdf_beta")):
         if count := int((np.isnan(roads.numbers(name)) & ~closed).sum()):
-            fact("assumed", f"{default} on the {count:,} links that give none.")
+            fact("assumed", f"{default} on the {counted(count, 'link that gives', 'links that give')} none.")
     columns = {
         **{name: roads.frame[name] for name in ("link", "from_node", "to_node")},
         "free_flow_time": np.where(closed, np.inf, time),
@@ -222,7 +225,7 @@ def _capacity(roads: Table, conventions: Conventions, period: Period, closed: Fl
     if not conventions.capacity_is_per_lane:
         lanes = np.ones(len(roads))
     elif count := int((np.isnan(whole) & np.isnan(roads.numbers("lanes")) & ~closed).sum()):
-        fact("assumed", f"lanes = 1 on the {count:,} links that give none.")
+        fact("assumed", f"lanes = 1 on the {counted(count, 'link that gives', 'links that give')} none.")
     peak = roads.numbers("vdf_plf", 1.0)
     roads.refuse(peak == 0, "the peak load factor is 0. Give one above 0, or leave it blank.")
     scope = "of one lane" if conventions.capacity_is_per_lane else "of the whole link"

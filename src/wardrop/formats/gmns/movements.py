@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
+from wardrop.basics.errors import counted
 from wardrop.basics.frozen import Flags, Ints
 from wardrop.formats.gmns.uses import Users
 from wardrop.problem.headers import Column
@@ -80,13 +81,14 @@ def _allowed_turns(table: Table, listed: pd.DataFrame, every: pd.DataFrame, user
     turns["banned"] = turns["free_flow_time"].isna()
     is_listed = (~turns["banned"]).groupby([turns[name] for name in _TURN]).transform("any")
     turns = turns[is_listed | (turns["before"] != turns["after"])]  # a U-turn needs no ban
-    fact("assumed", f"Penalties are in seconds. {turns['banned'].sum():,} turns that no movement lists are banned.")
+    unlisted = counted(turns["banned"].sum(), "turn that no movement lists is", "turns that no movement lists are")
+    fact("assumed", f"Penalties are in seconds. {unlisted} banned.")
     return turns.assign(line=turns["node_id"].map(listed.groupby("node_id")["line"].min()))
 
 
 def _banned(table: Table, listed: pd.DataFrame, ban: float) -> pd.DataFrame:
     is_ban = table.numbers("penalty", 0.0) >= ban
-    fact("assumed", f"{is_ban.sum():,} movements with a penalty of {ban:g} or more are banned. All others are free.")
+    fact("assumed", f"A penalty of {ban:g} or more bans {counted(is_ban.sum(), 'movement')}. All others are free.")
     if not is_ban.all():
         warn(
             "%s: in this dialect a penalty of %g or more bans a turn, and other rows have no effect. Rows like that: "

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from wardrop.basics.errors import counted
 from wardrop.formats.any_table import columns_of
 from wardrop.formats.gmns.conventions import Conventions, Zones
 from wardrop.formats.gmns.files import Folder
@@ -59,7 +60,8 @@ def as_nodes(
     is_linked = node.isin(pd.concat((roads.frame["from_node"], roads.frame["to_node"]))).to_numpy()
     through = np.where(is_closed & is_linked, 0.0, np.nan)
     through = np.where(np.isnan(table.numbers("through")), through, table.numbers("through"))
-    fact("assumed", f"{(through == 0).sum():,} centroids are closed to through traffic. Any other zone may be passed.")
+    centroids = counted((through == 0).sum(), "centroid is", "centroids are")
+    fact("assumed", f"{centroids} closed to through traffic. Any other zone may be passed.")
 
     is_shared = members.duplicated(keep=False).to_numpy() | members.index.duplicated(keep=False)
     nodes = pd.DataFrame({"node": node, "zone": members[~is_shared], "through": through}, index=node.index)

@@ -7,7 +7,7 @@ from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
-from wardrop.basics.errors import InfeasibleError, some
+from wardrop.basics.errors import InfeasibleError, counted, some
 from wardrop.basics.frozen import Flags, Floats, Ints
 from wardrop.graph.graph import Pairs
 from wardrop.graph.shortest_paths import least_costs, tree_from
@@ -76,7 +76,7 @@ class DynamicInstance(NamedGraph):
     def describe(self) -> str:
         clock = self.clock
         unit = clock.unit if clock.step == 1 else f"{clock.unit}s"
-        text = f"{self.size_in_words(self.pairs)}, {clock.steps:,} steps of {clock.step:g} {unit}"
+        text = f"{self.size_in_words(self.pairs)}, {counted(clock.steps, 'step')} of {clock.step:g} {unit}"
         return f"{text} with {clock.stages} Radau points each" if clock.stages > 1 else text
 
     def name_pair(self, w: int | np.integer) -> str:

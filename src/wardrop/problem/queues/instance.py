@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wardrop.basics.errors import InfeasibleError, some
+from wardrop.basics.errors import InfeasibleError, counted, some
 from wardrop.basics.frozen import Flags, Floats, Ints
 from wardrop.graph.graph import Graph, Pairs, make_graph
 from wardrop.graph.shortest_paths import least_costs, tree_from
@@ -55,7 +55,7 @@ class QueueInstance(NamedGraph):
     def describe(self) -> str:
         clock = self.clock
         unit = clock.unit if clock.step == 1 else f"{clock.unit}s"
-        steps = f"{clock.steps:,} steps of {clock.step:g} {unit}"
+        steps = f"{counted(clock.steps, 'step')} of {clock.step:g} {unit}"
         return f"{self.size_in_words(self.pairs)}, {steps}, {self.route_choice} route choice"
 
     def name_pair(self, w: int | np.integer) -> str:

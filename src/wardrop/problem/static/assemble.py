@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from wardrop.basics.errors import InfeasibleError
+from wardrop.basics.errors import InfeasibleError, counted
 from wardrop.basics.frozen import Flags, Floats
 from wardrop.graph.graph import Graph
 from wardrop.graph.junctions import Turns, expand
@@ -119,7 +119,8 @@ def _without_unroutable(instance: StaticInstance) -> StaticInstance:
     if not kept.any():
         raise InfeasibleError("None of the trips has a route. Check the directions of the links, and the zones.")
     if dropped := float(instance.trips[~kept].sum()):
-        warn("%.10g trips of %d pairs have no route, and are left out.", dropped, (~kept).sum())
+        lost = f"{counted(dropped, 'trip')} of {counted((~kept).sum(), 'O-D pair')}"
+        warn("%s %s left out.", lost, "has no route, and is" if dropped == 1 else "have no route, and are")
     return replace(
         instance,
         pairs=instance.pairs.select(kept),

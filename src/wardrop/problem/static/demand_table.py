@@ -60,7 +60,8 @@ def _curves(table: Table, settings: Settings) -> tuple[Floats, Floats]:
     table.refuse((elasticity > 0) & (slope > 0), "there is an elasticity and a slope. Leave one of them empty.")
     blank = np.isnan(table.numbers("elasticity")) & np.isnan(table.numbers("slope"))
     if settings.elasticity and not blank.all():
-        warn("%s: %d rows keep their own demand curve in place of the elasticity.", table.source, (~blank).sum())
+        rows = counted((~blank).sum(), "row keeps its", "rows keep their")
+        warn("%s: %s own demand curve in place of the elasticity.", table.source, rows)
     return np.where(blank, settings.elasticity, elasticity), slope
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from wardrop.basics.compiled import exact_sum
-from wardrop.basics.errors import InfeasibleError, InputError, some
+from wardrop.basics.errors import InfeasibleError, InputError, counted, some
 from wardrop.basics.frozen import Flags, Floats, Ints, Position
 from wardrop.graph.graph import Pairs
 from wardrop.graph.junctions import Turns
@@ -337,7 +337,7 @@ class StaticInstance(NamedGraph):
         found = shortest_paths(self.graph, self.pairs, self.barred(self.vdf[..., costs.FREE_FLOW]))
         if len(cut_off := np.flatnonzero(np.isinf(found.cost))):
             raise InfeasibleError(
-                f"{self.trips[cut_off].sum():,.10g} trips have no route: "
+                f"{counted(self.trips[cut_off].sum(), 'trip has', 'trips have')} no route: "
                 f"{some(map(self.name_pair, cut_off), len(cut_off))}. Add or open links, lift bans, let traffic pass "
                 "through the zones on the way, or leave those trips out with --drop-unroutable."
             )

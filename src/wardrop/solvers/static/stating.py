@@ -125,7 +125,7 @@ def _fault(formulation: Formulation, model: Any, start: StaticFlows) -> str | No
         if len(objectives) != instance.shape[0]:
             return "needs one objective for each mode. Index the Objective by model.modes."
     elif len(objectives) != 1:
-        return f"has {len(objectives)} active objectives. Leave exactly one active."
+        return f"has {len(objectives) or 'no'} active objectives. Leave exactly one active."
     if formulation.conditions == "own":
         return None
     if instance.is_elastic and not demand_variables(model):
