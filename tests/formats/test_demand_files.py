@@ -104,7 +104,7 @@ def test_omx_refusals(tmp_path):
         file.create_dataset("data/am", (10**6, 10**6), float, chunks=True)
     with pytest.raises(wardrop.InputError, match="over the limit"):
         flows(tmp_path, demand=tmp_path / "huge.omx")
-    with pytest.raises(wardrop.InputError, match="0 arrays"):
+    with pytest.raises(wardrop.InputError, match="no arrays"):
         flows(tmp_path, demand=omx(tmp_path / "b.omx", {"am": h5py.ExternalLink("a.omx", "data/am")}))
     with pytest.raises(wardrop.InputError, match="no whole OMX"):
         flows(write(tmp_path, c_omx="text"), demand=tmp_path / "c.omx")
