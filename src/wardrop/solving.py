@@ -109,6 +109,7 @@ def solve(
         if is_exact:
             chosen = held.formulation if held else formulation_for(problem, formulation)
             name, gap = EXACT, gap or _default_gap(problem, chosen, is_edited)
+            run.target_gap = gap
             request = _request(problem, run, gap, chosen, solver, options, edit_for(edit), held)
             outcome = _exact(problem, request, None if held else warm_start, options)
         else:

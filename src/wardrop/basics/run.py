@@ -61,6 +61,16 @@ def quietly() -> Iterator[None]:
         _IS_QUIET.reset(token)
 
 
+def log_step(text: str, done: int, total: int, *, always: bool = False) -> None:
+    """Say how far a job of many solves has come.
+
+    A record of the log may have `done`, a fraction for a progress bar. With `is_of_job`, that is of the whole job and not
+    of one solve. A record that has `always` is shown however soon it comes, and even within `quietly`.
+    """
+    extra = {"done": done / total, "is_of_job": True}
+    log.info("%s", text, extra=extra | {"always": True} if always else extra)
+
+
 @contextmanager
 def without_collecting() -> Iterator[None]:
     """For work that makes many objects and keeps them. The garbage collector would only walk them again and again."""
@@ -102,6 +112,7 @@ class Run:
     history: list[Step] = field(default_factory=list)
     interrupted: bool = False
     started: float = field(default_factory=CLOCK.now)
+    target_gap: float = 0.0  # only for showing progress; 0 where the method has none
 
     @property
     def seconds(self) -> float:
@@ -117,7 +128,14 @@ class Run:
     def record(self, stage: str, iteration: int, gap: float, objective: float) -> None:
         self.history.append(Step(stage, iteration, self.seconds, float(gap), float(objective)))
         value = "" if math.isnan(objective) else f", objective {objective:.12g}"
-        log.info("%s, iteration %d: gap %.2e%s", stage, iteration, gap, value)
+        log.info("%s, iteration %d: gap %.2e%s", stage, iteration, gap, value, extra={"done": self._done(gap)})
+
+    def _done(self, gap: float) -> float | None:
+        """The part of the way from the first gap to the target that lies behind, on a logarithmic scale."""
+        first = abs(self.history[0].relative_gap)
+        if not (0 < self.target_gap < first < math.inf and math.isfinite(gap)):
+            return None
+        return max(0.0, math.log(first / max(abs(gap), self.target_gap)) / math.log(first / self.target_gap))
 
     @contextmanager
     def catching_interrupts(self) -> Iterator[None]:

@@ -5,20 +5,25 @@ from typing import Annotated, Any
 from typer import Argument
 
 import wardrop
-from wardrop.cli.options import Json, Out, with_case_options
-from wardrop.cli.streams import finish, working
+from wardrop.cli.case_options import with_case_options
+from wardrop.cli.files import finish
+from wardrop.cli.options import (
+    Json,
+    Out,
+)
+from wardrop.cli.streams import working
 
 
 @with_case_options
 def diff(
     base: Annotated[str, Argument(metavar="BASE", help="A folder of results, or a case to solve.")],
-    other: Annotated[str, Argument(metavar="OTHER", help="The same. Every change is OTHER less BASE.")],
+    other: Annotated[str, Argument(metavar="OTHER", help="A second folder or case. Every change is OTHER less BASE.")],
     out: Out = None,
     as_json: Json = False,
     *,
     changes: dict[str, Any],
 ) -> None:
-    """Set two scenarios side by side, and say which changes are real."""
+    """Compare two scenarios, and say which changes are real."""
     from wardrop.cli.printing import difference_text
     from wardrop.formats.result_folder import DIFFERENCE, REPORT, check_results
 

@@ -1,6 +1,7 @@
-"""Warnings and progress on standard error."""
+"""Warnings and progress on standard error: a bar on a terminal, and plain lines in a pipe or a file."""
 
 import logging
+import os
 import sys
 import time
 from collections.abc import Iterator
@@ -8,13 +9,13 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from rich.progress import Progress
+    from wardrop.cli.progress_bar import Bar
 
-_QUIET_SECONDS = 2.0  # a command that ends sooner shows no progress
+_QUIET_SECONDS = 2.0  # between two plain lines, and before the first
 
 
 class _Lines(logging.Handler):
-    """For a pipe or a file: every warning, and a line of progress whenever the command has been silent for a while."""
+    """Every warning, and a line of progress whenever the command has been silent for a while."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -23,58 +24,52 @@ class _Lines(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         if record.levelno >= logging.WARNING:
             print(f"Warning: {record.getMessage()}", file=sys.stderr)
-        elif time.perf_counter() - self._shown >= _QUIET_SECONDS or getattr(record, "always", False):
-            self.show(record.getMessage())
+        else:
+            self.show(record)
 
-    def show(self, message: str) -> None:
-        self._shown = time.perf_counter()
-        print(f"[{self._shown - self._started:5.0f} s] {message}", file=sys.stderr)
+    def show(self, record: logging.LogRecord) -> None:
+        now = time.perf_counter()
+        if now - self._shown >= _QUIET_SECONDS or hasattr(record, "always"):
+            self._shown = now
+            print(f"[{now - self._started:5.0f} s] {record.getMessage()}", file=sys.stderr)
 
-    def clear(self) -> None:
-        """Lines stay where they are."""
 
+class _Terminal(_Lines):
+    """A bar, which Rich keeps up to date below the warnings."""
 
-class _Spinner(_Lines):
-    """For a terminal: one line of progress, which Rich keeps up to date below the warnings."""
+    _bar: "Bar | None" = None
 
-    _progress: "Progress | None" = None
+    def show(self, record: logging.LogRecord) -> None:
+        if self._bar is None:
+            from wardrop.cli.progress_bar import Bar
 
-    def show(self, message: str) -> None:
-        if self._progress is None:
-            from rich.console import Console
-            from rich.progress import Progress, SpinnerColumn, TextColumn
-
-            columns = SpinnerColumn(), TextColumn("{task.description}", markup=False)
-            self._progress = Progress(
-                *columns, console=Console(stderr=True), transient=True, redirect_stdout=sys.stdout.isatty()
-            )
-            self._progress.add_task("")
-            self._progress.start()
-        seconds = time.perf_counter() - self._started
-        self._progress.update(self._progress.task_ids[0], description=f"[{seconds:.0f} s] {message}")
+            self._bar = Bar(self._started)
+            self._bar.start()
+        self._bar.show(record)
 
     def clear(self) -> None:
-        if self._progress is not None:
-            self._progress.stop()
-            self._progress = None
+        if self._bar is not None:
+            self._bar.stop()
+            self._bar = None
 
 
 @contextmanager
 def reporting() -> Iterator[None]:
-    log, handler = logging.getLogger("wardrop"), _Spinner() if sys.stderr.isatty() else _Lines()
+    can_redraw = sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
+    log, handler = logging.getLogger("wardrop"), _Terminal() if can_redraw else _Lines()
     level = log.level
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     try:
         yield
     finally:
-        handler.clear()
+        clear_progress()
         log.removeHandler(handler)
         log.setLevel(level)
 
 
 def clear_progress() -> None:
-    """Take the line of progress off the terminal, before a result is printed."""
+    """Take the bar off the terminal, before a result is printed."""
     for handler in logging.getLogger("wardrop").handlers:
-        if isinstance(handler, _Lines):
+        if isinstance(handler, _Terminal):
             handler.clear()

@@ -3,19 +3,19 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Option
-
 from wardrop.basics.errors import InputError
+from wardrop.cli.help import RESULTS
+from wardrop.cli.options import option
 
 if TYPE_CHECKING:
     from wardrop.case import Problem
     from wardrop.solution import Solution
 
 SelectedLinks = Annotated[
-    list[str] | None, Option(metavar="ID,...", help="Find the pairs that use these links, and where else they go.")
+    list[str] | None, option(RESULTS, "ID,...", "Find the O-D pairs that use these links, and where else they go.")
 ]
 SelectMatch = Annotated[
-    str | None, Option(metavar="any|all", help="Whether a selected trip uses any of those links (the default), or all.")
+    str | None, option(RESULTS, "any|all", "Whether a selected trip uses any of those links (the default), or all.")
 ]
 _TABLES = ("select_link_od", "select_link_links")
 

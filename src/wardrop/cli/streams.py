@@ -4,12 +4,8 @@ import atexit
 import ctypes
 import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, redirect_stdout
-from pathlib import Path
-from typing import Any
-
-from typer import Exit
 
 from wardrop.cli.progress import clear_progress
 
@@ -26,17 +22,6 @@ def working(as_json: bool) -> Iterator[None]:
             yield
         finally:
             clear_progress()
-
-
-def finish(
-    result: Any, text: Callable[[Any], str], out: Path | None, as_json: bool, succeeded: bool, **saving: bool
-) -> None:
-    from wardrop.formats.output import json_text
-
-    if out:
-        result.save(out, **saving)
-    print(json_text(result.summary()).rstrip() if as_json else text(result))
-    raise Exit(int(not succeeded))
 
 
 @contextmanager

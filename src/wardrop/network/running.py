@@ -151,6 +151,7 @@ def _run(
     heuristic: Heuristic, case: Any, run: Run, gap: float | None, options: Mapping[str, Any], paths: Paths | None = None
 ) -> Outcome[Any]:
     gap = heuristic.gap if gap is None else gap
+    run.target_gap = run.target_gap or gap  # a warm start leaves that of the exact solve
     options, iterations = split_options(heuristic, options)
     arguments = {"gap": gap, "rng": np.random.default_rng(run.seed), "run": run, "stopped": lambda: bool(run.stopped)}
     asked = positional_names(heuristic.solve)[1:]
