@@ -10,7 +10,7 @@ TUTORIAL = ROOT / "docs" / "tutorial.ipynb"
 # What the text says of the results, run as a last cell.
 CLAIMS = """
 assert exact.status == calmed.status == "optimal"
-assert rough.status == "approximate" and verdict.passed and 10 < verdict.max_flow_error < 200
+assert rough.status == "approximate" and verdict.passed and verdict.max_flow_error > 100
 assert exact.table("paths").groupby(["origin", "destination"]).cost.agg(lambda cost: cost.max() - cost.min()).max() < 1e-9
 
 links = wardrop.load("town").links.assign(toll=calmed.links.charge)
@@ -22,7 +22,9 @@ assert Path("results/report.html").exists()
 
 def tables_of_flows(notebook):
     """They are rounded, and hold neither times nor round-off, so they are the same on every machine."""
-    texts = [output.get("data", {}).get("text/plain", "") for cell in notebook.cells for output in cell.get("outputs", [])]
+    texts = [
+        output.get("data", {}).get("text/plain", "") for cell in notebook.cells for output in cell.get("outputs", [])
+    ]
     return [text.split() for text in texts if "volume_capacity_ratio" in text or "flow_change" in text]
 
 
