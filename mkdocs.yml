@@ -27,7 +27,9 @@ nav:
   - Home: index.md
   - Getting started:
       - tutorial.md
+      - user-equilibrium.md
       - results.md
+      - glossary.md
   - Static models:
       - multimode.md
       - limits.md
@@ -66,6 +68,8 @@ nav:
       - api.md
       - validation.md
       - performance.md
+      - references.md
+      - upgrading.md
       - architecture.md
 
 theme:

@@ -11,11 +11,15 @@ from support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r'^```(\w+)(?: title="(.*)")?\n((?s:.*?))^```', re.MULTILINE)
+COMMAND = re.compile(r"(?:^|bin/)wardrop (.*)", re.MULTILINE)
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if "```" in page.read_text("utf-8")], ids=lambda page: page.name
-)
+def has_samples(page):
+    blocks = BLOCK.findall(page.read_text("utf-8"))
+    return any(language != "sh" or COMMAND.search(text) for language, _, text in blocks)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if has_samples(page)], ids=lambda page: page.name)
 @pytest.mark.thorough
 def test_the_samples_run(page, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -34,7 +38,7 @@ def test_the_samples_run(page, cli, tmp_path, monkeypatch):
             ran += 1
         else:
             assert language == "sh"
-            for command in re.findall(r"(?:^|bin/)wardrop (.*)", text, re.MULTILINE):
+            for command in COMMAND.findall(text):
                 result = cli(*shlex.split(command, comments=True))
                 assert result.status == 0, result.err
                 ran += 1
@@ -47,3 +51,10 @@ def test_the_links_lead_somewhere(page):
         assert (page.parent / target).exists(), target
         if target.endswith(".py") and text.startswith("`") and ".py" not in text:
             assert f"def {text.strip('`').split('.')[-1]}(" in (page.parent / target).read_text("utf-8")
+
+
+def test_every_page_is_in_the_navigation_of_the_site():
+    """The site's own build checks this too, and the anchors, but needs the extra `docs`."""
+    listed = re.findall(r"^ +- ([\w-]+)\.md$", (ROOT / "mkdocs.yml").read_text("utf-8"), re.MULTILINE)
+    pages = [page.stem for page in (ROOT / "docs").iterdir() if page.suffix in (".md", ".ipynb")]
+    assert sorted(listed) == sorted(pages)
