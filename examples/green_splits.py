@@ -8,7 +8,7 @@ GREEN = 20  # seconds that the two approaches share
 
 
 def delay(link, x):
-    """`link.green` is the green of the northern approach, whose traffic may take a bypass instead."""
+    """The volume-delay function. `link.green` is the green of the northern approach, which has a bypass."""
     if link.link == "north":
         return 2 + x / link.green
     if link.link == "west":

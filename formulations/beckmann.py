@@ -2,8 +2,8 @@
 
     min  Σ_a ∫₀^x_a t_a  −  Σ_rs ∫₀^q_rs B_rs
 
-over the flows x that carry the trips q within the limits: Liu and Huang's (2.1)-(2.2). t is a link's cost, and B the
-inverse of a pair's demand curve. For the system optimum, t is the marginal cost.
+over the link flows x that carry the trips q within the limits (their equations 2.1 and 2.2). t is a link's cost, and B
+the inverse of an O-D pair's demand curve. For the system optimum, t is the marginal cost.
 """
 
 from typing import Any

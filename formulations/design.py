@@ -1,10 +1,11 @@
-"""Design with the equilibrium as a constraint: a mathematical program with equilibrium constraints.
+"""Network design with the user equilibrium as a constraint: a mathematical program with equilibrium constraints.
 
     min  F(y, x) + ρ Σ_p h_p (C_p − μ),   subject to  C_p(x, y) − μ ≥ 0,  h ≥ 0
 
-y are the decisions, and F is the planner's objective. h is a path's flow, C its cost, and μ the least cost of its pair.
-The sum is zero at an equilibrium and nowhere else. As in Leyffer, López-Calva and Nocedal, "Interior methods for
-mathematical programs with complementarity constraints", it is a penalty, and the solver raises ρ until it vanishes.
+y are the decisions, x the link flows, and F the planner's objective. h is a path's flow, C its cost, and μ the least
+cost of its O-D pair. The sum is zero at an equilibrium and nowhere else. As in Leyffer, López-Calva and Nocedal,
+"Interior methods for mathematical programs with complementarity constraints", it is a penalty, and the solver raises ρ
+until it vanishes.
 
 The `planner` adds the decisions, with the `trips` and `limit` that follow from them, and gives the costs and F in them.
 """
@@ -87,7 +88,10 @@ def add_wardrop_conditions(model: ConcreteModel, case: StaticCase, routing: Rout
 
 
 def add_demand_curves(model: ConcreteModel, case: StaticCase) -> None:
-    """q = D(u). On a linear curve even the first trip may be made at a `loss`, and then none is."""
+    """Put the trips q on their demand curve at the least cost.
+
+    On a linear demand curve even the first trip may cost more than it is worth, by `loss`, and then none is made.
+    """
     curves = case.pairs.reindex(columns=["elasticity", "slope", "free_flow_cost"], fill_value=0.0)
     elasticity, slope, u0 = (column.to_dict() for _, column in curves.items())
     q, linear = model.demand, [rs for rs in model.elastic_pairs if slope[rs] > 0]

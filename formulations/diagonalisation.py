@@ -1,4 +1,10 @@
-"""Chen, Zhou and Zhu's (36): Beckmann's program for each mode in turn, with the flows of the others frozen."""
+"""Diagonalisation: Beckmann's program for each mode in turn, with the flows of the other modes held fixed.
+
+    min  Σ_a ∫₀^x_ja t_ja  −  Σ_rs ∫₀^q_jrs B_jrs,   for each mode j
+
+x is the mode's link flow and t its cost, q its trips and B the inverse of their demand curve. Flows that no mode
+changes are a user equilibrium. This is equation 36 of Chen, Zhou and Zhu.
+"""
 
 from typing import Any
 

@@ -2,8 +2,9 @@
 
     min  Σ_k Σ_a Δt (∫₀ᵘ g1 + ∫₀ᵛ g2),  where g1 = C(x) / 2 + α u² and g2 = C(x) / 2 + β v²
 
-over the inflows u and outflows v of each route p, link a and step k. x is a link's vehicles at the start of the step.
-The signals (8)-(9) hold because the routing leaves out the flows that they make zero.
+over the inflows u and outflows v of each route p, link a and step k. x is a link's vehicles at the start of the step,
+C its volume-delay function, and α and β its inflow and outflow factors. Nothing passes a red signal, because the routing
+has no variable for such a flow.
 """
 
 from typing import Any
@@ -29,12 +30,12 @@ def build(case: DynamicCase, routing: TimedRoutes) -> ConcreteModel:
     model.cohorts, model.followers = index_set(routing.cohorts), index_set(routing.forerunners)
     model.alpha = link_parameter(model, case, "inflow_factor")
     model.beta = link_parameter(model, case, "outflow_factor")
-    u = add_flows(model, "route_inflow", model.entries)  # (6), (8)
-    v = add_flows(model, "route_outflow", model.exits)  # (6), (9)
-    add_conservation(model, case, routing, u, v, model.steps)  # (3)-(5)
+    u = add_flows(model, "route_inflow", model.entries)
+    v = add_flows(model, "route_outflow", model.exits)
+    add_conservation(model, case, routing, u, v, model.steps)  # at each node of each route
 
     @model.Constraint(model.cohorts)
-    def propagation(model: ConcreteModel, p: int, a: Any, k: int) -> Any:  # (13): a cohort leaves whole, in its turn
+    def propagation(model: ConcreteModel, p: int, a: Any, k: int) -> Any:  # a cohort leaves whole, in its turn
         entries, exits = routing.cohorts[p, a, k]
         return quicksum(v[p, a, t] for t in exits) == quicksum(u[p, a, t] for t in entries)
 
@@ -50,14 +51,14 @@ def build(case: DynamicCase, routing: TimedRoutes) -> ConcreteModel:
         return model.vehicles[a, k - 1] if k > 1 else 0.0
 
     @model.Constraint(model.links, model.steps)
-    def state(model: ConcreteModel, a: Any, k: int) -> Any:  # (1), (10)
+    def state(model: ConcreteModel, a: Any, k: int) -> Any:  # a link keeps what entered and has not left
         return model.vehicles[a, k] == at_start(a, k) + inflow[a, k] - outflow[a, k]
 
     def step_cost(a: Any, k: int) -> Any:
         crowding = (inflow[a, k] + outflow[a, k]) / 2 * case.link_time(a, at_start(a, k))
         return crowding + model.alpha[a] / 3 * inflow[a, k] ** 3 + model.beta[a] / 3 * outflow[a, k] ** 3
 
-    model.base_objective = Expression(expr=quicksum(step_cost(a, k) for a in model.links for k in model.steps))  # (14)
+    model.base_objective = Expression(expr=quicksum(step_cost(a, k) for a in model.links for k in model.steps))
     model.objective = Objective(expr=model.base_objective)
     return model
 

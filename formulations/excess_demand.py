@@ -2,7 +2,8 @@
 
     min  Σ_a ∫₀^x_a t_a  +  Σ_rs ∫₀^e_rs W_rs,   where  q_rs + e_rs = D_rs(u0)  and  W(e) = B(D(u0) − e)
 
-is their (3.2)-(3.3). D(u0) is the demand at free flow, e the excess demand, and B the inverse of the demand curve.
+x is a link's flow and t its cost. For each O-D pair, q is the trips made, D(u0) the demand at the free-flow cost, e the
+excess demand, and B the inverse of the demand curve. These are their equations 3.2 and 3.3.
 """
 
 from typing import Any

@@ -4,7 +4,9 @@
     T = g + R,  where g = G(u) + (A(t) − A(u)) / s  and  t = L_tail + t0
 
 y is the flow of origin o and step k on link a, T the time at which its last vehicle leaves, and L the earliest arrival
-at a node. A counts the arrivals of all origins at the stop line, s is the saturation flow, and u is when the queue began.
+at a node. That vehicle reaches the stop line at t, after the free-flow time t0. A counts the arrivals of all origins
+there, s is the saturation flow, and u is when the queue began.
+
 G is the green time so far, and R the red time before the vehicle leaves. The optimum is zero, and is an equilibrium.
 `pieces` says which smooth piece of each function holds, and the solver states the model again until they are right.
 """

@@ -2,9 +2,11 @@
 
     min  Σ_a ∫₀^x_a t_a  +  (1/θ) Σ_d Σ_a x_a^d ln (x_a^d / X_i^d)
 
-x_a^d is the flow on arc a to destination d, and X_i^d all that leaves the arc's tail i for d. The second term is Fisk's
-Σ_p h_p ln (h_p / q) over the paths, which Akamatsu's decomposition writes in link flows. With several modes j, each
-one's term has the weight that its costs have in the first.
+t is a link's cost, and θ says how sharply travellers tell costs apart. x_a^d is the flow on arc a to destination d, and
+X_i^d all that leaves the arc's tail i for d.
+
+The second term is Fisk's Σ_p h_p ln (h_p / q), over the path flows h and trips q, which Akamatsu's decomposition writes
+in link flows. With several modes j, each one's term has the weight that its costs have in the first.
 """
 
 from typing import Any

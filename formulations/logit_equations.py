@@ -1,9 +1,10 @@
-"""The logit equilibrium as a system of equations, for costs that have no potential and so no Fisk's program.
+"""The logit equilibrium as a system of equations, for asymmetric costs, which Fisk's program cannot state.
 
     x_a^d = X_i^d p_a^d,    p_a^d = exp(−θ (t_a + V_k^d − V_i^d)),    Σ_a p_a^d = 1 over the exits of each node
 
-Of the flow X_i^d that comes to node i on its way to d, the share p_a^d takes the arc a from i to k. V is the expected least
-cost from a node to d. This is Baillon and Cominetti's Markovian traffic equilibrium, for each mode j.
+Of the flow X_i^d that comes to node i on its way to d, the share p_a^d takes the arc a from i to k. t is the arc's cost, and
+V the expected least cost from a node to d. This is Baillon and Cominetti's Markovian traffic equilibrium, for each
+mode j.
 """
 
 from typing import Any

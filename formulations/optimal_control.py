@@ -1,9 +1,10 @@
-"""Huang's optimal control model (1)-(5), in continuous time with pyomo.dae. Its unit of time is the step.
+"""Huang's optimal control model of dynamic assignment, in continuous time with pyomo.dae.
 
     min  ∫ Σ_a (x_a + F_a(x_a)) dt,  where dx/dt = w − u g(x), g(x) = x / (s + x) and F′ = c u g′
 
 over each link's inflow w, which is its share α of all that enters its node. x is its vehicles, u its capacity, c its
-cost, and s its storage, which is 1 in the paper's example.
+cost, and s its storage, which is 1 in the paper's example. The unit of time is the step. These are the paper's equations
+1 to 5, with the functions of its equations 36 and 38.
 """
 
 from typing import Any
@@ -33,19 +34,19 @@ def build(case: DynamicCase, routing: DynamicRouting) -> ConcreteModel:
     model.inflow = w = Var(model.links, model.points, within=NonNegativeReals)
     model.outflow = v = Var(model.links, model.points)
     for a in model.links:
-        x[a, 0].fix(model.initial[a])  # (2)
+        x[a, 0].fix(model.initial[a])
 
     @model.Constraint(model.links, model.points)
-    def state(model: ConcreteModel, a: Any, t: float) -> Any:  # (1)
+    def state(model: ConcreteModel, a: Any, t: float) -> Any:  # dx/dt = w − v
         return model.growth[a, t] == w[a, t] - v[a, t]
 
     @model.Constraint(model.links, model.points)
-    def exit_function(model: ConcreteModel, a: Any, t: float) -> Any:  # (38)
+    def exit_function(model: ConcreteModel, a: Any, t: float) -> Any:  # v = u g(x)
         return v[a, t] == model.service[a] * (x[a, t] / (model.storage[a] + x[a, t]))
 
-    add_conservation(model, case, routing, w, v, model.points)  # (3)-(4)
+    add_conservation(model, case, routing, w, v, model.points)  # at each node
 
-    def running_cost(a: Any, t: float) -> Any:  # (5) with (36), whose first term c(0) u g(x) is c(0) v
+    def running_cost(a: Any, t: float) -> Any:  # x + F(x), in which the free-flow part c(0) u g(x) is c(0) v
         delay = case.delay_integral(a, x[a, t], model.service[a])
         return model.step_length * x[a, t] + model.free_flow_time[a] * v[a, t] + delay
 

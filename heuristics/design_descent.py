@@ -22,6 +22,7 @@ RETURNS = 8  # Newton steps back to the constraints, which converge in fewer or 
 SWEEPS = 200  # over the constraints in one projection
 LARGEST_MULTIPLIER = 1e6  # in scales: a constraint that needs more cannot be met within the bounds
 ROUND_OFF = 1e-13  # of a scale
+LEAST_COSINE = 1e-8  # between a step and its change of gradient; with less, the curvature is round-off
 
 Memory = list[tuple[np.ndarray, np.ndarray]]  # steps, each with the change of the gradient along it
 
@@ -63,7 +64,7 @@ def descent(space: DesignSpace, now: Trial, tolerance: float) -> Generator[Trial
         if found is not now:
             memory.append(here.secant(there, multipliers))
             yield found
-        if refused is not None:  # it may lie beyond a kink, which the memory then takes for a sharp curve
+        if refused is not None:  # it may lie beyond a kink, which the memory then takes for high curvature
             memory.append(there.secant(Linear(space, refused), multipliers))
         now, here, memory = found, there, memory[-MEMORY:]
     return now
@@ -131,11 +132,11 @@ class Linear:
 
 def curved(memory: Memory) -> Memory:
     """The steps along which the objective was convex."""
-    return [(s, y) for s, y in memory if s @ y > 1e-8 * np.linalg.norm(s) * np.linalg.norm(y)]
+    return [(s, y) for s, y in memory if s @ y > LEAST_COSINE * np.linalg.norm(s) * np.linalg.norm(y)]
 
 
 def inverse_hessian_times(vector: np.ndarray, pairs: Memory) -> np.ndarray:
-    """Nocedal's two loops."""
+    """The two-loop recursion of L-BFGS, after Nocedal."""
     weights = []
     for step, change in reversed(pairs):
         weights.append((step @ vector) / (step @ change))

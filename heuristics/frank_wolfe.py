@@ -1,6 +1,7 @@
 """Frank and Wolfe's method, and the conjugate forms of Mitradjieva and Lindberg.
 
-Those aim at a mixture of the new loading and the last one or two targets, chosen so that the direction is conjugate to
+Each iteration moves towards the all-or-nothing loading at the present costs, as far as a line search says. The conjugate
+forms aim at a mixture of that loading and the last one or two targets, chosen so that the direction is conjugate to
 the last ones under the Hessian of the objective. Several modes move one after the other.
 """
 

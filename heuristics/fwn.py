@@ -1,7 +1,8 @@
-"""Chen, Zhou and Zhu's Frank-Wolfe-Newton method: their (22)-(35) and the nine steps after them.
+"""Chen, Zhou and Zhu's Frank-Wolfe-Newton method. The numbers of the steps are those of their paper.
 
-After L1 steps of Frank-Wolfe, each iteration takes one more, and then minimises the quadratic model of the objective
-by up to L2 searches in the plane of the last two loadings. docs/multimode.md lists what was added to keep it sound.
+After `l1` steps of Frank-Wolfe, each iteration takes one more, and then minimises the quadratic model of the objective
+by up to `l2` searches in the plane of the last two all-or-nothing loadings. It stops when no link flow changes by more
+than `epsilon` of itself. docs/multimode.md lists what was added to keep it sound.
 """
 
 from collections.abc import Generator
@@ -47,7 +48,7 @@ def moved_towards(network: Network, flows: np.ndarray, target: np.ndarray) -> np
 
 
 def is_settled(now: np.ndarray, before: np.ndarray, epsilon: float) -> bool:
-    """(34) and (35), multiplied out: a link that stays empty has settled, and one that fills has not."""
+    """Whether no flow changed by over `epsilon` of itself. A link that stays empty has settled; one that fills has not."""
     return bool((np.abs(now - before) <= epsilon * before).all())
 
 
@@ -58,11 +59,11 @@ def newton_point(network: Network, flows: np.ndarray, last: np.ndarray, l2: int,
     for _ in range(l2):
         before = point.copy()
         model_costs = gradient + hessian * (point - flows)
-        loading = network.all_or_nothing(np.maximum(model_costs, 0.0))  # (22)
+        loading = network.all_or_nothing(np.maximum(model_costs, 0.0))
         for own in network.modes.values():
-            directions = np.array([loading[own] - point[own], last[own] - point[own]])  # P and Q
+            directions = np.array([loading[own] - point[own], last[own] - point[own]])  # towards the last two loadings
             steps = best_in_triangle(directions @ model_costs[own], directions * hessian[own] @ directions.T)
-            point[own] += steps @ directions  # (23)
+            point[own] += steps @ directions
         last, point = loading, np.maximum(point, 0.0)
         if is_settled(point, before, epsilon):
             break
@@ -70,7 +71,7 @@ def newton_point(network: Network, flows: np.ndarray, last: np.ndarray, l2: int,
 
 
 def best_in_triangle(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """(λ, μ) ≥ 0 with λ + μ ≤ 1 that minimise a·v + v·b·v / 2: (27)-(28) if that is inside, and else on an edge."""
+    """(λ, μ) ≥ 0 with λ + μ ≤ 1 that minimise a·v + v·b·v / 2: the free minimum if it is inside, else on an edge."""
     if np.linalg.det(b) > SINGULAR * b[0, 0] * b[1, 1]:
         inside = np.linalg.solve(b, -a)
         if inside.min() >= 0 and inside.sum() <= 1:

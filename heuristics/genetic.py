@@ -1,6 +1,7 @@
-"""The genetic algorithm of Duan, Chu and Shi's section 3.1, for their dynamic model and for Beckmann's program.
+"""The genetic algorithm of Duan, Chu and Shi, for their dynamic system optimum and for Beckmann's program.
 
-The genes are numbers from 0 to 1 that become splitting shares, so every individual is feasible.
+The genes are numbers from 0 to 1 that become splitting shares, so every individual is feasible. A generation
+reproduces, crosses over and mutates. When progress is slow, a catastrophe mutates by a much longer step.
 """
 
 from collections.abc import Callable, Generator
@@ -23,7 +24,7 @@ def solve(
     generations: int = 100,
     step: float = 0.03,
 ) -> Generator[object, None, str | None]:
-    """`step` is the paper's Pd, by which a mutation moves a gene."""
+    """`step` is how far a mutation moves a gene (the paper's Pd)."""
     check_option("population", population, 2)
     check_option("generations", generations, 1)
     check_option("step", step, "positive")
@@ -54,7 +55,7 @@ def solve(
 
 
 def reproduce(genes: np.ndarray, values: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-    """Copies, drawn in proportion to the fitness (15), 1 − J / Σ J. They come in random order."""
+    """Copies, drawn in proportion to the fitness 1 − J / Σ J, where J is the objective. They come in random order."""
     fitness = 1 - values / (values.sum() or 1.0)
     chosen = rng.choice(len(genes), len(genes), p=fitness / fitness.sum())
     return genes[chosen], values[chosen]

@@ -1,6 +1,6 @@
 """Path-based gradient projection: the default warm start.
 
-A round adds every pair's shortest path, and then sweeps many times over only the pairs that have several paths, moving
+A round adds every O-D pair's shortest path, and then sweeps many times over the pairs that have several paths, moving
 flow to the cheapest by Newton steps. Sweeps cost far less than shortest paths, and do most of the work. Elastic demand
 adds sweeps over the pairs, and limits an augmented Lagrangian whose multipliers move between sweeps.
 """
@@ -15,9 +15,8 @@ MARGIN = 0.1  # the sweeps aim at this share of the gap, to leave room for the p
 PATIENCE = 30  # rounds without a smaller error, after which only round-off is left to move
 LIMITS_CHECKED_EVERY = 4  # rounds; a check takes a search of its own
 HANDOVER_GAP = 1e-9  # by then nearly all the used paths are known, and Ipopt finishes faster than more sweeps
-FINE_HANDOVER_GAP = (
-    1e-12  # with limits or elastic demand on MANY_PAIRS, one round of Ipopt costs more than all of these
-)
+# With limits or elastic demand on MANY_PAIRS, one round of Ipopt costs more than all the sweeps down to this gap.
+FINE_HANDOVER_GAP = 1e-12
 MANY_PAIRS = 10_000
 STALL_GAP = 1e-5  # from here on, Newton's method does better than sweeps that have slowed down
 SLOW_ROUNDS = 5  # in which the error has not even been halved

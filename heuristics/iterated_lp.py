@@ -1,6 +1,6 @@
-"""The iterated linear program of Duan, Chu and Shi's section 2.2, on HiGHS.
+"""Duan, Chu and Shi's iterated linear program for the dynamic system optimum, on HiGHS.
 
-At fixed link times (8)-(14) is linear. Its flows give new times, and so on. The flows that come back are the best
+At fixed link times the model is linear. Its flows give new times, and so on. The flows that come back are the best
 round's shares replayed through the true dynamics, since the program's own hold only at the times that it assumed.
 """
 
@@ -11,6 +11,7 @@ from wardrop.basics.frozen import Floats, Ints
 from wardrop.basics.run import CLOCK, Outcome, Run
 from wardrop.certificates.dynamic.conservation import choice_gap
 from wardrop.network.heuristic import Heuristic
+from wardrop.problem.costs import FREE_FLOW
 from wardrop.problem.dynamic.flows import DynamicFlows
 from wardrop.problem.dynamic.system_optimum import SystemOptimum
 
@@ -19,7 +20,7 @@ def solve(instance: SystemOptimum, run: Run, gap: float, *, iterations: int = 50
     """It stops when no link time changes by more than `gap` of itself, or when the times of an earlier round return."""
     commodities = instance.commodities
     best = instance.replay(instance.free_flow_shares)
-    history = [np.tile(instance.vdf[:, 0], (instance.clock.steps, 1))]  # step 0
+    history = [np.tile(instance.vdf[:, FREE_FLOW], (instance.clock.steps, 1))]  # step 0
     for iteration in range(1, whole("iterations", iterations) + 1):
         inflow, vehicles = np.zeros((2, *best.inflow.shape))
         for destination in np.unique(commodities.owner):  # step 1; at fixed times the destinations are independent
@@ -54,7 +55,8 @@ def _program(instance: SystemOptimum, own: Ints, times: Floats) -> Floats | None
         sparse.kron(sparse.eye_array(steps), sparse.csr_array(1.0 * (vertices[:, None] == ends[own])))
         for ends in (commodities.tail, commodities.head)
     )
-    rows = sparse.block_array([[-same, same - earlier + outflow], [out_of, -into @ outflow]])  # (9) and (10)
+    state, conservation = [-same, same - earlier + outflow], [out_of, -into @ outflow]  # of links, and at nodes
+    rows = sparse.block_array([state, conservation])
     result = linprog(
         np.arange(2 * size) >= size, A_eq=rows, b_eq=np.append(np.zeros(size), instance.supply[:, vertices])
     )

@@ -1,7 +1,8 @@
-"""Liu and Huang's algorithm for link limits and elastic demand, as published: their (3.4) and steps 0 to 3.
+"""Liu and Huang's algorithm for link limits and elastic demand, as published. The steps are numbered as in their paper.
 
-Each pair moves a logit share of its trips to its shortest path, or to a virtual link for the trips not made. A link over
-its limit gathers delay, and loses all of it once it is below.
+Each O-D pair moves a logit share of its trips to its shortest path, or to a virtual link for the trips not made. A link
+over its limit gathers delay, and loses all of it once it is below. Its "error factor" is the delay that it gains in an
+iteration, which grows with the flow over the limit.
 """
 
 from collections.abc import Generator
@@ -17,7 +18,10 @@ LIMITS_CHECKED_EVERY = 100  # iterations; a check takes a search of its own
 def solve(
     network: Network, rng: np.random.Generator, *, theta: float = 0.1, epsilon: float = 1.0, spread: float = 1.0
 ) -> Generator[PathFlows, None, PathFlows]:
-    """The first error factors are drawn between 0 and `spread`. The paper gives neither that nor `theta`."""
+    """`theta` is the dispersion of the logit share, and `epsilon` the change of flow, in vehicles, at which it stops.
+
+    The first error factors are drawn between 0 and `spread`. The paper gives neither that nor `theta`.
+    """
     check_option("theta", theta, "nonnegative")
     check_option("epsilon", epsilon, "positive")
     check_option("spread", spread, "nonnegative")
@@ -34,7 +38,7 @@ def solve(
     logit_sum = np.ones(len(most_trips))  # Σ m_p exp(−θ t_p) over the paths so far, relative to the first
 
     for k in count(1):
-        # Step 1: move a share (3.4) to the shortest path, or to the virtual link where that is cheaper.
+        # Step 1: move a logit share to the shortest path, or to the virtual link where that is cheaper.
         paths = paths.with_delays(delays)
         shortest = paths.shortest
         yield paths

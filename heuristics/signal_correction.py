@@ -1,8 +1,8 @@
-"""The paper's heuristic for signals: Frank-Wolfe on the time-expanded network without them, then a correction.
+"""A heuristic for the dynamic user optimum with signals: Frank-Wolfe without them, and then a correction.
 
-The correction scales each link's inflow by β1 and its outflow by β2 in each cycle, so that red carries nothing and the
-cycle keeps its closing state and its objective: (15)-(16) for a signal at the tail, (17)-(18) at the head. Nothing in
-them keeps flow conserved at the nodes.
+Frank-Wolfe runs on the time-expanded network. The correction scales each link's inflow by β1 and its outflow by β2 in
+each cycle, so that red carries nothing, and the cycle keeps its objective and the vehicles on the link at its end. That
+is done for a signal at the link's tail and for one at its head. Nothing in it keeps flow conserved at the nodes.
 """
 
 from dataclasses import replace
@@ -22,6 +22,8 @@ from wardrop.problem.dynamic.instance import Totals
 from wardrop.problem.dynamic.user_optimum import UserOptimum
 
 INFLOW, OUTFLOW = 0, 1  # the rows of an array that holds both
+ROUND_OFF = 1e-12  # of a cycle's objective
+ROOT_GRID = np.append(0.0, np.geomspace(1e-6, 1e3, 400))  # of a cycle's flow, in steps of 5% to tell near roots apart
 
 
 def solve(
@@ -150,8 +152,8 @@ def scalings(instance: UserOptimum, link: int, before: float, old: Floats, green
 
     if not (entering > 0 and leaving > 0):
         is_kept = (gain <= 0 or entering > 0) and (gain >= 0 or leaving > 0)
-        return betas(0.0), bool(is_kept and abs(miss(0.0)) <= 1e-12 * wanted)
-    grid = old.sum() * np.append(0.0, np.geomspace(1e-6, 1e3, 400))  # steps of 5%, to tell near roots apart
+        return betas(0.0), bool(is_kept and abs(miss(0.0)) <= ROUND_OFF * wanted)
+    grid = old.sum() * ROOT_GRID
     misses = miss(grid)
     crossings = np.flatnonzero((misses[:-1] < 0) != (misses[1:] < 0))
     if not len(crossings):

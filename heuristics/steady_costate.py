@@ -1,8 +1,9 @@
-"""Huang's steady-costate algorithm: steps 1 to 7 of his section 4, with the feedback that closes that section.
+"""Huang's steady-costate algorithm for his optimal control model. The steps are numbered as in his paper.
 
-With the costates at rest, a link's length is c + 1 / (u g′). The singular controls (30)-(31) keep the used routes from a
-node equally long. The dynamics are stiff, so here they hold at the end of an implicit step, and the nodes are swept from
-the destination upstream until they do. The paper makes one pass in each step, which is `sweeps=1`.
+A link with x vehicles passes u g(x) of them and costs c. With the costates at rest, its length is c + 1 / (u g′). At
+each node, the shares of the links (the singular controls) are set so that the used routes are equally long. The
+dynamics are stiff, so here that holds at the end of an implicit step, and the nodes are swept from the destination
+upstream until it does. The paper makes one pass in each step, which is `sweeps=1`.
 """
 
 import numpy as np
@@ -50,7 +51,7 @@ def solve(
         costates = np.zeros(len(links))
         arrays = vdf, service, storage, waiting, before, supply, shares, state, costates
         reached, made = _control(commodities, backwards, *arrays, interval, gap, 1 if run.stopped else sweeps)
-        if feedback and earlier_costates is not None:  # (14) with its second term
+        if feedback and earlier_costates is not None:  # the length then includes the costate's rate of change
             waiting = np.maximum(step + (costates - earlier_costates) / interval, LEAST_WAITING * step)
         states.append(state)
         gaps.append(reached)
@@ -75,16 +76,15 @@ def _control(
     order = _upstream_first(commodities, np.arange(len(supply) - 1), shares, np.ones(len(head)), longest)
     while True:
         advance(commodities, order, service, storage, interval, before, supply, shares, state)  # step 6
-        for edge in range(len(head)):  # steps 1 and 4, with h = c′ − g″ / (u g′²)
+        for edge in range(len(head)):  # steps 1 and 4: each length, and its slope h = c′ − g″ / (u g′²)
             x, s = state[VEHICLES, edge], storage[edge]
             cost, slope = time_and_slope(vdf, 0, edge, x)
             speed = service[edge] * s / (s + x) ** 2
             filling = interval / (1 + interval * speed)
             length[edge], passing[edge] = cost + waiting[edge] / speed, speed * filling
             rise[edge] = (slope + 2 * waiting[edge] * (s + x) / (service[edge] * s)) * filling
-        grow_tree(
-            backwards, length, np.int32(len(order)), distance, parent, np.empty(len(parent) + 1, np.int32)
-        )  # step 2
+        # step 2: the shortest routes to the destination
+        grow_tree(backwards, length, np.int32(len(order)), distance, parent, np.empty(len(parent) + 1, np.int32))
         excess = total = 0.0
         for edge in range(len(head)):  # step 3
             costates[edge] = length[edge] + distance[head[edge]]
@@ -121,7 +121,7 @@ def _split(
     commodities: CommodityGraph, order: Ints, length: Floats, rise: Floats, passing: Floats, inflow: Floats, longest: Floats,
     distance: Floats, stiffness: Floats, shares: Floats, damping: float,
 ) -> None:  # fmt: skip
-    """Step 5: (30)-(31) at each node, from the destination upstream. A link whose share would be negative gets none.
+    """Step 5: make the used routes from each node equally long, from the destination upstream. No share falls below 0.
 
     `stiffness` is the sum of h along the routes from a node: how fast its distance grows with its traffic. `empty` is the
     length of the route by an edge if that had no inflow, and `give` the inflow that makes it one unit longer.

@@ -11,15 +11,15 @@ import numpy as np
 from wardrop.network import Heuristic, Network
 
 
-def load(network: Network, costs: np.ndarray) -> np.ndarray:
+def network_loading(network: Network, costs: np.ndarray) -> np.ndarray:
     return network.all_or_nothing(costs) if network.logit is None else network.logit_loading(costs).flows
 
 
 def solve(network: Network) -> Iterator[np.ndarray]:
-    flows = load(network, network.costs())
+    flows = network_loading(network, network.costs())
     for k in count(1):
         yield flows
-        loading = load(network, network.costs(flows))
+        loading = network_loading(network, network.costs(flows))
         flows = flows + (loading - flows) / (k + 1)
 
 
