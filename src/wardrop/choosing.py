@@ -13,7 +13,7 @@ from wardrop.basics.run import CLOCK, without_collecting
 from wardrop.case import Problem
 from wardrop.catalogue import listed
 from wardrop.network.heuristic import Heuristic
-from wardrop.network.running import why_unfit
+from wardrop.network.suitability import why_unfit
 from wardrop.registry import EXACT
 from wardrop.user_code import files
 

@@ -25,7 +25,7 @@ from wardrop.judging import EDITED, OWN, EditFunction, EditJudge, conditions_of
 from wardrop.loading import Case, load
 from wardrop.network.design_heuristic import DesignHeuristic
 from wardrop.network.heuristic import Heuristic
-from wardrop.network.running import why_unfit
+from wardrop.network.suitability import why_unfit
 from wardrop.own_methods import Own, OwnMethod, own_methods, run_own
 from wardrop.registry import EXACT, FAMILIES
 from wardrop.solution import Solution

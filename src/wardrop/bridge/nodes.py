@@ -1,4 +1,4 @@
-"""Two kinds of Pyomo expression that delay functions need, and that the bridge differentiates exactly."""
+"""Two kinds of Pyomo expression that volume-delay functions need, and that the bridge differentiates exactly."""
 
 from typing import Any, Protocol
 
@@ -9,7 +9,7 @@ from wardrop.basics.frozen import Floats, Ints
 
 
 class Piece(Expr_ifExpression):
-    """An `Expr_if` within a delay function. The survey of the function, or the certificate, answers for its corners."""
+    """An `Expr_if` within a volume-delay function, whose corners the function's survey or the certificate answers for."""
 
     __slots__ = ()
 
@@ -25,7 +25,7 @@ class OfVector(Protocol):
 
 
 class Integral(NumericExpression):
-    """The integral of delay functions over the flows that are its arguments.
+    """The integral of volume-delay functions over the flows that are its arguments.
 
     It need have no closed form. Its value comes from quadrature, and its derivatives are the functions themselves.
     """
@@ -49,7 +49,7 @@ class Integral(NumericExpression):
         return Integral(args, self.function)
 
     def getname(self, *_: Any, **__: Any) -> str:
-        return "integral of the delay functions"
+        return "integral of the volume-delay functions"
 
     def _to_string(self, values: list[str], *_: Any) -> str:
         return f"integral_of_delays({', '.join(values)})"

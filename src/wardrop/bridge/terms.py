@@ -188,7 +188,7 @@ class Splitter:
                         *[self._shape(piece, slots, constants) for piece in pieces],
                     )
                 if isinstance(node, Integral):
-                    raise UnsupportedError("the integral of a delay function within another function")
+                    raise UnsupportedError("the integral of a volume-delay function within another function")
                 if self._takes_branches and (operation := _branching(node)):
                     return (operation, *[self._shape(argument, slots, constants) for argument in node.args])
                 if isinstance(node, ExternalFunctionExpression):

@@ -1,4 +1,4 @@
-"""Writes down what a user's delay function does, as the text of a formula.
+"""Writes down what a user's volume-delay function does, as the text of a formula.
 
 The function is called with Pyomo's symbols for the flows and for the link's numbers, so the formula still speaks of columns.
 Where the function needs a cell's value, as in an `if`, it gets that, and the formula holds only for links with that value.
@@ -232,7 +232,9 @@ def _takes_flows(function: Callable[..., Any]) -> bool:
     try:
         inspect.signature(function).bind(*[None] * (2 + takes_flows))
     except TypeError:
-        raise InputError("A delay function takes (link, x), or (link, x, flow). Give it those arguments.") from None
+        raise InputError(
+            "A volume-delay function takes (link, x) or (link, x, flow). Give it those arguments."
+        ) from None
     return takes_flows
 
 

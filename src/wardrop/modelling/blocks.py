@@ -14,9 +14,14 @@ from wardrop.modelling.variables import elastic_pairs, trips_in, variable_pairs
 
 
 def add_elastic_demand(model: Any, case: StaticCase, *, every_pair: bool = False) -> None:
-    """Add `demand[pair]` ≥ 0 over the set `elastic_pairs`: those with a demand curve, or else `every_pair`.
+    """Add the variables `demand[pair]` ≥ 0, the trips that are made, over the set `elastic_pairs`.
 
-    The other pairs keep their trips. Call this before `add_link_flows`.
+    The other O-D pairs keep their fixed trips. Call this before `add_link_flows`.
+
+    Args:
+        model: The Pyomo model to add to.
+        case: The case that `build` was given.
+        every_pair: Whether every O-D pair gets a variable, and not only those with a demand curve.
     """
     instance = case._instance
     if model.component("turn_flow") is not None:
@@ -37,7 +42,7 @@ def add_link_flows(model: Any, case: StaticCase, routing: Routing) -> None:
     """
     instance = case._instance
     if not isinstance(routing, Routing):
-        raise InputError(f"The routing is a {type(routing).__name__}. Hand on the one that build was given.")
+        raise InputError(f"The routing is a {type(routing).__name__}. Pass on the one that build was given.")
     loads = None if routing._routes is None else routing._routes.add_to(model, trips_in(model, instance))
     model.links = Set(initialize=instance.link_ids.tolist())
     model.limited_links = Set(initialize=instance.link_ids[instance.limited].tolist())
@@ -70,11 +75,11 @@ def _add_definitions(model: Any, name: str, flows: Any, loads: list[Any]) -> Non
 
 
 def add_path_costs(model: Any, case: StaticCase, routing: Routing) -> None:
-    """Add what equilibrium conditions on generated paths are stated in. Call this after `add_link_flows`.
+    """Add the path costs that a complementarity program needs. Call this after `add_link_flows`, with generated paths.
 
     `cost[mode, arc]` is a variable over the set `costed_arcs`, which the formulation defines. An arc is a link's id, or
-    'A → B' for a turn. From it follow the expressions `above_least[path]`, which is C_p − μ for the variable μ, and
-    `least_cost[pair]` for each of `elastic_pairs`.
+    'A → B' for a turn. From it follow the expressions `above_least[path]`, by which a path costs more than the least of
+    its O-D pair, and `least_cost[pair]` for each of `elastic_pairs`.
     """
     routes, instance = routing._routes, case._instance
     if not isinstance(routes, GeneratedPaths) or model.component("path_flow") is None:

@@ -49,9 +49,10 @@ class StaticCase:
 
     @cached_property
     def modes(self) -> pd.DataFrame:
-        """By mode: `pce`, `time_factor`, and the `weight` of its costs in `beckmann_integral`, if there is a potential.
+        """By mode: its passenger-car equivalent `pce`, its `time_factor`, and its `weight` in `beckmann_integral`.
 
-        A problem that names no mode has one, with the id ''.
+        The weight is NaN where there is no such integral, as with asymmetric costs. A problem that names no
+        mode has one, with the id ''.
         """
         modes, scale = self._instance.modes, self._instance.scale
         columns = {"pce": modes.pce, "time_factor": modes.time_factor, "weight": np.nan if scale is None else scale}
@@ -59,13 +60,13 @@ class StaticCase:
 
     @property
     def logit(self) -> float | None:
-        """θ, if routes are chosen by the logit model."""
+        """The dispersion θ of logit route choice, or None if travellers take only least-cost routes."""
         dispersion = self._instance.dispersion
         return None if dispersion is None else dispersion.theta
 
     @cached_property
     def pairs(self) -> pd.DataFrame:
-        """By origin and destination, with the mode first if there are several: `trips`, `from_node` and `to_node`.
+        """By O-D pair, with the mode first if there are several: `trips`, `from_node` and `to_node`.
 
         Elastic demand adds each pair's `elasticity` and `slope`, of which at most one is above 0, and `free_flow_cost`.
         """

@@ -10,7 +10,7 @@ import pandas as pd
 from pyomo.core import log
 
 from wardrop.basics.frozen import Flags
-from wardrop.modelling.curves import cost
+from wardrop.modelling.volume_delay import cost
 from wardrop.problem import costs
 from wardrop.problem.dynamic.commodities import CommodityGraph
 from wardrop.problem.dynamic.control import Control, moment_terms
@@ -55,7 +55,7 @@ class DynamicCase:
         if link not in self._queues:
             return cost(self._vdf[link], vehicles)
         start, headway = self._queues[link]
-        # max(x − start, 0), without an abs that would be taken for a kink. The line touches the curve, so there is none.
+        # max(x − start, 0), without an abs that would be taken for a kink. The line is a tangent, so there is none.
         queue = (vehicles - start + ((vehicles - start) ** 2 + _NEAR_ZERO) ** 0.5) / 2
         return cost(self._vdf[link], vehicles - queue) + headway * queue
 

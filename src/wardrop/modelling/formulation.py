@@ -15,21 +15,26 @@ from wardrop.problem.settings import FAMILY_NAMES
 
 @dataclass(frozen=True, eq=False)
 class Formulation:
-    """`build(case, routing)` returns a Pyomo model. `solve`, `compare` and `sweep` take this wherever they take ours.
+    """A model of your own. `solve`, `compare` and `sweep` take it wherever they take the name of one of ours.
 
-    `routing` is how trips become link flows: "paths" that are generated as they are needed, flows by "origins", a table
-    of your own paths or a function of the case that returns one, or None if `build` states that itself.
-
-    `conditions` is "equilibrium" if the model's optimum is the case's equilibrium or system optimum, which our certificate
-    then checks. With "own", the result is certified by the optimality conditions of the model itself.
-
-    `takes` lists the features of a case that the model states, and any other case is refused. They are "modes",
-    "no-potential", "turns", "limits", "elastic-demand", "system-optimum" and "logit". A case without one of `needs` is
-    refused too.
-
-    `form` is "program" for one objective to minimise, "complementarity" for a sum of products whose minimum is zero, or
-    "diagonalisation" for an objective indexed by mode, which is minimised for each mode in turn. `model` is the family.
-    A dynamic one declares only that and its `conditions`.
+    Attributes:
+        name: What results and messages call it.
+        build: A function `build(case, routing)` that returns a Pyomo `ConcreteModel`. A static one is given a
+            `StaticCase` and a `Routing`.
+        routing: How trips become link flows: by "paths" that are generated as they are needed, by flows from "origins",
+            by a table of your own paths or a function of the case that returns one, or None if `build` states that
+            itself.
+        conditions: "equilibrium" if the model's optimum is the case's user equilibrium or system optimum, which our
+            certificate then checks. With "own", the result is certified by the optimality conditions of the model
+            itself.
+        takes: The features of a case that the model states. A case with any other is refused. They are "modes",
+            "no-potential" (costs that have no convex objective, such as asymmetric ones), "turns", "limits",
+            "elastic-demand", "system-optimum" and "logit".
+        needs: The features without which a case is refused.
+        form: "program" for one objective to minimise, "complementarity" for a sum of products whose minimum is zero, or
+            "diagonalisation" for an objective indexed by mode, which is minimised for each mode in turn.
+        model: The family of models, as in `solve(model=...)`. A dynamic formulation declares only this and its
+            `conditions`.
     """
 
     name: str

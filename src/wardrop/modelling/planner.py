@@ -7,9 +7,9 @@ from pyomo.core import Constraint, Expression, NonNegativeReals, Set, Var, quick
 
 from wardrop.basics.frozen import Floats
 from wardrop.modelling.case import StaticCase
-from wardrop.modelling.curves import formula_cost
 from wardrop.modelling.terms import felt_flow, link_cost
 from wardrop.modelling.variables import flow_variables
+from wardrop.modelling.volume_delay import formula_cost
 from wardrop.problem.decisions import Decisions
 from wardrop.problem.delay.parametric import Parametric
 
@@ -26,8 +26,8 @@ class Planner:
         self._decisions: Decisions = upper.decisions
         arcs, links = self._instance.graph.arcs, len(self._instance.link_ids)
         self._decided = np.full((len(times.columns), arcs), -1)  # by [column, arc]
-        for slot, column in enumerate(times.columns):
-            self._decided[slot, :links] = self._decisions.on_links(column, links)
+        for number, column in enumerate(times.columns):
+            self._decided[number, :links] = self._decisions.on_links(column, links)
         self._row_of = dict(zip(times.formulas.place.tolist(), range(len(times.formulas)), strict=True))
         self.decides_trips = bool(self._decisions.is_trips.any())
         self.rows: list[Any] = []  # the user's constraints, once they are added
@@ -81,11 +81,11 @@ class Planner:
         instance, case, formulas = self._instance, self._case, self._times.formulas
         arcs = instance.graph.arcs
         if (row := self._row_of.get(mode * arcs + arc)) is not None:
-            slots = np.flatnonzero(self._times.follows[row] & (self._decided[:, arc] >= 0)).tolist()
-            if slots:
+            columns = np.flatnonzero(self._times.follows[row] & (self._decided[:, arc] >= 0)).tolist()
+            if columns:
                 read = [arc, *(place % arcs for place in formulas.others[row].tolist() if place >= 0)]
                 flows = [felt_flow(model, case, mode, each) for each in read]
-                return formula_cost(formulas, row, 0.0, flows, {s: self._y[self._decided[s, arc]] for s in slots})
+                return formula_cost(formulas, row, 0.0, flows, {c: self._y[self._decided[c, arc]] for c in columns})
         whole = link_cost(model, case, case._arc_names[arc], instance.modes.ids[mode])
         return whole - float(instance.fixed_costs[mode, arc])
 

@@ -11,16 +11,23 @@ from pyomo.core import log, quicksum
 from wardrop.basics.errors import InputError
 from wardrop.basics.frozen import Floats
 from wardrop.modelling.case import StaticCase
-from wardrop.modelling.curves import cost, formula_cost, integral_terms
 from wardrop.modelling.hinges import hinges, off_corners
 from wardrop.modelling.integrals import OfMode, Potential
 from wardrop.modelling.variables import FlowVariables, elastic_pairs, flow_variables, trips_in
+from wardrop.modelling.volume_delay import cost, formula_cost, integral_terms
 from wardrop.problem import costs
 from wardrop.problem.static.instance import StaticInstance
 
 
 def link_cost(model: Any, case: StaticCase, link: Any, mode: Any = None) -> Any:
-    """A mode's cost on a link or turn at the model's flows: its time, with its charges for toll and distance."""
+    """Return the generalised cost of a link at the model's flows: its time, with the charges for toll and distance.
+
+    Args:
+        model: A model that has its link flows.
+        case: The case that `build` was given.
+        link: The id of a link, or a turn from `model.turns`.
+        mode: The mode that pays the cost. It may be left out if there is only one.
+    """
     instance, number = case._instance, case._mode_number(mode)
     if link not in case._arc_numbers:
         raise InputError(f"There is no link or turn {link!r}. Use the ids of model.links or model.turns.")
@@ -60,9 +67,18 @@ def _cost(
 
 
 def beckmann_integral(model: Any, case: StaticCase, mode: Any = None) -> Any:
-    """Σ_a ∫₀^x t_a over links and turns, or the potential of several modes. For the system optimum, the total cost.
+    """Return Beckmann's objective: the integral of each link's and turn's cost, from zero to its flow, summed.
 
-    With a `mode`, it is the integral of that mode's costs over its own flows, the others' being as they are.
+    With several modes, it is the one function whose gradient is all their weighted costs. For the system optimum, it is
+    the total cost.
+
+    Args:
+        model: A model that has its link flows.
+        case: The case that `build` was given.
+        mode: If given, only this mode's costs are integrated, over its own flows, as diagonalisation needs.
+
+    Raises:
+        InputError: If no mode is named and there is no such function, as with asymmetric costs.
     """
     instance = case._instance
     x = flow_variables(model, instance)
@@ -71,7 +87,10 @@ def beckmann_integral(model: Any, case: StaticCase, mode: Any = None) -> Any:
     if instance.has_cross_marginals:
         return _total_cost(instance, x) + quicksum(hinge.height * (hinge.term - hinge.own) for hinge in hinges(case, x))
     if instance.scale is None:
-        raise InputError("These costs have no potential, so there is no one integral. Name a mode.")
+        raise InputError(
+            "These costs have no potential (they are not the gradient of a convex objective), so no one integral covers "
+            "them. Name a mode."
+        )
     integral = _potential(instance, x, instance.scale.tolist())
     if instance.jumps:
         integral = integral + quicksum(hinge.height * hinge.term for hinge in hinges(case, x))
@@ -81,9 +100,15 @@ def beckmann_integral(model: Any, case: StaticCase, mode: Any = None) -> Any:
 
 
 def user_benefit(model: Any, case: StaticCase, mode: Any = None, *, trips: Mapping[Any, Any] | None = None) -> Any:
-    """Σ ∫₀^q B over the pairs with a demand curve, B being its inverse. Where demand is fixed, this is 0.
+    """Return what the trips made are worth: the integral of each O-D pair's inverse demand curve, summed.
 
-    q is `model.demand`, unless `trips` gives an expression for each of those pairs. With a `mode`, only its pairs count.
+    Where demand is fixed, this is 0.
+
+    Args:
+        model: A model to which `add_elastic_demand` has been applied.
+        case: The case that `build` was given.
+        mode: If given, only this mode's O-D pairs count.
+        trips: An expression for the trips of each elastic O-D pair, to use in place of `model.demand`.
     """
     instance, pairs = case._instance, elastic_pairs(case._instance)
     if mode is not None:
@@ -97,9 +122,9 @@ def user_benefit(model: Any, case: StaticCase, mode: Any = None, *, trips: Mappi
         made = [trips[key] for key in case._pair_keys(pairs)]
     has_potential = mode is None and instance.scale is not None
     weights = np.asarray(instance.scale)[instance.pairs.mode[pairs]] if has_potential else np.ones(len(pairs))
-    curves = zip(*(column[pairs].tolist() for column in instance.demand), strict=True)
+    demand_curves = zip(*(column[pairs].tolist() for column in instance.demand), strict=True)
     benefit = quicksum(
-        weight * _benefit(q, *curve) for weight, q, curve in zip(weights.tolist(), made, curves, strict=True)
+        weight * _benefit(q, *curve) for weight, q, curve in zip(weights.tolist(), made, demand_curves, strict=True)
     )
     if trips is None:
         case._convex_parts.append((-1.0, benefit))

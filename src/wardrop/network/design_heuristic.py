@@ -1,4 +1,4 @@
-"""A heuristic of design, and all that it may ask of the problem."""
+"""A heuristic for network design, and all that it may ask of the problem."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
@@ -15,11 +15,18 @@ from wardrop.network.heuristic import check_parameters
 
 
 class Trial(Protocol):
-    """A design with its equilibrium. Where it has none, `objective` and `constraints` are infinite.
+    """A design with its user equilibrium, from `DesignSpace.evaluate`.
 
-    `constraints` has an entry for each finite side of each constraint, the budget first. It is the amount by which that
-    side is broken, so it is 0 or less where it holds. `rank` is a key by which the better design is the smaller: feasible
-    ones by their objective, and after them the others by their largest relative breach.
+    Where it has no equilibrium, `objective` and `constraints` are infinite.
+
+    Attributes:
+        values: The value of each decision.
+        objective: The planner's objective at the equilibrium.
+        constraints: The amount by which each finite side of each constraint is broken, the budget first. It is 0 or
+            less where that side holds.
+        feasible: Whether the design has an equilibrium and meets the constraints.
+        rank: A key by which the better design is the smaller: feasible ones by their objective, and after them the
+            others by their largest relative violation.
     """
 
     values: Floats
@@ -36,14 +43,22 @@ class Trial(Protocol):
         """The derivative of the objective by each decision, as the equilibrium follows. At a kink it is one side's."""
 
     def jacobian(self) -> Floats:
-        """The same for `constraints`, with a row for each."""
+        """The derivative of each of the `constraints` by each decision, with a row for each constraint."""
 
 
 class DesignSpace(Protocol):
     """The designs to choose from. A design is a vector with an entry for each row of the table `decisions`.
 
-    `keys` name the entries, as in `model.decision`. `start` is `present`, as far as the bounds allow. `scale` is the
-    width between the bounds, or a typical value where there is no upper bound.
+    Attributes:
+        problem: The case, as it is before any decision.
+        decisions: The table of decisions.
+        keys: The name of each entry, as in `model.decision`.
+        lower: Each decision's lower bound.
+        upper: Each decision's upper bound.
+        present: Each decision's value in the case as it is.
+        start: The present values, as far as the bounds allow.
+        scale: The width between the bounds, or a typical value where there is no upper bound.
+        budget: The most that the investment may be, or None.
     """
 
     problem: Problem
@@ -65,14 +80,17 @@ class DesignSpace(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class DesignHeuristic:
-    """`solve(space)` yields a design at the start and after each iteration, or returns one. A design is a vector or a Trial.
+    """A network design algorithm of your own, which `design` and `compare` take as a method.
 
-    The result is the design that it returns. If it returns nothing, that is the best that it yielded, or the last with
-    `keeps="last"`. If it gives up, it returns a text that says why. Its keyword-only parameters are its options. After
-    `space` it may ask by name for a seeded `rng`, and for `stopped`, a function that tells whether time is up.
-
-    It is stopped after `iterations`, which is also an option, unless it is None. As a warm start of the exact method it
-    has the options in `warm_start`.
+    Attributes:
+        name: What results and messages call it.
+        solve: A function of a `DesignSpace` that yields a design at the start and after each iteration, or returns one.
+            A design is a vector or a `Trial`. If it gives up, it returns a text that says why. Its keyword-only
+            parameters are its options. After the space it may ask by name for a seeded `rng`, and for `stopped`, a
+            function that tells whether time is up.
+        iterations: The default limit on its iterations, which is also an option. With None, it has neither.
+        keeps: Whether the result is the "best" design that it yielded or the "last", unless it returns one.
+        warm_start: Its options as a warm start of the exact method.
     """
 
     name: str

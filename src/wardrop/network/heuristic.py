@@ -17,21 +17,28 @@ _DYNAMIC_ONLY = ("run",)  # the dynamic heuristics keep their own history in it
 
 @dataclass(frozen=True, eq=False)
 class Heuristic:
-    """`solve(network)` yields its flows at the start and after each iteration, and wardrop stops it when it is time.
+    """An assignment algorithm of your own. wardrop measures its gap, keeps its history, and stops it when it is time.
 
-    It yields a vector of flows, a tuple of the arguments of `Network.relative_gap`, or `PathFlows`. It returns nothing or
-    its last flows if its own rule is met, and a text that says why if it gives up. Its keyword-only parameters are its
-    options. After `network` it may ask by name for the `gap` to reach, a seeded `rng`, a `start` as `PathFlows`, and
-    `stopped`, a function that tells within a long iteration whether time is up.
-
-    `takes` lists the features of a case that it handles, and any other case is refused. They are "modes",
-    "no-potential", "turns", "limits", "elastic-demand", "system-optimum" and "logit". A case without one of `needs` is
-    refused too, and so is one for which `unfit(network)` gives a reason, such as "takes at most 100 pairs".
-
-    `gap` and `iterations` are the defaults at which it is stopped. `iterations` is also an option, unless it is None.
-    The first flows count as iteration `counts_from`. `keeps` says whether the result is the "best" flows or the "last".
-    As a warm start it has at most 200 iterations. `warm_start` gives another gap or other options for that, or is a
-    function of the network and the exact solve's gap that returns them. `models` are the families that it solves.
+    Attributes:
+        name: What results and messages call it.
+        solve: A function of a `Network` that yields its flows at the start and after each iteration, as a vector, as a
+            tuple of the arguments of `Network.relative_gap`, or as `PathFlows`. It returns nothing or its last flows if
+            its own stopping rule is met, and a text that says why if it gives up. Its keyword-only parameters are its
+            options. After the network it may ask by name for the `gap` to reach, a seeded `rng`, a `start` as
+            `PathFlows`, and `stopped`, a function that tells within a long iteration whether time is up.
+        takes: The features of a case that it handles. A case with any other is refused. They are "modes",
+            "no-potential" (costs that have no convex objective, such as asymmetric ones), "turns", "limits",
+            "elastic-demand", "system-optimum" and "logit".
+        needs: The features without which a case is refused.
+        unfit: A function of the network that returns None, or a reason to refuse the case, such as "takes at most 100
+            O-D pairs".
+        gap: The relative gap at which it is stopped by default.
+        iterations: The default limit on its iterations, which is also an option. With None, it has neither.
+        counts_from: The number of the iteration that its first flows count as.
+        keeps: Whether the result is the "best" flows that it yielded, or the "last".
+        warm_start: Another gap or other options for its use as a warm start, where it has at most 200 iterations by
+            default. It may be a function of the network and the exact solve's gap that returns them.
+        models: The families of models that it solves, as in `solve(model=...)`.
     """
 
     name: str
@@ -92,7 +99,17 @@ def check_parameters(name: str, solve: Callable[..., object], first: str, on_req
 
 
 def check_option(name: str, value: object, kind: Literal["positive", "nonnegative"] | int) -> None:
-    """Refuse an option unless it is a finite number of this kind. A whole number asks for one at least as large."""
+    """Check the value of a heuristic's option, and refuse a bad one with the same message as ours do.
+
+    Args:
+        name: The option's name.
+        value: What the user gave.
+        kind: "positive" or "nonnegative" asks for such a finite number. A whole number asks for a whole number that is
+            at least as large.
+
+    Raises:
+        InputError: If the value is not of that kind.
+    """
     if isinstance(kind, int):
         checks.whole(name, value, kind)
     elif checks.one_of("positive", "nonnegative")("kind", kind) == "positive":

@@ -12,7 +12,10 @@ from wardrop.problem.static.instance import StaticInstance
 
 
 class LogitLoading:
-    """All trips spread over their routes by the logit rule, from `Network.logit_loading`."""
+    """A stochastic network loading: all trips spread over their routes by the logit rule.
+
+    `Network.logit_loading` returns one.
+    """
 
     def __init__(self, instance: StaticInstance, costs: Floats) -> None:
         if instance.logit is None:
@@ -22,15 +25,16 @@ class LogitLoading:
 
     @property
     def flows(self) -> Floats:
+        """The flow on each row of `network.arcs`."""
         return self._loading.arcs.flatten()
 
     @property
     def costs(self) -> Floats:
-        """Each pair's expected least cost, −ln Σ exp(−θ cost) ÷ θ over its routes."""
+        """Each O-D pair's expected least cost, −ln Σ exp(−θ cost) ÷ θ over its routes."""
         return self._loading.expected_costs
 
     def total(self, values: ArrayLike) -> Floats:
-        """For each pair, the mean over its travellers of the sum of `values` along their routes, such as lengths."""
+        """For each O-D pair, the mean over its travellers of the sum of `values` along their routes, such as lengths."""
         on_arcs = per_arc(self._instance, "values", values)
         return self._loading.logit.of_pairs(self._loading.expected_sums(on_arcs))
 

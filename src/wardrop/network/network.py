@@ -37,6 +37,9 @@ class Network:
 
     Flows and costs are vectors with an entry for each row of `arcs`. With one mode and no turns, those are the rows of
     the links table. Trips and the costs of O-D pairs have an entry for each row of `pairs`.
+
+    Attributes:
+        problem: The problem, with its tables.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -93,11 +96,11 @@ class Network:
 
     @property
     def logit(self) -> float | None:
-        """θ, if the case has logit route choice."""
+        """The dispersion θ of logit route choice, or None if travellers take only least-cost routes."""
         return self.problem._settings.logit
 
     def costs(self, flows: ArrayLike | None = None) -> Floats:
-        """What routes are chosen by, at these flows or else at free flow.
+        """The generalised costs by which routes are chosen, at these flows or else at free flow.
 
         That is the link's time with its weighted toll and length. For the system optimum it is the marginal cost.
         """
@@ -107,7 +110,7 @@ class Network:
     def slopes(self, flows: ArrayLike) -> Floats:
         """The derivative of each entry of `costs` by the same entry of the flows.
 
-        In a system optimum whose modes' costs have no potential, it leaves out the cost to the other travellers.
+        In a system optimum of modes with asymmetric costs, it leaves out the cost to the other travellers.
         """
         return self._instance.slopes(per_arc(self._instance, "flows", flows)).ravel()
 
@@ -116,14 +119,14 @@ class Network:
         return self._instance.price_jacobian(per_arc(self._instance, "flows", flows))
 
     def shortest_paths(self, costs: ArrayLike) -> "ShortestPaths":
-        """Each pair's shortest path. None passes through a zone, or takes a closed link or a banned turn.
+        """Each O-D pair's shortest path. None passes through a zone, or takes a closed link or a banned turn.
 
         An infinite cost closes a link. The same costs twice in a row take only one search.
         """
         return self._search(per_arc(self._instance, "costs", costs, may_be_infinite=True))
 
     def all_or_nothing(self, costs: ArrayLike, trips: ArrayLike | None = None) -> Floats:
-        """The flows when all trips take their shortest paths. The trips are by default those of `pairs`."""
+        """The all-or-nothing loading: the flows when all `trips`, by default those of `pairs`, take shortest paths."""
         shortest = self.shortest_paths(costs)
         if trips is not None:
             return self._instance.load(shortest._carrying(trips)).ravel()
@@ -144,7 +147,8 @@ class Network:
     def line_search(self, flows: ArrayLike, target: ArrayLike) -> float:
         """The step from 0 to 1 towards `target` that minimises the objective, with the trips held fixed.
 
-        It is the step at which the change of flow stops saving cost, so modes without a potential have one too.
+        It is the step at which the change of flow stops saving cost, so asymmetric costs, which have no objective,
+        have one too.
         """
         with CLOCK.paused():
             from scipy.optimize import brentq
@@ -165,7 +169,7 @@ class Network:
         return float(brentq(slope, 0.0, 1.0, xtol=1e-15, disp=False))
 
     def demand(self, costs: ArrayLike) -> Floats:
-        """The trips that each pair makes at these O-D costs. They vary only under elastic demand."""
+        """The trips that each O-D pair makes at these O-D costs. They vary only under elastic demand."""
         return np.array(self._instance.demand.at(per_pair(self._instance, "O-D costs", costs)))
 
     def inverse_demand(self, trips: ArrayLike) -> Floats:
@@ -244,11 +248,11 @@ class ShortestPaths:
 
     @property
     def costs(self) -> Floats:
-        """Each pair's least cost, which is infinite if it has no route."""
+        """Each O-D pair's least cost, which is infinite if it has no route."""
         return self._found.cost.copy()
 
     def total(self, values: ArrayLike) -> Floats:
-        """The sum along each pair's path of other `values` than the costs, such as lengths or free-flow times."""
+        """The sum of `values`, such as lengths or free-flow times, along each O-D pair's path: a skim."""
         instance = self._instance
         on_arcs = per_arc(instance, "values", values, may_be_infinite=True)
         totals = single_paths(self._found, instance.trips).costs(instance.pairs.mode, on_arcs)

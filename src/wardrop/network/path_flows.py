@@ -20,7 +20,7 @@ from wardrop.problem.static.flows import StaticFlows
 
 
 class PathFlows:
-    """Each pair's trips on its paths, with the delays of link limits. It never changes: its methods give a new one.
+    """Each O-D pair's trips on its paths, with the delays of link limits. Its methods return a new one.
 
     It begins as an all-or-nothing loading of `trips`, which are by default those of `network.pairs`.
     """
@@ -58,12 +58,12 @@ class PathFlows:
 
     @property
     def trips(self) -> Floats:
-        """The trips that each pair makes."""
+        """The trips that each O-D pair makes."""
         return self._flows.trips.copy()
 
     @property
     def path_counts(self) -> Ints:
-        """How many paths each pair has."""
+        """How many paths each O-D pair has."""
         return self._paths.per_pair
 
     @property
@@ -122,7 +122,7 @@ class PathFlows:
         Where a pair's paths cross, their parts may be joined in new ways. Paths that end up empty may be dropped.
 
         The sweeps end when the excess cost on these paths is down to `share` of the present excess or to the relative `gap`,
-        or after about the work of a few searches. Elastic trips move towards their demand functions, and the delays of
+        or after about the work of a few searches. Elastic trips move towards their demand curves, and the delays of
         limits as the multipliers of an augmented Lagrangian.
         """
         total, excess, _ = self._optimality

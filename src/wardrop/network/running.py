@@ -21,47 +21,13 @@ from wardrop.network.iterates import Iterate, measure
 from wardrop.network.network import Network
 from wardrop.network.path_flows import PathFlows
 from wardrop.network.recovery import Loadings, routing_within
+from wardrop.network.suitability import case_of
 from wardrop.network.walls import paths_under_walls, refuse_if_overfull
-from wardrop.problem.features import IN_WORDS
 from wardrop.problem.static.flows import StaticFlows
 from wardrop.problem.static.instance import StaticInstance
 from wardrop.problem.static.walls import filled, has_walls
 
 _WARM_ITERATIONS = 200  # by then a link-based method gains less in an iteration than Ipopt does in the same time
-
-
-def why_unfit(heuristic: Heuristic, problem: Problem) -> str | None:
-    """Why the heuristic cannot take this problem, as the rest of a sentence that begins with its name."""
-    family = problem._instance.family
-    if family not in heuristic.models:
-        return f"is for the model {' or '.join(heuristic.models)}, and this case is {family}"
-    if isinstance(problem._instance, StaticInstance) and (reason := _unfit_features(heuristic, problem._instance)):
-        return reason
-    if heuristic.unfit is None:
-        return None
-    with blaming(heuristic.unfit, f"The heuristic {heuristic.name}"):
-        return heuristic.unfit(_case_of(problem))
-
-
-def _unfit_features(heuristic: Heuristic, instance: StaticInstance) -> str | None:
-    features = instance.features
-    for feature in heuristic.needs:
-        if feature not in features:
-            return f"needs {IN_WORDS[feature]}, which this case lacks"
-    not_taken = [feature for feature in IN_WORDS if feature not in (*heuristic.takes, *heuristic.needs)]
-    if "logit" in not_taken and "logit" not in features:
-        not_taken.remove("logit")
-    refused = [feature for feature in not_taken if feature in features]
-    if "modes" in refused and "no-potential" in refused and is_ours(heuristic.solve):
-        refused.remove("no-potential")
-    if not refused:
-        return None
-    if is_ours(heuristic.solve) and len(not_taken) == 2 and "logit" not in not_taken:
-        return "takes neither " + " nor ".join(IN_WORDS[feature] for feature in not_taken)
-    reason = f"does not take {' or '.join(IN_WORDS[feature] for feature in refused)}, as this case has"
-    if is_ours(heuristic.solve):
-        return reason
-    return reason + ". If it does, add " + " and ".join(f'"{feature}"' for feature in refused) + " to its `takes`"
 
 
 def run_heuristic(
@@ -95,7 +61,7 @@ def _run_checked(
     paths: Paths | None = None,
 ) -> Outcome[Any]:
     """The flows of a user's heuristic must be shown to carry the trips."""
-    case = _case_of(problem)
+    case = case_of(problem)
     if not isinstance(case, Network) or is_ours(heuristic.solve):
         return _run(heuristic, case, run, gap, options, paths)
     case._loadings = loadings = Loadings(case._instance)
@@ -118,7 +84,7 @@ def run_as_warm_start(
     heuristic: Heuristic, problem: Problem, run: Run, gap: float, paths: Paths | None = None
 ) -> Outcome[Any]:
     """Flows that an exact solve can start from. `paths` are those of the same trips under other settings."""
-    case, options = _case_of(problem), dict[str, Any]()
+    case, options = case_of(problem), dict[str, Any]()
     if heuristic.iterations is not None and "iterations" not in option_names(heuristic.solve):
         options["iterations"] = min(heuristic.iterations, _WARM_ITERATIONS)
     if isinstance(heuristic.warm_start, Mapping):
@@ -140,11 +106,6 @@ def run_as_warm_start(
     weights = loadings.weights(outcome.flows)
     found = routing_within(outcome.flows).paths if weights is None else loadings.paths(weights)
     return replace(outcome, flows=StaticFlows.on_paths(case._instance, found, outcome.flows.delays))
-
-
-def _case_of(problem: Problem) -> Any:
-    """What a heuristic is called with."""
-    return Network(problem) if problem._instance.family == "static" else problem._instance
 
 
 def _run(

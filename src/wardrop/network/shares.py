@@ -28,10 +28,13 @@ _MOST_PAIRS, _MOST_GENES = 2000, 20_000
 
 
 class Shares:
-    """Codes flows as `size` genes from 0 to 1, of which every vector carries the trips.
+    """Codes flows as a vector of genes from 0 to 1, for a genetic or random search. Every such vector carries the trips.
 
-    In a static case each pair has a gene for each of a few routes that `rng` helps to draw. In the dynamic system
+    In a static case each O-D pair has a gene for each of a few routes that `rng` helps to draw. In the dynamic system
     optimum there is a gene for each link, step and destination. `case` is what the heuristic was called with.
+
+    Attributes:
+        size: The number of genes.
     """
 
     def __init__(self, case: Network | SystemOptimum, rng: np.random.Generator) -> None:
@@ -96,7 +99,7 @@ class _RouteShares:
             return "takes one mode, and neither link limits nor elastic demand"
         if instance.has_other_links:
             return "does not take times that depend on other links"
-        return f"takes at most {_MOST_PAIRS:,} pairs" if len(instance.trips) > _MOST_PAIRS else None
+        return f"takes at most {_MOST_PAIRS:,} O-D pairs" if len(instance.trips) > _MOST_PAIRS else None
 
     def mutate(self, genes: Floats, order: Ints, step: float) -> float:
         functions = self.instance.price_functions

@@ -34,7 +34,7 @@ def signed_per_arc(instance: StaticInstance, name: str, values: ArrayLike) -> Fl
 
 def per_pair(instance: StaticInstance, name: str, values: ArrayLike) -> Floats:
     def label(pair: int) -> str:
-        return f"the pair {instance.name_pair(pair)}"
+        return f"the O-D pair {instance.name_pair(pair)}"
 
     return _checked(name, values, len(instance.trips), "row of network.pairs", label, False)
 

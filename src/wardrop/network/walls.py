@@ -1,4 +1,7 @@
-"""Brings the trips under the walls of their delay functions before a method starts, or proves that they do not fit."""
+"""Brings the flows under their walls before a method starts, or proves that the trips do not fit.
+
+A wall is the flow at which a volume-delay function, such as Davidson's, becomes infinite.
+"""
 
 from dataclasses import replace
 

@@ -17,6 +17,7 @@ from wardrop.solvers.request import Request
 from wardrop.solvers.tuning import DAMPING, FULL_PRECISION, relief_after, tuning
 
 _ROUNDS = 5  # of Ipopt, each from where the last one ended and with less damping
+_PROBE_DISTANCE = 1e-4  # the relative error assumed of a probe's start, so that Ipopt stays near it
 
 
 @dataclass
@@ -41,7 +42,7 @@ class Whole:
             changes = original.edited_by(request.edit)
 
         def probe(_: Edit, nudge: Nudge) -> Outcome[Edit]:
-            return self._descend(original.edited_by(None), nudged(request, nudge), 1e-4)
+            return self._descend(original.edited_by(None), nudged(request, nudge), _PROBE_DISTANCE)
 
         outcome = self._descend(changes, request, 1.0)
         descent = Descent(replace(request, built=self), _certified, lambda edit: edit.total, probe, _minimises)
@@ -81,11 +82,6 @@ class Whole:
                 variable.set_value(0.0, skip_validation=True)
         _put_within_bounds(changes.variables)
         return statement
-
-
-def solve_whole(model: Any, request: Request, flow: float, price: float) -> Outcome[Edit]:
-    """Apply the request's edit, solve, and probe. `flow` and `price` are as in `Whole`."""
-    return Whole(model, flow, price).solve(request)
 
 
 def _put_within_bounds(variables: list[Any]) -> None:

@@ -93,7 +93,8 @@ def _refuse_integrals(model: Any, subject: str, remedy: str) -> None:
     for objective in model.component_data_objects(Objective, active=True):
         if any(isinstance(term, Integral) for _, term in terms_of(objective.expr)):
             raise InputError(
-                f"{subject} cannot take the integral of this case's delay functions, which only our Ipopt knows. {remedy}"
+                f"{subject} cannot take the integral of this case's volume-delay functions, which only wardrop's own "
+                f"Ipopt can evaluate. {remedy}"
             )
 
 

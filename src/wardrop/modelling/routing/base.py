@@ -46,7 +46,7 @@ class Routes(ABC):
 
 
 class Routing:
-    """How trips become link flows. A formulation is given one, and hands it on to `add_link_flows`."""
+    """How trips become link flows. A formulation is given one, and passes it on to `add_link_flows`."""
 
     def __init__(self, routes: Routes | None) -> None:
         self._routes = routes
@@ -55,7 +55,7 @@ class Routing:
     def paths(self) -> pd.DataFrame:
         """The paths that the formulation was given, by the ids of `model.path_flow`.
 
-        `pair` is the path's key in `case.pairs`, and `links` a tuple of its links.
+        `pair` is the key of the path's O-D pair in `case.pairs`, and `links` a tuple of its links.
         """
         if self._routes is None:
             raise InputError("This formulation has routing=None, and so no paths. Give it a table of them instead.")

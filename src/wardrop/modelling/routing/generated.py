@@ -59,13 +59,14 @@ class GeneratedPaths(Routes):
         check_room("The next restricted model", self._bytes_needed(start.paths))
 
     def _bytes_needed(self, paths: Paths) -> float:
-        """The factor is taken to be half dense, in the links or in the choices, whichever are fewer."""
-        instance, terms, choices = self.instance, len(self.options.arcs), self.size
+        """The factor is taken to be half dense, in the links or in the variables, whichever are fewer."""
+        instance, terms, variables = self.instance, len(self.options.arcs), self.size
         if instance.is_elastic:
             elastic = int(instance.demand.is_elastic.sum())
-            terms, choices = terms + elastic * len(paths.arcs) // len(paths.flow), choices + elastic
+            terms, variables = terms + elastic * len(paths.arcs) // len(paths.flow), variables + elastic
         links = instance.closed.size
-        return _PER_TERM * terms + _PER_VARIABLE * (choices + links) + _PER_ENTRY_OF_FACTOR * min(choices, links) ** 2
+        factor = min(variables, links) ** 2
+        return _PER_TERM * terms + _PER_VARIABLE * (variables + links) + _PER_ENTRY_OF_FACTOR * factor
 
     @property
     def _has_side_constraints(self) -> bool:

@@ -74,7 +74,7 @@ class GivenPaths(Routes):
         """Each path's id, pair and links."""
         ends = ["mode", "origin", "destination"] if self.instance.has_modes else ["origin", "destination"]
         if not isinstance(table, pd.DataFrame) or not {*ends, "links"} <= set(table.columns):
-            raise InputError(f"The paths are no DataFrame with the columns {', '.join(ends)} and links. Give one.")
+            raise InputError(f"Give the paths as a DataFrame with the columns {', '.join(ends)} and links.")
         ids = pd.Index(table["path"]) if "path" in table else table.index
         if ids.has_duplicates:
             raise InputError(f"Two paths have the id {ids[ids.duplicated()][0]}. Give each its own.")
@@ -82,10 +82,10 @@ class GivenPaths(Routes):
         link_of = {str(link): arc for arc, link in enumerate(self.instance.link_ids.tolist())}
         for path, *key, links in zip(ids.tolist(), *(table[name].tolist() for name in [*ends, "links"]), strict=True):
             if tuple(map(str, key)) not in pair_of:
-                raise InputError(f"Path {path} is for the pair {tuple(key)}, which has no trips. Leave it out.")
+                raise InputError(f"Path {path} is for the O-D pair {tuple(key)}, which has no trips. Leave it out.")
             names = _link_names(links)
-            if strangers := [name for name in names if name not in link_of]:
-                raise InputError(f"Path {path} has link {strangers[0]}, which is not in the network. Correct it.")
+            if unknown_links := [name for name in names if name not in link_of]:
+                raise InputError(f"Path {path} has link {unknown_links[0]}, which is not in the network. Correct it.")
             yield path, pair_of[tuple(map(str, key))], [link_of[name] for name in names]
 
     def _with_turns(self, links: list[int]) -> list[int]:
@@ -105,7 +105,7 @@ class GivenPaths(Routes):
         instance, paths = self.instance, self._paths
         if len(bare := np.flatnonzero(paths.per_pair == 0)):
             raise InputError(
-                f"No path is given for {some(map(instance.name_pair, bare), len(bare))}. Give each pair one."
+                f"No path is given for {some(map(instance.name_pair, bare), len(bare))}. Give each O-D pair one."
             )
         is_closed = np.isinf(paths.costs(instance.pairs.mode, instance.barred(np.zeros(instance.shape))))
         for is_bad, fault in (

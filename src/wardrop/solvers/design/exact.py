@@ -73,13 +73,14 @@ def _closes(task: Task, bound: float | None) -> bool:
 
 def _refuse_unstated(task: Task) -> None:
     """What the program cannot state. The heuristics only judge designs, and take all of it."""
-    instance, decisions, remedy = task.instance, task.decisions, "or use a heuristic of design as the method."
+    instance, decisions, remedy = task.instance, task.decisions, "or use a design heuristic as the method."
     if instance.jumps:
         raise InputError(f"The exact design needs link times without jumps. Make them continuous, {remedy}")
     has_both_limits = math.isfinite(task.problem._settings.capacity_limit) and math.isinf(instance.capacity_limit)
     if has_both_limits and "capacity" in task.times.columns:
         raise InputError(
-            f"The exact design cannot decide capacities under both capacity_limit and a column limit. Keep one, {remedy}"
+            f"The exact design cannot decide capacities under both the setting capacity_limit and the column limit. "
+            f"Keep one, {remedy}"
         )
     if instance.elasticity.any() and task.times.columns:
         for bound in (
@@ -90,5 +91,5 @@ def _refuse_unstated(task: Task) -> None:
             if ((changed.free_flow_costs != instance.free_flow_costs) & (instance.elasticity > 0)).any():
                 raise InputError(
                     "These decisions change free-flow costs, and so would move the exponential demand curves, which "
-                    f"are anchored at them. Give linear curves by the column slope, {remedy}"
+                    f"are anchored at them. Give linear demand curves by the column slope, {remedy}"
                 )

@@ -17,16 +17,14 @@ from wardrop.solvers.solver import Solver
 LOCAL_PENALTY = 100.0  # a first ρ that keeps Ipopt near its start
 LOCAL_RADIUS = 0.02  # of the decisions' sizes: a trust region in which few new routes appear
 _MOST_ROUNDS = 60  # of column generation from one start
-_MOST_PRICINGS, _CHEAPER = (
-    8,
-    1e-6,
-)  # rounds for the planner's own paths, and the share of its price that a new one saves
+_MOST_PRICINGS = 8  # rounds for the planner's own paths
+_CHEAPER = 1e-6  # the share of its price that a new one of those must save
 _MOST_RESTARTS = 6  # from the best design, while it fails the check
 _SAME = 1e-9  # of the objective's size: the noise of an equilibrium, and of Ipopt
 _NARROWEST = 1e-7  # of the decisions' sizes: a trust region in which nothing more can be gained
 _TRUSTED = 0.7  # of the gain that the program foresaw: a step that makes so much may be longer next time
 _FEW_PATHS = 250  # in the program. With more, its factors grow dense, and it pays to forget those that are far from use
-_NEARLY_TIED = 0.1  # of the radius times the cost of a trip: a path that is dearer by less is never forgotten
+_NEARLY_TIED = 0.1  # of the radius times the cost of a trip: a path that is costlier by less is never forgotten
 
 
 class Search:
@@ -93,10 +91,8 @@ class Search:
                     self._forget(design, _NEARLY_TIED * min(step, radius))
             elif is_borne_out and math.isinf(radius):  # Ipopt went to a worse local optimum
                 radius, penalty = min(step, 1.0) / 4, max(penalty, LOCAL_PENALTY)
-            elif (
-                math.isfinite(radius) or self._count == known or program.paths > _FEW_PATHS
-            ):  # else the new paths will tell
-                radius = min(step, radius) / 2
+            elif math.isfinite(radius) or self._count == known or program.paths > _FEW_PATHS:
+                radius = min(step, radius) / 2  # otherwise the same step is tried again with the new paths
         return design
 
     def finish(self) -> float:
@@ -142,7 +138,7 @@ class Search:
         return self._paths
 
     def _forget(self, design: Judged, share: float) -> None:
-        """Keep the design's own paths, and those that are dearer by less than this share of an average trip's cost."""
+        """Keep the design's own paths, and those that are costlier by less than this share of an average trip's cost."""
         flows = design.flows
         if (paths := self._with_paths_of(design)) is not None:
             extra = paths.costs(flows.instance.pairs.mode, flows.search_prices) - flows.least_prices[paths.pair]

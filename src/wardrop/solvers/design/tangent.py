@@ -18,7 +18,7 @@ from wardrop.sensitivity.pricing import price_jacobian
 from wardrop.solvers.design.task import Judged, Task, trip_cost
 
 _EMPTY = 1e-6  # of a pair's trips: a route with less counts as empty
-_TIED = 1e-7  # of a route's cost: one that is dearer by less counts as tied
+_TIED = 1e-7  # of a route's cost: one that is costlier by less counts as tied
 _FAR = 100.0  # in a variable's unit: more than any flow or cost can change. Where flows are not unique, nothing else bounds them
 
 
@@ -60,20 +60,21 @@ def tangent_of(task: Task, judged: Judged, sizes: Floats) -> Tangent | None:
     # The variables come in blocks. A flow is in units of the busiest arc's, and a cost in those of an average trip's.
     flow, ties, full = float(flows.arcs.max()) or 1.0, tied.shape[1], len(holds.arc)
     bent = len(corners.bends)
-    widths = [
-        count,
-        used.shape[1],
-        ties,
-        ties,
-        len(elastic),
-        len(elastic),
-        full,
-        full,
-        bent,
-        bent,
-        *[flows.arcs.size] * 2,
-    ]
-    units = [1.0, flow, flow, price, flow, flow, price, flow, price, price, flow, price]
+    widths, units = zip(
+        (count, 1.0),  # y: the decisions
+        (used.shape[1], flow),  # moved: among the used routes
+        (ties, flow),  # entered: onto the tied and empty ones
+        (ties, price),  # extra: what those cost above the least
+        (len(elastic), flow),  # served: the elastic trips
+        (len(elastic), flow),  # barred: the fall in demand that would take trips below zero
+        (full, price),  # delay: of the full links
+        (full, flow),  # spare: their room below the limit
+        (bent, price),  # above: a corner of a volume-delay function
+        (bent, price),  # below: the same
+        (flows.arcs.size, flow),  # x: the flows
+        (flows.arcs.size, price),  # cost
+        strict=True,
+    )
     starts = np.cumsum([0, *widths])
     y, moved, entered, extra, served, barred, delay, spare, above, below, x, cost = (
         unit * sparse.eye_array(width, starts[-1], k=start, format="csr")
@@ -138,7 +139,7 @@ def _demand_slopes(flows: StaticFlows, trips: LeastCostTrips, elastic: Ints, pri
 
 
 def _bends(flows: StaticFlows, corners: Corners) -> tuple[Any, Any]:
-    """Where a flow sits on a corner of its delay function, the piece below holds, and the one above adds to it or takes off.
+    """At a corner of a volume-delay function the piece below holds, and the one above adds to it or takes off.
 
     The first matrix has that sign at each such place, and the second how fast the two pieces part with the flows.
     """
@@ -170,10 +171,10 @@ def _causes(task: Task, judged: Judged, corners: Corners) -> tuple[Any, ...]:
     by_time = by_charge = by_bend = sparse.csr_array((modes * arcs, count))
     if task.times.columns:
         times = task.times_at(judged.solution.problem)
-        for slot, (column, charge) in enumerate(zip(times.columns, task.charges, strict=True)):
+        for number, (column, charge) in enumerate(zip(times.columns, task.charges, strict=True)):
 
-            def slopes(felt: Floats, slot: int = slot) -> Floats:
-                return np.asarray(times.slopes(felt)[slot])
+            def slopes(felt: Floats, number: int = number) -> Floats:
+                return np.asarray(times.slopes(felt)[number])
 
             chosen, time = sparse.vstack([of_arcs(column)] * modes), corners.mixed(lambda x: slopes(instance.felt(x)))
             by_time = by_time + sparse.diags_array(time.ravel()) @ chosen

@@ -131,7 +131,7 @@ class Evaluator:
             for variable in identify_variables(expression, include_fixed=False):
                 if id(variable) not in ours:
                     raise InputError(
-                        f"The variable {variable.name} is no decision. Fix it, or state the design without it."
+                        f"The variable {variable.name} is not among the decisions. Fix it, or state the design without it."
                     )
 
     def set(self, values: Floats, flows: Floats, times: Floats, total_time: float) -> None:

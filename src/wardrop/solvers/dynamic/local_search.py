@@ -24,6 +24,8 @@ _USED = 1e-8  # of the largest flow
 _IMPRECISE = 1e-5  # of the largest flow: the most by which a solver's tolerance explains a broken equation
 _NEARLY = 1e-3  # of the least price
 _SAME = 1e-11  # of the objective: a round that gains less has stalled
+_NOISE = 1e-9  # of the objective: a round that differs by less is neither better nor worse
+_TIE_BREAK = 1e-12  # of a price, in favour of the free-flow route
 
 
 def cold_start(instance: Any) -> DynamicFlows:
@@ -70,10 +72,10 @@ def search(kind: Any, instance: Any, start: DynamicFlows | None, request: Reques
         if rounds == 1 and not request.is_edited:
             kept = kept & (not is_cold)  # what a cold round leaves unused is no longer needed
         is_comparable = found.feasible and not request.is_edited and (start is not None or rounds > 1)
-        if is_comparable and certificate.objective > found.objective * (1 + 1e-9):
+        if is_comparable and certificate.objective > found.objective * (1 + _NOISE):
             barrier /= 100
             continue
-        if best_round == 0 or certificate.error < found.error or certificate.objective < found.objective * (1 - 1e-9):
+        if best_round == 0 or certificate.error < found.error or certificate.objective < found.objective * (1 - _NOISE):
             best, found, best_round = solved, certificate, rounds
         if found.meets(request.gap):
             break
@@ -134,8 +136,6 @@ def _worth_keeping(flows: DynamicFlows, kept: Flags, has_stalled: bool = False) 
     is_cheap = prices.edges <= (prices.vertices + _NEARLY * np.abs(prices.vertices))[:, commodities.tail]
     kept = kept | (flows.inflow > floor) | (is_cheap & (commodities.leaving(flows.inflow) > floor)[:, commodities.tail])
     point, vertex = np.nonzero((commodities.leaving(kept)[:, :-1] == 0) | has_stalled)
-    kept[
-        point,
-        commodities.best(prices.edges - 1e-12 * np.abs(prices.edges) * flows.instance.free_flow_shares)[point, vertex],
-    ] = True
+    cheapest = commodities.best(prices.edges - _TIE_BREAK * np.abs(prices.edges) * flows.instance.free_flow_shares)
+    kept[point, cheapest[point, vertex]] = True
     return kept if has_stalled else (clock.by_step(kept) > 0).repeat(clock.stages, axis=0)

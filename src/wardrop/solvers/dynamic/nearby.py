@@ -13,6 +13,7 @@ _TRAFFIC = 1e-9  # of a destination's largest flow, below which a vertex holds o
 _LOOKING = 100  # iterations in which to get below the solution
 _FALLING = 2000  # once below it. On overloaded links, Ipopt needs a start that is very near.
 _ROUND_OFF = 1e-11
+_OFF_ZERO = 1e-30  # added to each weight, so that no vertex's sum is zero
 
 
 def lowest_nearby(flows: DynamicFlows, changes: Callable[[int], Floats], stopped: Callable[[], object]) -> DynamicFlows:
@@ -41,7 +42,7 @@ def lowest_nearby(flows: DynamicFlows, changes: Callable[[int], Floats], stopped
         return instance.replay(shares)
 
     def objective_and_gradient(scaled: Floats) -> tuple[float, Floats]:
-        weights = scaled / unit + 1e-30  # so that no vertex's sum is zero
+        weights = scaled / unit + _OFF_ZERO
         moved, total = replayed(weights), np.bincount(vertex, weights)[vertex]
         marginal = instance.marginal_costs(moved.vehicles, slopes, shares).edges[point, edge]
         above_mean = marginal - np.bincount(vertex, weights * marginal)[vertex] / total
@@ -63,4 +64,4 @@ def lowest_nearby(flows: DynamicFlows, changes: Callable[[int], Floats], stopped
         callback=stop_unless_falling,
         options={"maxiter": _FALLING, "ftol": 0.0, "gtol": 1e-12},
     )
-    return replayed(found.x / unit + 1e-30)
+    return replayed(found.x / unit + _OFF_ZERO)

@@ -21,11 +21,13 @@ from wardrop.problem.dynamic.flows import DynamicFlows
 from wardrop.problem.dynamic.instance import Totals
 from wardrop.solvers.dynamic import local_search, own_conditions, sparsity
 from wardrop.solvers.dynamic.program import Program, check_size
-from wardrop.solvers.dynamic.stating import link_entries, notes_on_conditions, refusal, stated
+from wardrop.solvers.dynamic.stating import link_entries, notes_on_conditions, stated
+from wardrop.solvers.faults import refusal
 from wardrop.solvers.request import Request
 from wardrop.solvers.starts import set_values
 
 _LIGHT = 3.0  # times its storage, at which a link passes three quarters of its capacity
+_RELAXED_BARRIER = 1e-3  # the relaxation starts from a local optimum, which need not be near its own
 
 
 class OptimalControl(Program):
@@ -106,15 +108,17 @@ def _whole(instance: Control, formulation: Formulation, start: DynamicFlows | No
 def check(instance: Control, request: Request) -> None:
     if request.formulation.conditions == "own" and instance.clock.stages > 1:
         raise InputError(
-            "Under collocation the model changes with each round of choices, so it has no conditions of its own. Leave "
-            'out the collocation, or conditions="own".'
+            "Under collocation the model is built anew as links come into use, so it has no conditions of its own. "
+            'Leave out the collocation, or conditions="own".'
         )
     check_size(len(instance.commodities.arc), instance.clock.points)
 
 
 def build(instance: Control, formulation: Formulation) -> OptimalControl:
     if instance.clock.stages > 1:
-        raise InputError("Under collocation the model is built anew for each round of choices. Give an edit instead.")
+        raise InputError(
+            "Under collocation the model is built anew as links come into use. Pass edit= to solve instead."
+        )
     check_size(len(instance.commodities.arc), instance.clock.points)
     return _whole(instance, formulation, None)
 
@@ -132,7 +136,7 @@ def solve(
         relaxation = OptimalControl(
             request.formulation, outcome.flows, local_search.everywhere(instance), False, relaxed=True
         )
-        relaxation.solve(request, 1e-3)
+        relaxation.solve(request, _RELAXED_BARRIER)
         bound_prices = relaxation.costates()
         outcome = replace(outcome, flows=replace(outcome.flows, bound_prices=bound_prices))
     lowest = local_search.downhill(outcome, request, partial(local_search.probe, OptimalControl, request))

@@ -10,8 +10,9 @@ from wardrop.certificates.dynamic.certificate import certify
 from wardrop.problem.dynamic.flows import DynamicFlows
 from wardrop.problem.dynamic.instance import Totals
 from wardrop.solvers.dynamic.program import Program
-from wardrop.solvers.dynamic.stating import notes_on_conditions, refusal
+from wardrop.solvers.dynamic.stating import notes_on_conditions
 from wardrop.solvers.editing.changes import Known
+from wardrop.solvers.faults import refusal
 from wardrop.solvers.own import Whole
 from wardrop.solvers.request import Request
 

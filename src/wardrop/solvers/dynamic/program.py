@@ -23,6 +23,7 @@ from wardrop.solvers.editing.evaluation import Point
 from wardrop.solvers.editing.statement import Statement
 from wardrop.solvers.request import Request
 from wardrop.solvers.starts import set_values, start_from_equations
+from wardrop.solvers.tuning import DAMPING
 
 MAX_CELLS = 1_000_000  # edges × points; each takes some 10 kB in Pyomo and Ipopt
 _PENALTY = 1e3  # for a vehicle too many in an added constraint, in costs of an average trip
@@ -117,11 +118,11 @@ class Program:
             **self.options,
         }
         if self._original is None:
-            request.solver.solve(self.model, options, units=(flow, flow * price), damping=1e-8)
+            request.solver.solve(self.model, options, units=(flow, flow * price), damping=DAMPING)
             return self.read()
         self.state(request.edit)
         with self.statement.in_force(_PENALTY * self.statement.steepest):
-            request.solver.solve(self.model, options, units=(flow, flow * self.statement.price), damping=1e-8)
+            request.solver.solve(self.model, options, units=(flow, flow * self.statement.price), damping=DAMPING)
         flows = self.read()
         return replace(flows, edit=self.edit_at(flows))
 

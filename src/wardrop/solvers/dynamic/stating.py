@@ -6,11 +6,11 @@ from typing import Any
 
 from pyomo.core import Block, Objective, Var
 
-from wardrop.basics.blame import blaming, is_ours, place_of
-from wardrop.basics.errors import InputError
+from wardrop.basics.blame import blaming, is_ours
 from wardrop.modelling import Formulation
 from wardrop.modelling.dynamic_case import DynamicCase, DynamicRouting, Key
 from wardrop.problem.dynamic.instance import DynamicInstance
+from wardrop.solvers.faults import refusal
 
 
 def check_declaration(formulation: Formulation) -> None:
@@ -51,10 +51,6 @@ def link_entries(
 ) -> list[Any]:
     """By link, and then by time."""
     return entries_of(formulation, model, name, list(product(links, times)), "the links and the time", kind)
-
-
-def refusal(formulation: Formulation, fault: str) -> InputError:
-    return InputError(f"{place_of(formulation.build)}: The formulation {formulation.name} {fault}")
 
 
 def notes_on_conditions(formulation: Formulation, converged: bool) -> list[str]:

@@ -33,6 +33,7 @@ from wardrop.solvers.request import Request
 
 _SMALL = 3000  # edges × steps, up to which Ipopt has further random starts by default
 _PROOF_SECONDS = 300.0
+_DISTURBANCE = 0.3  # the mean random weight beside a free-flow route's 1: enough to reach other local optima
 
 
 class DynamicSystemOptimum(Program):
@@ -102,7 +103,7 @@ def solve(
 
     outcomes = [search(start)]
     while len(outcomes) < starts and not run.stopped:
-        weights = rng.exponential(size=shape) * (instance.free_flow_shares + 0.3)
+        weights = rng.exponential(size=shape) * (instance.free_flow_shares + _DISTURBANCE)
         outcomes.append(search(instance.replay(instance.commodities.shares(weights))))
     claims: dict[str, Any] = {}
     if prove and not run.stopped:
@@ -124,15 +125,16 @@ def _probe(request: Request, flows: DynamicFlows, nudge: Nudge) -> Outcome[Dynam
         return local_search.probe(kind, request, flows, nudge)
     instance = flows.instance
     nearby = lowest_nearby(flows, nudge.draw, lambda: request.run.stopped)
-    if instance.objective(nearby.totals) < instance.objective(flows.totals) * (
-        1 - max(request.gap, RESIDUAL_TOLERANCE)
-    ):
+    to_beat = instance.objective(flows.totals) * (1 - max(request.gap, RESIDUAL_TOLERANCE))
+    if instance.objective(nearby.totals) < to_beat:
         return local_search.search(kind, instance, nearby, request)
     return Outcome(flows, 0, True)
 
 
 def _notes(flows: DynamicFlows) -> list[str]:
-    notes = ["The lower bound is SCIP's own, and holds to its tolerance of 1e-6."] * (flows.proved_bound is not None)
+    notes = []
+    if flows.proved_bound is not None:
+        notes.append("The lower bound is SCIP's own, and holds to its tolerance of 1e-6.")
     if jammed := certify(flows).measures["gridlocked_links"]:
         names = some(jammed, len(jammed), 5)
         notes.append(f"Gridlock: link {names} gets so crowded that it passes under half of what it can.")

@@ -53,7 +53,8 @@ def check(instance: UserOptimum, request: Request) -> None:
 
 def build(instance: UserOptimum, formulation: Formulation) -> Any:
     raise InputError(
-        "This model is built anew for each round of link times, so there is no one model. Give an edit instead."
+        "This model is built anew for each round of link times, so there is no one model to return. "
+        "Pass edit= to solve instead."
     )
 
 
@@ -67,12 +68,8 @@ def solve(
     """
     run, routes, flows, is_tight = request.run, instance.first_routes, None, False
     times = instance.free_flow_times if start is None or start.times is None else start.times
-    best, least_error, visits, stopped = (
-        None,
-        (True, np.inf),
-        Counter[bytes](),
-        "the outer loop over the link times has used its rounds",
-    )
+    best, least_error, visits = None, (True, np.inf), Counter[bytes]()
+    stopped = "the outer loop over the link times has used its rounds"
     met, is_best_probed, is_own = False, False, request.formulation.conditions == "own"
     is_averaging = True
     for round_ in range(1, whole("rounds", rounds) + 1):
@@ -89,11 +86,8 @@ def solve(
         if is_probed and not is_own:  # a solve by its own conditions has probed already
             outcome = local_search.downhill(outcome, request, partial(_probe, request, program))
             if outcome.flows is not flows:
-                flows, certificate, more = (
-                    outcome.flows,
-                    certify(outcome.flows),
-                    instance.with_cheaper_routes(outcome.flows),
-                )
+                flows = outcome.flows
+                certificate, more = certify(flows), instance.with_cheaper_routes(flows)
         if outcome.converged or (certificate.error <= least_error and not met):
             best, least_error, met, is_best_probed = flows, certificate.error, outcome.converged, is_probed
         if outcome.converged and len(more.flow) == len(routes.flow):
@@ -110,7 +104,8 @@ def solve(
             times + (resulting - times) / round_ if is_averaging else np.where(mismatch(flows) > 1, resulting, times)
         )
     assert best is not None
-    stopped += "; at some of those times the trips cannot arrive, so lengthen --horizon" * is_tight
+    if is_tight:
+        stopped += "; at some of those times the trips cannot arrive, so lengthen --horizon"
     if not (is_best_probed or is_own):
         outcome = local_search.downhill(Outcome(best, round_, met), request, partial(_probe, request, None))
         best, met = outcome.flows, outcome.converged

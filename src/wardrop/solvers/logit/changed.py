@@ -57,7 +57,7 @@ def solve(program: Program, request: Request) -> Outcome[StaticFlows]:
     if program.is_equations and program.formulation.conditions == "equilibrium":
         raise InputError(
             f"The formulation {program.formulation.name} is a system of equations, and has no objective to edit. Use fisk "
-            'if the costs have a potential, or change a copy of its file and declare conditions="own".'
+            'if it takes this case, or change a copy of its file and declare conditions="own".'
         )
     model, stated = program.model, program.stated
     flows = [*stated.flows, *program.variables]

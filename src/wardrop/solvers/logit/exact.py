@@ -13,6 +13,7 @@ from wardrop.problem.logit.choice import Dispersion
 from wardrop.problem.logit.flows import LogitFlows
 from wardrop.problem.static.flows import StaticFlows
 from wardrop.problem.static.instance import StaticInstance
+from wardrop.solvers.faults import note_on_other_conditions
 from wardrop.solvers.logit import changed
 from wardrop.solvers.logit.program import Program
 from wardrop.solvers.logit.size import seconds_per_step
@@ -116,11 +117,11 @@ def _from_smaller_theta(flows: LogitFlows, request: Request) -> LogitFlows:
 def _notes(outcome: Outcome[StaticFlows], formulation: Formulation, request: Request) -> list[str]:
     notes, was_solved = [], request.solver.failed_rounds < request.solver.rounds
     if was_solved and not (outcome.converged or request.run.stopped or is_ours(formulation.build)):
-        notes.append(
-            f"The formulation {formulation.name} was solved, but its flows are not this case's equilibrium: it states other "
-            'conditions. If that is meant, declare conditions="own", and it is certified by those.'
-        )
+        notes.append(note_on_other_conditions(formulation))
     if (instance := outcome.flows.instance).may_have_several_solutions:
-        why = "Fisk's program may not be convex" if instance.has_objective else "The costs have no potential"
+        if instance.has_objective:
+            why = "Fisk's program may not be convex"
+        else:
+            why = "The costs are not the gradient of a convex objective"
         notes.append(f"{why}, so the equilibrium may not be unique.")
     return notes

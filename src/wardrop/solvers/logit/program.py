@@ -9,13 +9,12 @@ from typing import Any
 import numpy as np
 from pyomo.core import Constraint, Var
 
-from wardrop.basics.blame import place_of
-from wardrop.basics.errors import InputError
 from wardrop.basics.run import without_collecting
 from wardrop.bridge import ipopt
 from wardrop.modelling import Formulation
 from wardrop.modelling.destinations import nodes_with_exits
 from wardrop.problem.logit.flows import LogitFlows
+from wardrop.solvers.faults import refusal
 from wardrop.solvers.logit.size import check_memory
 from wardrop.solvers.request import Request
 from wardrop.solvers.starts import set_values, start_from_equations
@@ -24,9 +23,7 @@ from wardrop.solvers.tuning import FULL_PRECISION, tuning
 
 # The components that are costs. All others are taken to be flows.
 _IN_COST_UNITS = ("cost", "expected_cost", "cost_of_arc", "shares_add_up")
-_OFF_ZERO = (
-    1e-30  # of an average variable: where a flow starts that the loading leaves empty, so that it has a logarithm
-)
+_OFF_ZERO = 1e-30  # of an average variable: the start of a flow that the loading leaves empty, for its logarithm
 _ROUND_OFF = 1e-13  # of the largest link flow
 _FIRST_BARRIER = 1e-3  # times the start's relative error, where that is small
 _NEAR = 1e-4  # a relative error that is small in that sense
@@ -48,9 +45,10 @@ class Program:
             self.stated = stated(formulation, start)
         self.model = self.stated.model
         if self.model.component("destination_arcs") is None:
-            raise InputError(
-                f"{place_of(formulation.build)}: The formulation {formulation.name} takes logit route choice, but has no "
-                "flows by destination. Call add_destination_flows(model, case) in it, or solve it without logit."
+            raise refusal(
+                formulation,
+                "takes logit route choice, but has no flows by destination. Call add_destination_flows(model, case) in "
+                "it, or solve it without logit.",
             )
         self.variables = list(self.model.destination_flow.values())
         self._unstarted = [variable for variable in self.model.component_data_objects(Var) if variable.value is None]

@@ -16,7 +16,7 @@ from wardrop.modelling.formulation import Formulation
 from wardrop.network.origin_sweeps import OriginSweeps
 from wardrop.problem.queues.instance import QueueInstance
 from wardrop.problem.queues.route_flows import RouteFlows
-from wardrop.solvers.dynamic.stating import check_declaration, refusal
+from wardrop.solvers.queues.checks import check_request
 from wardrop.solvers.queues.experienced_program import solve_on_pieces
 from wardrop.solvers.request import Request
 
@@ -33,14 +33,7 @@ _RESTATEMENTS = 4
 
 
 def check(instance: QueueInstance, request: Request) -> None:
-    instance.check_routes()
-    check_declaration(request.formulation)
-    if request.is_edited:
-        raise InputError(
-            "Experienced route choice takes no edit. Change the case, or a copy of formulations/experienced_choice.py."
-        )
-    if request.formulation.conditions == "own":
-        raise refusal(request.formulation, "is judged by the equilibrium's own conditions. Leave out conditions=.")
+    check_request(instance, request, "Experienced", "experienced_choice.py")
 
 
 def build(instance: QueueInstance, formulation: Formulation) -> Any:

@@ -12,7 +12,8 @@ from wardrop.modelling.formulation import Formulation
 from wardrop.modelling.queue_pieces import Pieces, StopLineCase
 from wardrop.network.origin_sweeps import on_routes
 from wardrop.problem.queues.route_flows import RouteFlows
-from wardrop.solvers.dynamic.stating import entries_of, refusal
+from wardrop.solvers.dynamic.stating import entries_of
+from wardrop.solvers.faults import refusal
 from wardrop.solvers.request import Request
 
 _DAMPING = 1e-6  # keeps Ipopt from drifting off the pieces where the flows are not unique
@@ -55,7 +56,7 @@ def _stated(formulation: Formulation, case: StopLineCase, pieces: Pieces) -> Any
     if not isinstance(model, Block):
         raise refusal(formulation, "returned no model. Return its ConcreteModel.")
     for name, values in pieces.starting_values().items():
-        variables = entries_of(formulation, model, name, list(values), "the keys of the pieces")
+        variables = entries_of(formulation, model, name, list(values), "the keys that `pieces` gives")
         for variable, value in zip(variables, values.values(), strict=True):
             if not variable.fixed:
                 variable.set_value(float(value), skip_validation=True)

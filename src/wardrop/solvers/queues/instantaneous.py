@@ -15,7 +15,7 @@ from wardrop.network.queue_steps import March, Step, Traffic, follow, share_out
 from wardrop.network.queue_swaps import swap_until, tidy
 from wardrop.problem.queues.instance import QueueInstance
 from wardrop.problem.queues.link_flows import LinkFlows
-from wardrop.solvers.dynamic.stating import check_declaration, refusal
+from wardrop.solvers.queues.checks import check_request
 from wardrop.solvers.queues.step_program import StepProgram, on_offer, with_choice
 from wardrop.solvers.request import Request
 
@@ -27,14 +27,7 @@ _NEGLIGIBLE = 1e-10  # an interior point leaves smaller shares on the links that
 
 
 def check(instance: QueueInstance, request: Request) -> None:
-    instance.check_routes()
-    check_declaration(request.formulation)
-    if request.is_edited:
-        raise InputError(
-            "Instantaneous route choice takes no edit. Change the case, or a copy of formulations/instantaneous_equilibrium.py."
-        )
-    if request.formulation.conditions == "own":
-        raise refusal(request.formulation, "is judged by the equilibrium's own conditions. Leave out conditions=.")
+    check_request(instance, request, "Instantaneous", "instantaneous_equilibrium.py")
 
 
 def build(instance: QueueInstance, formulation: Formulation) -> Any:

@@ -28,9 +28,9 @@ _UNEDITED = 0.01  # the relative error that is assumed of a start that knows not
 _NEAR = 1e-5  # a gap from which the flows move little
 _EASED_GAP = 1e-2  # enough for flows that only start the next case
 _EMPTY = 1e-6  # of the largest flow
-_SPARE = (
-    0.05  # a side constraint's dual need not be unique, and it is the empty paths about this costly that confine it
-)
+# A side constraint's dual need not be unique. Empty paths that cost up to _SPARE more than the least confine it, and so
+# are kept once the gap is below _SPARE_FROM.
+_SPARE, _SPARE_FROM = 0.05, 1e-4
 
 
 def generate(
@@ -148,7 +148,7 @@ def _with_cheaper_paths(flows: StaticFlows, gap: float) -> tuple[StaticFlows, bo
         prices = prices - np.where(flows.arcs < _EMPTY * flows.arcs.max(), np.maximum(flows.charges, 0.0), 0.0)
     excess = (paths.costs(instance.pairs.mode, prices) - least) / np.maximum(np.abs(least), 1e-100)
     share = paths.flow / np.maximum(flows.trips[paths.pair], 1e-300)
-    too_costly = max(gap, _SPARE if (instance.has_limits or flows.edit) and gap < 1e-4 else 1e-12)
+    too_costly = max(gap, _SPARE if (instance.has_limits or flows.edit) and gap < _SPARE_FROM else 1e-12)
     keep = share >= np.minimum(excess - too_costly, 1e-3 * gap + 1e-15)
     paths = paths.merged(keep, found).scaled_to(flows.trips)
     return replace(flows, arcs=instance.load(paths), paths=paths), len(found.arcs) > 0

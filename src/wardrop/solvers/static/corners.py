@@ -117,7 +117,7 @@ def notes_on_corners(flows: StaticFlows, is_solved: bool) -> list[str]:
     rows, columns = np.nonzero(np.abs(felt[:, None] - formulas.corners) <= _AT_A_STEP * felt[:, None])
     return [
         f"The flow of link {instance.name_arc(formulas.place[row] % instance.graph.arcs)} ended near "
-        f"{formulas.corners[row, column]:.6g}, where its delay function changes its piece. If the time jumps there, no "
-        "solution need exist. Join the pieces by a steep or a smooth one."
+        f"{formulas.corners[row, column]:.6g}, where its volume-delay function passes from one piece to the next. "
+        "If the time jumps there, no solution need exist. Join the pieces by a steep or a smooth one."
         for row, column in zip(rows[:1], columns[:1], strict=True)
     ]

@@ -43,9 +43,8 @@ class Edited(Restricted):
     def state(self, edit: Callable[[Any], object] | None) -> None:
         """Apply the edit, the first time, and find out what has been changed."""
         changes = self._original.edited_by(None if self._has_been_edited else edit)
-        self._take_units_from(
-            self._latest
-        )  # a built model begins far from its optimum, where costs are of another order
+        # A built model begins far from its optimum, where costs are of another order.
+        self._take_units_from(self._latest)
         self._own_price, self._has_been_edited = self._price, True
         self.statement = Statement(changes, self._flow, self._own_price, self.stated.start.edit)
 

@@ -16,6 +16,7 @@ from wardrop.modelling.routing.by_origin import check_size
 from wardrop.problem.features import IN_WORDS
 from wardrop.problem.static.flows import StaticFlows
 from wardrop.problem.static.instance import StaticInstance
+from wardrop.solvers.faults import note_on_other_conditions
 from wardrop.solvers.logit import exact as logit
 from wardrop.solvers.logit.changed import Held
 from wardrop.solvers.probing import Descent, Nudge, nudged
@@ -30,11 +31,12 @@ from wardrop.solvers.static.restricted import Restricted
 from wardrop.solvers.static.without_potential import Complementarity, Diagonalisation
 
 _RESTARTS = 10  # of the complementarity program, which has local optima that are no equilibria
+_RANDOM_SEARCHES = 4  # for other routes to restart on
 _TIE_SEARCHES = 8  # for unused routes that cost the same as the used ones
 _TIE_BREAK = 1e-6  # of an average link's price
 _NO_OBJECTIVE = (
-    "These costs have no potential, so there is no objective to edit. Give each mode one pce in place of the weights, and "
-    "let links affect one another symmetrically, or leave the edit out."
+    "These costs have no potential (they are not the gradient of a convex objective), so there is no objective to edit. "
+    "Give each mode one pce in place of the weights, and let links affect one another symmetrically, or leave the edit out."
 )
 
 
@@ -64,9 +66,12 @@ def _check(instance: StaticInstance, formulation: Formulation, is_edited: bool) 
             )
         return
     if formulation.form == "program" and formulation.conditions == "equilibrium" and not instance.has_objective:
-        raise InputError(f'{subject} has one objective, but these costs have no potential. Give it conditions="own".')
+        raise InputError(
+            f"{subject} has one objective, but these costs have no potential (they are not the gradient of a convex "
+            'objective). Give it conditions="own".'
+        )
     if is_edited and formulation.form != "program":
-        raise InputError(f"{subject} takes no edit. Use path or origin.")
+        raise InputError(f"{subject} takes no edit. Use the formulation path or origin.")
     if _routing(formulation) == "origins":
         check_size(instance)
 
@@ -141,18 +146,19 @@ def _notes(outcome: Outcome[StaticFlows], request: Request) -> list[str]:
         notes.append("The run ended before the edit was applied.")
     if not (outcome.converged or request.run.stopped or request.solver.failed or is_ours(formulation.build)):
         lacking = "its paths lack some that the equilibrium uses, or " if _routing(formulation) == "given" else ""
-        notes.append(
-            f"The formulation {formulation.name} was solved, but its flows are not this case's equilibrium: {lacking}it "
-            'states other conditions. If that is meant, declare conditions="own", and it is certified by those.'
-        )
+        notes.append(note_on_other_conditions(formulation, lacking))
     if instance.may_have_several_solutions:
-        what = "This system optimum may be nonconvex" if instance.system_optimum else "The costs have no potential"
-        what = "A delay function may fall" if instance.doubt and not instance.system_optimum else what
+        if instance.system_optimum:
+            what = "This system optimum may be nonconvex"
+        elif instance.doubt:
+            what = "A volume-delay function may fall as the flow rises"
+        else:
+            what = "The costs are not the gradient of a convex objective"
         notes.append(f"{what}, so the solution may not be unique. Errors are measured against the one found.")
     if instance.has_other_links and instance.has_objective and instance.is_convex:
         notes.append(
-            "The times depend on other links, and were found to have a convex potential at sample flows. The lower bound "
-            "rests on that, but the gap does not."
+            "The times depend on other links. At sample flows they were found to be the gradient of a convex objective. "
+            "The lower bound rests on that, but the gap does not."
         )
     if outcome.converged or not request.run.stopped:
         notes += notes_on_corners(outcome.flows, outcome.converged)
@@ -202,7 +208,7 @@ def _scattered(flows: StaticFlows, rng: np.random.Generator) -> StaticFlows:
     """Another start: random shares of the known paths, and of those that are shortest at random prices."""
     instance, paths = flows.instance, flows.paths
     assert paths is not None
-    for _ in range(4):
+    for _ in range(_RANDOM_SEARCHES):
         found = shortest_paths(instance.graph, instance.pairs, flows.search_prices * rng.lognormal(size=instance.shape))
         paths = paths.merged(np.ones(len(paths.flow), dtype=bool), found)
     return StaticFlows.on_paths(instance, paths.with_flow(rng.exponential(size=len(paths.flow))).scaled_to(flows.trips))

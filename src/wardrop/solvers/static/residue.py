@@ -12,7 +12,7 @@ from wardrop.graph.paths import Paths
 from wardrop.problem.static.flows import StaticFlows
 
 _TRACE = 1e-7  # of the largest flow: about the square root of the last barrier, which is what a tie is left with
-_FLAT_TRACE = 0.05  # of a pair's trips, for a tie on a curve that starts as flat as a fourth power
+_FLAT_TRACE = 0.05  # of a pair's trips, for a tie on a volume-delay function that starts as flat as BPR's
 _KEPT_BITS = 47  # of the 53 of a flow
 _WRONG = 1e-11  # an error well inside the certificate's tolerance, and well above round-off
 

@@ -38,7 +38,7 @@ _USUAL_PENALTY = 1e3  # up to which the damping of the duals is as `_FOR_LIMITS`
 
 
 class Restricted:
-    """A program whose objective is the potential."""
+    """A program with one objective, such as Beckmann's."""
 
     options: Mapping[str, Any] = {}  # Ipopt's, where there are no limits
 

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 from pyomo.core import Block, Constraint, Objective, Var
 
-from wardrop.basics.blame import blaming, place_of
-from wardrop.basics.errors import InputError
+from wardrop.basics.blame import blaming
 from wardrop.basics.frozen import Floats
 from wardrop.modelling import Formulation, Routing, StaticCase
 from wardrop.modelling.routing.base import Routes
@@ -17,6 +16,7 @@ from wardrop.modelling.routing.given import GivenPaths
 from wardrop.modelling.variables import demand_variables, flow_variables, variable_pairs
 from wardrop.problem import costs
 from wardrop.problem.static.flows import StaticFlows
+from wardrop.solvers.faults import refusal
 from wardrop.solvers.starts import set_values, start_from_equations
 
 _OFF_ZERO = 1e-12  # of the largest flow: where a link starts whose power is below 1, and so too steep at zero
@@ -82,7 +82,7 @@ def stated(formulation: Formulation, start: StaticFlows, nearness: Nearness = Ne
     with blaming(formulation.build, f"The formulation {formulation.name}"):
         model = formulation.build(case, Routing(routes))
     if fault := _fault(formulation, model, start):
-        raise InputError(f"{place_of(formulation.build)}: The formulation {formulation.name} {fault}")
+        raise refusal(formulation, fault)
     names = {rows.name for rows in model.component_objects(Constraint, active=True)}
     result = Stated(formulation, case, routes, model, start, not names <= {*_OF_THE_ROUTING, "capacity"})
     arcs = start.arcs
@@ -131,7 +131,7 @@ def _fault(formulation: Formulation, model: Any, start: StaticFlows) -> str | No
     if instance.is_elastic and not demand_variables(model):
         return "takes elastic demand, but its trips are fixed. Call add_elastic_demand(model, case) in it."
     if len(demand_variables(model)) > (instance.demand.is_elastic.sum() if instance.is_elastic else 0):
-        return 'lets trips vary that the case fixes, so it is no equilibrium of it. Declare conditions="own".'
+        return 'lets trips vary that the case fixes, so it states another problem. Declare conditions="own".'
     if instance.has_limits and not _states_limits(model):
         return "takes link limits, but has no constraint `capacity` over model.limited_links. Add it."
     if instance.has_limits and formulation.form == "complementarity" and model.component("delay") is None:

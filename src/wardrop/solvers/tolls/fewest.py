@@ -55,7 +55,7 @@ class _Search:
         return Vertex(tolls, found.reduced_costs[self.columns], found.bound)
 
     def reweigh(self, tolls: Floats) -> None:
-        """Make small tolls dear, so that they vanish: Candès, Wakin and Boyd's reweighted least sum."""
+        """Make small tolls costly, so that they vanish: Candès, Wakin and Boyd's reweighted least sum."""
         for _ in range(_REWEIGHTINGS):
             found = self.least(~self.forced * _SMALL_TOLL / (tolls + _SMALL_TOLL))
             if found is None or (self.tolled(found.values) == self.tolled(tolls)).all():

@@ -19,7 +19,7 @@ from wardrop.solvers.tolls.linear import LinearProgram, NoPointError
 
 _NO_FLOW = 1e-9  # of a pair's trips: a path with less is the optimum's round-off, and need not stay among the cheapest
 _NO_SHARE = 1e-8  # of the links' mean flow: the same, for the linear program that sorts the modes
-_TIE = 1e-6  # of a link's mean marginal cost: an arc that is dearer than the best by less is as good
+_TIE = 1e-6  # of a link's mean marginal cost: an arc that is costlier than the best by less is as good
 
 
 @dataclass(frozen=True, eq=False)

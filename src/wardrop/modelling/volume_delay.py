@@ -22,9 +22,8 @@ _OPERATORS: dict[str, Callable[..., Any]] = {
     "negation": operator.neg,
 }
 
-_NEAR_ZERO = (
-    1e-60  # keeps the slope of a power below 1 finite at zero, and changes no flow that floating point can add up
-)
+# Keeps the slope of a power below 1 finite at zero, and changes no flow that floating point can add up.
+_NEAR_ZERO = 1e-60
 
 
 def cost(row: Sequence[float], z: Any) -> Any:
@@ -40,12 +39,11 @@ def formula_cost(
 ) -> Any:
     """`flows` are the formula's variables. What is `decided` takes the place of its constants of those numbers."""
     shape, constants = formulas.shapes[formulas.kind[row]], formulas.constants[row].tolist()
-    constants = [decided.get(slot, constant) for slot, constant in enumerate(constants)]
+    constants = [decided.get(number, constant) for number, constant in enumerate(constants)]
     time, (own, *others) = _expression(shape, flows, constants), flows
     if math.isfinite(edge := float(formulas.edge[row])) and not isinstance(own, int | float):
-        slope = formulas.select(np.array([row])).evaluate(np.pad([[edge]], ((0, 0), (0, formulas.others.shape[1]))))[
-            0, 1
-        ]
+        at_edge = np.pad([[edge]], ((0, 0), (0, formulas.others.shape[1])))
+        slope = formulas.select(np.array([row])).evaluate(at_edge)[0, 1]
         within = _expression(shape, [Piece((own <= edge, own, edge)), *others], constants)
         time = within + max(float(slope), 0.0) * Piece((own <= edge, 0.0, own - edge))
     factor = float(formulas.factor[row])
