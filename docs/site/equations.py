@@ -19,7 +19,7 @@ def on_page_content(content: str, page: Page, **_: object) -> str:
 
     def typeset(match: re.Match[str]) -> str:
         latex = html.unescape(match[2]).strip()
-        mathml = convert(latex.replace("{aligned}", "{align*}"), display="block" if match[1] == "div" else "inline")
+        mathml = convert(respelled(latex), display="block" if match[1] == "div" else "inline")
         if unknown := re.findall(r"\\[a-zA-Z]+|<mi>&</mi>", mathml):
             log.warning("%s: %s cannot be typeset in %s", page.file.src_uri, unknown[0], latex)
         return mathml
@@ -28,3 +28,11 @@ def on_page_content(content: str, page: Page, **_: object) -> str:
     for line in re.findall(r".*\$.*", CODE_OR_MATH.sub("", content)):
         log.warning("%s: a $ marks no equation. Put blank lines around a $$ block: %s", page.file.src_uri, line)
     return content
+
+
+def respelled(latex: str) -> str:
+    """The same equation in the spellings that latex2mathml lays out well."""
+    latex = latex.replace("{aligned}", "{align*}")
+    latex = re.sub(r"(?<!\\left)(?<!\\right)\\[lr]vert\b", "|", latex)
+    latex = re.sub(r"(\\(?:exp|ln|log)) ", r"\1\\,", latex)  # it sets no space after these names
+    return re.sub(r"(?<=[\w}]) ?(\\(?:exp|ln|log)\b)", r"\\,\1", latex)  # nor before them
