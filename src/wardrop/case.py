@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NoReturn, TypeAlias
+from typing import TYPE_CHECKING, Any, NoReturn, TypeAlias, Unpack
 
 import pandas as pd
 
@@ -26,10 +26,19 @@ from wardrop.problem.delay.priority import with_published_functions
 from wardrop.problem.directions import with_own_ids
 from wardrop.problem.doubts import warn_of_doubts
 from wardrop.problem.headers import mapping_columns, match_headers, plain
+from wardrop.problem.keywords import OptionalParts, ProblemKeywords, refuse_unknown_keywords, showing_keywords
 from wardrop.problem.lookalikes import refuse_links_as_demand, with_free_flow_time, with_vdf_column
 from wardrop.problem.reading import Reading, current_reading, not_repeating, reading
 from wardrop.problem.schema import ID_KINDS, SCHEMAS
-from wardrop.problem.settings import BPR, DYNAMIC, EQUILIBRIUM, NAMED_VDFS, Settings, check_setting
+from wardrop.problem.settings import (
+    BPR,
+    DYNAMIC,
+    EQUILIBRIUM,
+    NAMED_VDFS,
+    Settings,
+    check_setting,
+    with_model_spelt_out,
+)
 from wardrop.problem.static import assemble as static
 from wardrop.problem.survey import each
 from wardrop.problem.table import Table, conform
@@ -71,6 +80,7 @@ class Problem:
     _function: Callable[..., Any] | None  # the user's delay function, whose formulas are in the table vdf_formulas
     _formula_columns: frozenset[str]  # those that the delay functions read
 
+    @showing_keywords
     def __init__(
         self,
         links: Any,
@@ -80,16 +90,17 @@ class Problem:
         description: str = "",
         source: str = "",
         columns: Mapping[str, str | None] | None = None,
-        **parts: Any,
+        **parts: Unpack[OptionalParts],
     ) -> None:
-        parts = {"links": links, "demand": demand, **parts}
-        further_columns = parts.pop("_further_columns", {})  # for a design
-        with reading(current_reading()) as noted, mapping_columns(columns):
-            parts, function = as_tables(parts), _own_function(parts.get("vdf"))
+        refuse_unknown_keywords(Problem, OptionalParts(**parts))
+        given = with_model_spelt_out({"links": links, "demand": demand, **parts})
+        further_columns = given.pop("_further_columns", {})  # for a design
+        with recording() as inputs, reading(current_reading()) as noted, mapping_columns(columns):
+            given, function = as_tables(read_tables(given)), _own_function(given.get("vdf"))
             if function:
-                parts["vdf"] = _name_of(function)
-            settings = Settings(**{key: check_setting(key, part) for key, part in parts.items() if key not in SCHEMAS})
-            tables = _conform_all({key: parts[key] for key in SCHEMAS if parts.get(key) is not None}, settings)
+                given["vdf"] = _name_of(function)
+            settings = Settings(**{key: check_setting(key, part) for key, part in given.items() if key not in SCHEMAS})
+            tables = _conform_all({key: given[key] for key in SCHEMAS if given.get(key) is not None}, settings)
         with reading(noted) as doubted:
             tables["links"] = with_further_columns(tables["links"], further_columns)
             tables = with_published_functions(tables, settings.vdf)
@@ -106,7 +117,7 @@ class Problem:
             warn_of_doubts(tables, settings, instance)
         vars(self).update(name=name, description=description, source=source, _tables=tables, _settings=settings)
         vars(self).update(_instance=instance, _reading=noted, _warnings=tuple(doubted.warnings))
-        vars(self).update(_function=function, _formula_columns=read)
+        vars(self).update(_function=function, _formula_columns=read, _inputs=frozenset(inputs))
 
     def __getstate__(self) -> dict[str, Any]:
         """The user's delay function stays behind, and its formulas travel."""
@@ -139,6 +150,8 @@ class Problem:
 
     def table(self, name: str) -> pd.DataFrame:
         """A copy of one of the input tables. The links keep their geometry and your own columns, after ours."""
+        if name in SCHEMAS and name not in self._tables:
+            raise InputError(f"There is no table '{name}' in this problem. Choose from: {', '.join(self._tables)}.")
         if name not in self._tables:
             raise unknown("table", name, self._tables)
         frame = self._tables[name].frame.copy()
@@ -160,15 +173,17 @@ class Problem:
             frame = pd.concat((frame, read), axis=1)
         return frame
 
-    def replace(self, **changes: Any) -> "Problem":
+    @showing_keywords
+    def replace(self, **changes: Unpack[ProblemKeywords]) -> "Problem":
         """A copy with other tables or settings. None removes a table, or puts a setting back to its default."""
+        refuse_unknown_keywords(self.replace, ProblemKeywords(**changes))
         if not changes:
             return self
         replaced = [table.source for name, table in self._tables.items() if name in changes]
         noted = self._reading.without(replaced)
         noted.warnings += current_reading().warnings
         with reading(noted), not_repeating(Reading(warnings=[*self._warnings]).without(replaced).warnings):
-            changed = Problem(**{**self._parts_under(changes), **changes})
+            changed = Problem(**{**self._parts_under(changes), **with_model_spelt_out(changes)})
         if not {"vdf", "vdf_formulas"} & changes.keys():
             vars(changed).update(_function=self._function)
         return changed._read_from(self._inputs)
@@ -232,7 +247,7 @@ class Problem:
 
 def _tables_of_case(file: Path) -> dict[str, pd.DataFrame]:
     with recording(apart=True), reading():
-        return Problem(**read_tables(read_case(file, {})))._frames()
+        return Problem(**read_case(file, {}))._frames()
 
 
 def _own_function(given: object) -> Callable[..., Any] | None:

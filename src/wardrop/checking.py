@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
@@ -12,11 +12,13 @@ from wardrop.basics.errors import InfeasibleError, InputError, counted
 from wardrop.basics.run import log
 from wardrop.case import Problem
 from wardrop.loading import Case, load
+from wardrop.problem.keywords import CaseKeywords, showing_keywords
 from wardrop.problem.settings import Settings
 from wardrop.problem.survey import surveying
 
 
-def check(case: Case, **changes: Any) -> pd.DataFrame:
+@showing_keywords
+def check(case: Case, **changes: Unpack[CaseKeywords]) -> pd.DataFrame:
     """The findings on a case, as `kind` and `text`. Bad input raises nothing here.
 
     The kinds are `case`, `read`, `units`, `assumed`, `warning`, `error` and `infeasible`. The case can be solved if

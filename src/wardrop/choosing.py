@@ -1,19 +1,21 @@
 """From whatever names a formulation or a heuristic to the object. Pyomo is loaded only if a formulation is asked for."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from os import PathLike
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 from wardrop.basics.blame import place_of
-from wardrop.basics.checks import unknown
+from wardrop.basics.checks import known_name, unknown
 from wardrop.basics.errors import InputError
+from wardrop.basics.names import full_name
 from wardrop.basics.run import CLOCK, without_collecting
 from wardrop.case import Problem
 from wardrop.catalogue import listed
 from wardrop.network.heuristic import Heuristic
 from wardrop.network.suitability import why_unfit
+from wardrop.problem.keywords import CaseKeywords, completable
 from wardrop.registry import EXACT
 from wardrop.user_code import files
 
@@ -27,6 +29,25 @@ FormulationChoice: TypeAlias = "str | PathLike[str] | Formulation"
 EditChoice: TypeAlias = str | PathLike[str] | Callable[[Any], object]
 
 _MATCH = "Choose the case's model with --model, or take one that is written for it."
+
+
+@completable
+class SolveKeywords(CaseKeywords, total=False):
+    """The keywords of a verb that passes on to `solve` how each case is to be solved."""
+
+    method: HeuristicChoice | None
+    formulation: "FormulationChoice | None"
+    warm_start: Any
+    gap: float | None
+    time_limit: float | None
+    edit: EditChoice | None
+    solver: str | None
+    seed: int | None
+    options: Mapping[str, Any] | None
+
+
+def names_exact(method: object) -> bool:
+    return full_name(method, [EXACT]) is not None
 
 
 def our_heuristics(problem: Problem) -> dict[str, Heuristic]:
@@ -63,9 +84,10 @@ def heuristic_for(problem: Problem, given: HeuristicChoice, role: str, *others: 
     """
     if isinstance(given, str) and not files.names_python_file(given):
         ours = our_heuristics(problem)
-        if given not in ours:
+        subject = full_name(given, ours)
+        if subject is None:
             raise unknown(f"{role} for this model named", given, [*others, *ours])
-        heuristic, subject = ours[given], given
+        heuristic = ours[subject]
     else:
         heuristic = _users(given, Heuristic, role)
         subject = f"{place_of(heuristic.solve)}: The heuristic {heuristic.name}"
@@ -86,9 +108,7 @@ def formulation_for(problem: Problem, given: "FormulationChoice | None") -> "For
         return next(iter(our_formulations(problem).values()))
     if isinstance(given, str) and not files.names_python_file(given):
         ours = our_formulations(problem)
-        if given not in ours:
-            raise unknown("formulation of this model named", given, ours)
-        return ours[given]
+        return ours[known_name("formulation of this model named", given, ours)]
     formulation = _users(given, formulation_class(), "formulation")
     if formulation.model != (family := problem._instance.family):
         subject = f"{place_of(formulation.build)}: The formulation {formulation.name}"

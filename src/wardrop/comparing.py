@@ -4,10 +4,11 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, TypeAlias, cast
+from typing import TYPE_CHECKING, Any, TypeAlias, Unpack, cast
 
 from wardrop.basics.errors import InputError
 from wardrop.basics.frozen import FrozenDict
+from wardrop.basics.names import full_name
 from wardrop.basics.run import Step, log
 from wardrop.case import Problem
 from wardrop.choosing import (
@@ -17,6 +18,7 @@ from wardrop.choosing import (
     edit_for,
     formulation_for,
     heuristic_for,
+    names_exact,
     our_heuristics,
 )
 from wardrop.comparison import INTERRUPTED, Comparison, compared, joined, pass_on_interrupt
@@ -27,9 +29,11 @@ from wardrop.network.design_heuristic import DesignHeuristic
 from wardrop.network.heuristic import Heuristic
 from wardrop.network.suitability import why_unfit
 from wardrop.own_methods import Own, OwnMethod, own_methods, run_own
+from wardrop.problem.keywords import CaseKeywords, refuse_unknown_keywords, showing_keywords
 from wardrop.registry import EXACT, FAMILIES
 from wardrop.solution import Solution
 from wardrop.solving import solve
+from wardrop.user_code.files import names_python_file
 from wardrop.verification.edits import edit_details
 
 if TYPE_CHECKING:
@@ -49,6 +53,7 @@ _TOUR = {
 _BETTER = 1e-9  # of the objective: a smaller gain over a local optimum may be round-off
 
 
+@showing_keywords
 def compare(
     case: Case | None = None,
     *,
@@ -63,7 +68,7 @@ def compare(
     objective: EditChoice | None = None,
     constraints: EditChoice | None = None,
     budget: float | None = None,
-    **changes: Any,
+    **changes: Unpack[CaseKeywords],
 ) -> Comparison:
     """Solve a case exactly and by the heuristics in `methods`, which are by default all of ours that fit it.
 
@@ -81,6 +86,7 @@ def compare(
     design by the true objective of their designs. `decisions=True` takes the case's own. `own` is then a function of the
     problem and perhaps of the decisions, which returns or yields designs, or a design that was found elsewhere.
     """
+    refuse_unknown_keywords(compare, changes)
     if any(each is not None for each in (decisions, objective, constraints, budget)):
         from wardrop.designing.contest import compare_designs
 
@@ -117,9 +123,13 @@ def _distinct(methods: Any) -> list[Any]:
     """Each once, and without the exact method, which is always run."""
     chosen: list[Any] = []
     for method in _listed(methods):
-        if method != EXACT and method not in chosen:
+        if not names_exact(method) and method not in chosen and not full_name(method, _names(chosen)):
             chosen.append(method)
     return chosen
+
+
+def _names(methods: list[Any]) -> list[str]:
+    return [method for method in methods if isinstance(method, str) and not names_python_file(method)]
 
 
 def _heuristics(problem: Problem, methods: "Method | Iterable[Method] | None") -> list[Heuristic]:

@@ -1,15 +1,15 @@
 """From whatever names a case to a problem."""
 
-import difflib
 from os import PathLike
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, Unpack
 
 import pandas as pd
 
 import wardrop.data
 from wardrop import collection
 from wardrop.basics.errors import InputError
+from wardrop.basics.names import suggestion
 from wardrop.basics.run import without_collecting
 from wardrop.case import Problem
 from wardrop.formats import case_folder
@@ -20,9 +20,10 @@ from wardrop.formats.kinds import split_part
 from wardrop.formats.objects import is_network
 from wardrop.formats.tables import read_tables
 from wardrop.problem.headers import mapping_columns
+from wardrop.problem.keywords import CaseKeywords, refuse_unknown_keywords, showing_keywords
 from wardrop.problem.reading import reading
+from wardrop.problem.settings import with_model_spelt_out
 
-READING_OPTIONS = ("columns", "dialect")
 Case: TypeAlias = Problem | str | PathLike[str] | pd.DataFrame  # or a networkx graph
 
 
@@ -36,16 +37,17 @@ def cases() -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["name", "description", "source"])
 
 
-@without_collecting()
-def load(case: Case, **changes: Any) -> Problem:
+@showing_keywords
+def load(case: Case, **changes: Unpack[CaseKeywords]) -> Problem:
     """Read a case: a bundled name, `tntp:NAME`, a folder, a network or case file, or a DataFrame or graph of links.
 
     Keywords replace its settings and tables. A table is a DataFrame or the path of a file. `columns` says what other
     headers stand for, as in {"ftime": "free_flow_time"}, and `dialect` names the tool whose folder this is.
     """
-    changes = {key: value for key, value in changes.items() if value is not None}
-    with recording() as inputs, reading(), mapping_columns(changes.pop("columns", None)):
-        problem = _read(case, changes)
+    refuse_unknown_keywords(load, CaseKeywords(**changes))
+    given = with_model_spelt_out({key: value for key, value in changes.items() if value is not None})
+    with without_collecting(), recording() as inputs, reading(), mapping_columns(given.pop("columns", None)):
+        problem = _read(case, given)
     return problem._read_from(inputs) if inputs else problem
 
 
@@ -71,7 +73,7 @@ def _read(case: Case, changes: dict[str, Any]) -> Problem:
         collection.hint(file, parts)
     if "dialect" in parts:
         raise InputError("This case is no table of links from another tool, so it has no dialect. Leave that out.")
-    return Problem(**read_tables(parts))
+    return Problem(**parts)
 
 
 def _with_changes(parts: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
@@ -97,8 +99,6 @@ def _locate(case: str | PathLike[str]) -> Path:
         raise InputError(
             f"{path} holds no case.toml, and no network such as City_net.tntp or link.csv. Check the path."
         )
-    near = difflib.get_close_matches(
-        str(case), [*names, *(collection.PREFIX + name for name in collection.networks())], 1
-    )
-    hint = f"Did you mean '{near[0]}'?" if near else "`wardrop cases` lists the bundled ones."
-    raise InputError(f"There is no file, folder or bundled case '{case}'. {hint}")
+    hint = suggestion(case, [*names, *(collection.PREFIX + name for name in collection.networks())])
+    remedy = hint or " `wardrop cases` lists the bundled ones."
+    raise InputError(f"There is no file, folder or bundled case '{case}'.{remedy}")

@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 from weakref import WeakSet
 
 import numpy as np
@@ -15,6 +15,7 @@ from wardrop.basics.blame import is_ours
 from wardrop.basics.checks import positive, whole
 from wardrop.basics.errors import InputError
 from wardrop.basics.frozen import FrozenDict
+from wardrop.basics.names import full_name, suggestion
 from wardrop.basics.run import Outcome, Run, log
 from wardrop.case import Flows, Problem
 from wardrop.certificates.certificate import Certificate
@@ -25,6 +26,7 @@ from wardrop.choosing import (
     edit_for,
     formulation_for,
     heuristic_for,
+    names_exact,
     our_formulations,
 )
 from wardrop.families import Built
@@ -33,6 +35,7 @@ from wardrop.graph.trees import keeping_orders
 from wardrop.loading import Case, load
 from wardrop.network.running import run_heuristic
 from wardrop.problem.doubts import traffic_through_zones
+from wardrop.problem.keywords import CaseKeywords, refuse_unknown_keywords, showing_keywords
 from wardrop.problem.static.flows import StaticFlows
 from wardrop.problem.static.instance import StaticInstance
 from wardrop.problem.static.walls import round_off_note
@@ -48,6 +51,12 @@ _SAME, _ROUND_OFF = 1e-9, 1e-15
 # Default gaps where Ipopt's own precision is the limit, since its flows are not put back on generated paths.
 _EDITED_GAP, _OWN_ROUTING_GAP, _OWN_CONDITIONS_GAP = 1e-11, 1e-10, 1e-9
 _FEW_VEHICLES = 1e-6  # of the trips: so many may be on the road at the horizon without a note
+# Ipopt cannot list its options, so a misspelt one is compared with these.
+_USUAL_IPOPT_OPTIONS = (
+    "acceptable_iter", "acceptable_tol", "bound_push", "bound_relax_factor", "compl_inf_tol", "constr_viol_tol",
+    "dual_inf_tol", "hessian_approximation", "linear_solver", "max_cpu_time", "max_iter", "max_wall_time", "mu_init",
+    "mu_strategy", "nlp_scaling_method", "output_file", "print_level", "tol", "warm_start_init_point",
+)  # fmt: skip
 _WARNED: WeakSet[Problem] = WeakSet()  # of something that every solve of theirs would repeat
 
 
@@ -60,11 +69,13 @@ class _Held:
     built: Built
 
 
-def build(case: Case, *, formulation: "FormulationChoice | None" = None, **changes: Any) -> Any:
+@showing_keywords
+def build(case: Case, *, formulation: "FormulationChoice | None" = None, **changes: Unpack[CaseKeywords]) -> Any:
     """The case's complete Pyomo model, to read, to change, to write to a file, or to pass to `solve`.
 
     `formulation` is as in `solve`. Flows by origin stand in for paths that would be generated.
     """
+    refuse_unknown_keywords(build, changes)
     problem = load(case, **changes)
     instance = problem._instance
     if formulation is None and isinstance(instance, StaticInstance) and not instance.dispersion:
@@ -77,6 +88,7 @@ def build(case: Case, *, formulation: "FormulationChoice | None" = None, **chang
     return built.model
 
 
+@showing_keywords
 def solve(
     case: Case | Any,
     *,
@@ -89,7 +101,7 @@ def solve(
     solver: str | None = None,
     seed: int = 0,
     options: Mapping[str, Any] | None = None,
-    **changes: Any,
+    **changes: Unpack[CaseKeywords],
 ) -> Solution:
     """Solve a case, or a model from `build`: exactly, unless `method` is a heuristic.
 
@@ -99,12 +111,13 @@ def solve(
     is solved, and `solver` names a Pyomo solver to use in place of Ipopt. `options` go to the heuristic or the solver,
     and further keywords alter the case as in `load`.
     """
+    refuse_unknown_keywords(solve, changes)
     held = _held_model(case, is_rebuilt=bool(changes or edit or formulation))
     problem = held.problem if held else load(case, **changes)
     gap = None if gap is None else positive("gap", gap)
     run = Run(math.inf if time_limit is None else positive("time_limit", time_limit), whole("seed", seed, 0))
     options, is_edited = dict(options or {}), bool(edit or held)
-    is_exact = isinstance(method, str) and method == EXACT
+    is_exact = names_exact(method)
     with run.catching_interrupts(), recording() as inputs, keeping_orders():
         if is_exact:
             chosen = held.formulation if held else formulation_for(problem, formulation)
@@ -115,7 +128,7 @@ def solve(
         else:
             heuristic = heuristic_for(problem, method, "method", EXACT)
             name = heuristic.name
-            if formulation or solver or is_edited or not (isinstance(warm_start, str) and warm_start == "auto"):
+            if formulation or solver or is_edited or not full_name(warm_start, ["auto"]):
                 raise InputError(
                     f"A formulation, warm start, edit or solver belongs to the exact method, not to {name}. Leave it out."
                 )
@@ -245,7 +258,21 @@ def _request(
     from wardrop.solvers.solver import DEFAULT, Solver
 
     chosen = Solver(solver or DEFAULT, {name: value for name, value in options.items() if name not in taken}, run)
+    if chosen.name == DEFAULT:
+        _check_ipopt_options(chosen.options, taken)
     return Request(run, gap, formulation, chosen, edit, held.built if held else None)
+
+
+def _check_ipopt_options(options: Mapping[str, Any], ours: list[str]) -> None:
+    """Refuse a wrong one before the warm start is run. `ours` are the other options that the solve takes."""
+    from wardrop.bridge.options import typed
+
+    for name, value in options.items():
+        try:
+            typed(name, value)
+        except InputError as error:
+            hint = "" if name in _USUAL_IPOPT_OPTIONS else suggestion(name, [*ours, *_USUAL_IPOPT_OPTIONS])
+            raise InputError(f"{error}{hint}") from None
 
 
 def _exact(problem: Problem, request: "Request", warm_start: object, options: Mapping[str, Any]) -> Outcome[Flows]:

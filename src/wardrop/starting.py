@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from wardrop.basics.names import full_name
 from wardrop.basics.run import Run
 from wardrop.case import Flows, Problem
 from wardrop.choosing import heuristic_for, our_heuristics
@@ -45,7 +46,7 @@ def warm_start(problem: Problem, run: Run, gap: float, source: object) -> "tuple
     """The starting flows, and what they reached."""
     instance = problem._instance
     family, iterations = FAMILIES[instance.family], 0
-    is_cold = source is None or (isinstance(source, str) and source == "none")
+    is_cold = source is None or full_name(source, ["none"]) is not None
     heuristic = None if is_cold else _heuristic(problem, source)
     if has_walls(instance) and not heuristic:  # a heuristic's run begins with the same proof
         assert isinstance(instance, StaticInstance)
@@ -99,6 +100,6 @@ def _heuristic(problem: Problem, source: object) -> Heuristic | None:
     if not isinstance(source, Paths | str) or (isinstance(source, str) and names_files(problem, source)):
         return None
     default = next(iter(our_heuristics(problem).values()))
-    if isinstance(source, Paths) or source in ("auto", default.name):
+    if isinstance(source, Paths) or full_name(source, ("auto", default.name)):
         return default
     return heuristic_for(problem, source, "warm start", "auto", "none", "the folder of a result")

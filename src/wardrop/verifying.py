@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import pandas as pd
 
@@ -30,6 +30,7 @@ from wardrop.judging import (
 )
 from wardrop.loading import Case, load
 from wardrop.problem.headers import mapping_columns, refuse_unused_mapping
+from wardrop.problem.keywords import CaseKeywords, refuse_unknown_keywords, showing_keywords
 from wardrop.problem.reading import current_reading, reading
 from wardrop.problem.static.instance import StaticInstance
 from wardrop.registry import FAMILIES
@@ -122,6 +123,7 @@ class Verification:
         )
 
 
+@showing_keywords
 def verify(
     case: Case,
     flows: object,
@@ -129,7 +131,7 @@ def verify(
     tolerance: float = 1e-6,
     reference: Solution | bool = True,
     edit: EditChoice | None = None,
-    **changes: Any,
+    **changes: Unpack[CaseKeywords],
 ) -> Verification:
     """Judge link flows: a file, a DataFrame, an array, a solution or its folder, or a dictionary of such tables.
 
@@ -137,6 +139,7 @@ def verify(
     With an `edit`, as `solve` takes it, the flows are judged against the edited problem, at the reference's duals.
     Further keywords alter the case as in `load`, and `columns` applies to the flows too.
     """
+    refuse_unknown_keywords(verify, changes)
     with recording() as inputs, reading(), mapping_columns(changes.pop("columns", None)):
         problem, tolerance, tables = load(case, **changes), amount("tolerance", tolerance), tables_of(flows)
         instance = problem._instance

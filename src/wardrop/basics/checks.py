@@ -1,12 +1,12 @@
 """Checks of single arguments and settings. Each gives the value in its proper type, or says what to change."""
 
-import difflib
 import math
 from collections.abc import Callable, Collection, Iterable
 from numbers import Integral, Real
 from typing import TypeVar
 
 from wardrop.basics.errors import InputError
+from wardrop.basics.names import full_name, suggestion
 
 T = TypeVar("T")
 
@@ -46,11 +46,15 @@ def text(name: str, value: object) -> str:
 
 
 def one_of(*allowed: T) -> Callable[[str, object], T]:
+    names = [str(option) for option in allowed if option]
+
     def check(name: str, value: object) -> T:
+        wanted = full_name(value, names) or value
         for option in allowed:
-            if value == option and not isinstance(value, bool):
+            if wanted == option and not isinstance(value, bool):
                 return option
-        raise InputError(f"{name} is {value!r}. Choose from: {', '.join(str(option) for option in allowed if option)}.")
+        hint = suggestion(value, names) if all(isinstance(option, str) for option in allowed) else ""
+        raise InputError(f"{name} is {value!r}.{hint} Choose from: {', '.join(names)}.")
 
     return check
 
@@ -64,6 +68,13 @@ def ids(name: str, value: object) -> tuple[str, ...]:
 
 
 def unknown(kind: str, name: object, known: Collection[str]) -> InputError:
-    near = difflib.get_close_matches(str(name), list(known), 1)
-    hint = f" Did you mean '{near[0]}'?" if near else ""
-    return InputError(f"There is no {kind} '{name}'.{hint} Choose from: {', '.join(known) or 'none'}.")
+    choices = f"Choose from: {', '.join(known)}." if len(known) else "There are none to choose from."
+    return InputError(f"There is no {kind} '{name}'.{suggestion(name, known)} {choices}")
+
+
+def known_name(kind: str, given: object, known: Collection[str]) -> str:
+    """The known name in full, which may be given in any letter case or by its usual short name."""
+    name = full_name(given, known)
+    if name is None:
+        raise unknown(kind, given, known)
+    return name

@@ -52,7 +52,8 @@ def problem_for(case: Case, table: Table, changes: dict[str, Any]) -> Problem:
     has_tolls = "toll" in map(plain, names)
     if has_tolls:
         added["toll"] = 0.0
-    problem = load(case, **changes, _further_columns=added or None)
+    changes = {**changes, "_further_columns": added or None}
+    problem = load(case, **changes)
     if not isinstance(problem._instance, StaticInstance) or problem._settings.system_optimum:
         raise InputError(
             "A design is judged by its static equilibrium. Leave out the dynamic model or the system optimum."

@@ -12,6 +12,7 @@ from wardrop.basics.blame import blaming
 from wardrop.basics.checks import unknown
 from wardrop.basics.errors import InputError
 from wardrop.basics.frozen import Floats
+from wardrop.basics.names import full_name
 from wardrop.basics.run import CLOCK, without_collecting
 from wardrop.catalogue import listed
 from wardrop.designing.result import solution_of
@@ -49,9 +50,10 @@ def design_heuristic_for(given: object, role: str, *others: str) -> DesignHeuris
         given = files.object_or_function_in(files.read(given), DesignHeuristic)
     elif isinstance(given, str):
         ours = our_design_heuristics()
-        if given not in ours:
+        name = full_name(given, ours)
+        if name is None:
             raise unknown(f"{role} of design named", given, [*others, *ours])
-        return ours[given]
+        return ours[name]
     if callable(given):
         given = DesignHeuristic(getattr(given, "__name__", "own").strip("<>"), given)
     if not isinstance(given, DesignHeuristic):

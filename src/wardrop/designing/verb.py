@@ -5,12 +5,12 @@ from collections.abc import Mapping
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 from wardrop.basics.checks import amount, positive, whole
 from wardrop.basics.errors import InputError
 from wardrop.basics.run import Run
-from wardrop.choosing import EditChoice
+from wardrop.choosing import EditChoice, names_exact
 from wardrop.designing.reading import decisions_table, problem_for
 from wardrop.designing.ready_made import is_ready_made, ready_made
 from wardrop.designing.result import solution_of
@@ -21,12 +21,14 @@ from wardrop.designing.warm_starts import AUTO, NONE, warm_starts
 from wardrop.formats.inputs import recording
 from wardrop.loading import Case, bundled
 from wardrop.network.design_heuristic import DesignHeuristic
+from wardrop.problem.keywords import CaseKeywords, refuse_unknown_keywords, showing_keywords
 from wardrop.registry import EXACT
 from wardrop.solution import Solution
 from wardrop.solvers.design.upper_level import OfModel
 from wardrop.user_code import files
 
 
+@showing_keywords
 def design(
     case: Case,
     decisions: Any = None,
@@ -42,7 +44,7 @@ def design(
     time_limit: float | None = None,
     seed: int = 0,
     options: Mapping[str, Any] | None = None,
-    **changes: Any,
+    **changes: Unpack[CaseKeywords],
 ) -> Solution:
     """Choose tolls, capacities, other columns or trips, so that the equilibrium that follows is best.
 
@@ -63,6 +65,8 @@ def design(
 
     The result is the exact equilibrium of the design, with the design's `objective`, and the table `decisions`.
     """
+    refuse_unknown_keywords(design, CaseKeywords(**changes))
+    method = EXACT if names_exact(method) else method
     run = Run(math.inf if time_limit is None else positive("time_limit", time_limit), whole("seed", seed, 0))
     starts = None if starts is None else whole("starts", starts, 0)
     if is_ready_made(objective, counts, prior_weight):

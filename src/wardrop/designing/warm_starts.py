@@ -7,6 +7,7 @@ import numpy as np
 
 from wardrop.basics.errors import InputError
 from wardrop.basics.frozen import Floats
+from wardrop.basics.names import full_name
 from wardrop.designing.given import read_design
 from wardrop.designing.searching import design_heuristic_for, our_design_heuristics, search
 from wardrop.designing.task import DesignTask
@@ -19,10 +20,10 @@ AUTO, NONE = "auto", "none"
 
 def warm_starts(task: DesignTask, source: object) -> tuple[list[Floats], dict[str, Any]]:
     """The warm start's design, which is judged, and then the present values. With them come the result's details."""
-    if source is None or (isinstance(source, str) and source == NONE):
+    if source is None or full_name(source, [NONE]):
         return [task.start], {}
     began, equilibria, iterations = task.run.seconds, task.equilibria, 0
-    if isinstance(source, str) and source == AUTO:
+    if full_name(source, [AUTO]):
         heuristic = next(iter(our_design_heuristics().values()))
         try:
             name, (values, iterations, _) = heuristic.name, search(heuristic, task, heuristic.warm_start)

@@ -3,12 +3,13 @@
 import math
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
 from wardrop.basics.errors import InputError, counted
+from wardrop.choosing import SolveKeywords
 from wardrop.differences.matching import match, refuse_unrelated
 from wardrop.differences.result import Difference
 from wardrop.differences.sides import ALL_MODES, Side, measure, side_of
@@ -16,23 +17,25 @@ from wardrop.differences.tables import link_changes, pair_changes, total_changes
 from wardrop.formats.inputs import note_input, recording
 from wardrop.formats.result_folder import REPORT, SUMMARY
 from wardrop.loading import Case
+from wardrop.problem.keywords import refuse_unknown_keywords, showing_keywords
 from wardrop.saved.reading import read
 from wardrop.solution import Solution
 from wardrop.solving import solve
 
 
-def diff(base: Solution | Case, other: Solution | Case, **changes: Any) -> Difference:
+@showing_keywords
+def diff(base: Solution | Case, other: Solution | Case, **changes: Unpack[SolveKeywords]) -> Difference:
     """Set two scenarios side by side. Each is a solution, the folder of one, or a case, which is then solved.
 
     Every change is `other` less `base`, and comes with a verdict on whether it is real. To that end a result that is not
     exact is measured against an exact solve of its case. Further keywords alter the sides that are cases, as in `load`.
     """
-    if changes and _is_result(base) and _is_result(other):
-        raise InputError(
-            f"Both sides are results, so there is no case for {next(iter(changes))} to alter. Leave it out."
-        )
+    refuse_unknown_keywords(diff, SolveKeywords(**changes))
+    given = {name: value for name, value in changes.items() if value is not None}
+    if given and _is_result(base) and _is_result(other):
+        raise InputError(f"Both sides are results, so there is no case for {next(iter(given))} to alter. Leave it out.")
     with recording() as inputs:
-        solutions = _solution(base, changes), _solution(other, changes)
+        solutions = _solution(base, given), _solution(other, given)
     sides = side_of("base", _name(base), solutions[0]), side_of("other", _name(other), solutions[1])
     if sides[0].is_dynamic != sides[1].is_dynamic:
         static, dynamic = sorted(sides, key=lambda side: side.is_dynamic)

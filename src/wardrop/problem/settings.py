@@ -1,18 +1,20 @@
 """The options that belong to a case: the keys of `case.toml`, and the keywords and flags that alter it."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
 from wardrop.basics.checks import amount, bound, flag, ids, one_of, positive, text, unknown
 from wardrop.basics.errors import InputError
+from wardrop.basics.names import full_name
 
 EQUILIBRIUM = "dynamic-equilibrium"
 DYNAMIC = (EQUILIBRIUM, "optimal-control", "dynamic-system-optimum", "dynamic-user-optimum")
 # Formulations and heuristics declare their family. That is the model's name, unless its route choice is instantaneous.
 INSTANTANEOUS = f"{EQUILIBRIUM}:instantaneous"
 FAMILY_NAMES = ("static", *DYNAMIC, INSTANTANEOUS)
+STATIC_MODELS = ("user-equilibrium", "system-optimum")  # further names of the model "static"
 BPR = "bpr"
 NAMED_VDFS = (BPR, "conical", "akcelik", "davidson")
 
@@ -60,6 +62,17 @@ class Settings:
             raise InputError(
                 f"Logit route choice is for the static model, and this case is {self.model}. Leave logit out."
             )
+
+
+def with_model_spelt_out(changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A model of "ue" or "so" is the static one, with `system_optimum` off or on."""
+    name = full_name(changes.get("model"), STATIC_MODELS)
+    if name is None:
+        return dict(changes)
+    is_optimum = name == "system-optimum"
+    if changes.get("system_optimum") not in (None, is_optimum):
+        raise InputError(f"model is '{changes['model']}', and system_optimum says otherwise. Leave out one of the two.")
+    return {**changes, "model": "static", "system_optimum": is_optimum}
 
 
 def check_setting(name: str, value: object) -> Any:

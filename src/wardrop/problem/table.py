@@ -106,7 +106,7 @@ def location(source: object, number: int) -> str:
 
 def as_table(name: str, part: object) -> Table:
     if not isinstance(part, Table | pd.DataFrame):
-        raise InputError(f"{name} is a {type(part).__name__}. Give a pandas DataFrame.")
+        raise InputError(f"{name} is a {type(part).__name__}. Give a pandas DataFrame, or the path of a file.")
     return part if isinstance(part, Table) else Table(f"the {name} table", part)
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from wardrop.basics.checks import unknown
+from wardrop.basics.checks import known_name
 from wardrop.report.words import Rows, cells
 
 if TYPE_CHECKING:
@@ -68,9 +68,7 @@ def figures(plots: Plots) -> str:
 
 def chosen_plot(plots: Plots, kind: str | None) -> "Sheet":
     """By default the first."""
-    if kind is not None and kind not in plots:
-        raise unknown("plot of this result named", kind, plots)
-    return plots[kind or next(iter(plots))]()
+    return plots[next(iter(plots)) if kind is None else known_name("plot of this result named", kind, plots)]()
 
 
 def render(macro: str, **values: object) -> str:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import pandas as pd
 
@@ -12,13 +12,16 @@ from wardrop.basics.compiled import thread_count
 from wardrop.basics.errors import InputError
 from wardrop.basics.run import log
 from wardrop.case import Problem
+from wardrop.choosing import SolveKeywords
 from wardrop.formats.inputs import recording
 from wardrop.formats.objects import is_network
 from wardrop.loading import Case
+from wardrop.problem.keywords import refuse_unknown_keywords, showing_keywords
 from wardrop.sweeping import points, runners
 from wardrop.sweeping.store import Store
 
 
+@showing_keywords
 def sweep(
     cases: Case | Iterable[Case],
     vary: Mapping[str, Iterable[Any]] | None = None,
@@ -26,7 +29,7 @@ def sweep(
     out: str | PathLike[str] | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
-    **fixed: Any,
+    **fixed: Unpack[SolveKeywords],
 ) -> pd.DataFrame:
     """Solve each case at every combination of the values in `vary`, and give a row for each.
 
@@ -35,11 +38,14 @@ def sweep(
     each point is stored as it ends, and a rerun does only what is missing or was
     solved by another version. The points run in `workers` local processes, or on the Dask scheduler at that address.
     """
+    refuse_unknown_keywords(sweep, [name for name in SolveKeywords(**fixed) if not name.startswith(points.OPTION)])
+    given = {name: value for name, value in fixed.items() if value is not None and name != "options"}
+    given |= {points.OPTION + name: value for name, value in (fixed.get("options") or {}).items()}
     if workers is not None and scheduler:
         raise InputError("A scheduler has its own workers. Leave out one of the two.")
     listed = [cases] if isinstance(cases, Problem | str | PathLike) or is_network(cases) else list(cases)
     with recording() as inputs:
-        grid = points.grid(listed, vary or {}, {name: value for name, value in fixed.items() if value is not None})
+        grid = points.grid(listed, vary or {}, given)
     inputs.update(*(case._inputs for case in listed if isinstance(case, Problem)))
     store = Store(None if out is None else Path(out), frozenset(inputs))
     rows = {point.key: row for point in grid if (row := point.refusal or store.get(point.key))}

@@ -4,9 +4,10 @@ import hashlib
 import itertools
 import json
 import threading
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, fields
 from numbers import Real
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,13 +15,16 @@ import pandas as pd
 
 from wardrop.basics.checks import unknown
 from wardrop.basics.errors import InfeasibleError, InputError
+from wardrop.basics.names import full_name
 from wardrop.case import Problem
+from wardrop.choosing import our_formulations, our_heuristics
 from wardrop.formats.objects import is_network
 from wardrop.graph.paths import Paths
-from wardrop.loading import READING_OPTIONS, Case, load
-from wardrop.problem.schema import SCHEMAS
-from wardrop.problem.settings import Settings, check_setting
+from wardrop.loading import Case, load
+from wardrop.problem.keywords import CaseKeywords
+from wardrop.problem.settings import FAMILY_NAMES, STATIC_MODELS, Settings, check_setting, with_model_spelt_out
 from wardrop.problem.static.flows import StaticFlows
+from wardrop.registry import EXACT
 from wardrop.solution import versions
 from wardrop.solving import solve
 from wardrop.sweeping import code
@@ -28,9 +32,9 @@ from wardrop.sweeping import code
 Row = dict[str, Any]
 MAX_POINTS = 1_000_000
 _SETTINGS = tuple(field.name for field in fields(Settings))
-_OF_LOADING = (*SCHEMAS, *READING_OPTIONS)
+_OF_LOADING = tuple(name for name in CaseKeywords.__annotations__ if name not in _SETTINGS)
 _ARGUMENTS = ("method", "formulation", "warm_start", "gap", "time_limit", "edit", "solver", "seed")
-_OPTION = "option."
+OPTION = "option."
 _GRADUAL = ("demand_scale", "toll_factor", "distance_factor")  # these leave the pairs and the open links as they are
 _CHAIN = 4  # points. It is fixed, so that no result depends on the number of workers.
 _COLUMNS = ("status", "objective", "relative_gap", "lower_bound", "iterations", "seconds")
@@ -67,10 +71,12 @@ class Point:
 
 def grid(cases: list[Case], vary: Mapping[str, Iterable[Any]], fixed: Mapping[str, Any]) -> list[Point]:
     values = {name: _values(name, given) for name, given in vary.items()}
-    for name in [*values, *(name for name in fixed if name not in _OF_LOADING)]:
-        if name not in (*_SETTINGS, *_ARGUMENTS) and not name.startswith(_OPTION):
-            raise unknown("setting or argument", name, (*_SETTINGS, *_ARGUMENTS, _OPTION + "NAME"))
-        if name in values and name in fixed:
+    for name in values:
+        if name in _OF_LOADING:
+            raise InputError(f"{name} is no setting, and cannot be varied. Give a list of cases that differ in it.")
+        if name not in (*_SETTINGS, *_ARGUMENTS) and not name.startswith(OPTION):
+            raise unknown("setting or argument", name, (*_SETTINGS, *_ARGUMENTS, OPTION + "NAME"))
+        if name in fixed:
             raise InputError(f"{name} is both fixed and varied. Leave out one of the two.")
     if not 0 < (count := len(cases) * np.prod([float(len(v)) for v in values.values()])) <= MAX_POINTS:
         raise InputError(f"The sweep has {count:,.0f} points. Give it between 1 and {MAX_POINTS:,}.")
@@ -97,26 +103,48 @@ def _of_case(case: Case, combinations: list[tuple[Row, Row]], fixed: Mapping[str
     name = case.name if isinstance(case, Problem) else "" if is_network(case) else str(case)
     changes = {key: value for key, value in fixed.items() if key in _SETTINGS or key in _OF_LOADING}
     own = {key: value.name for key, value in fixed.items() if isinstance(value, code.Code)}
-    bases: dict[object, Problem] = {}  # one for each delay function, whose formulas travel in place of its code
+    # One for each model, and for each volume-delay function, whose formulas travel in place of its code.
+    bases: dict[object, Problem] = {}
     for number, (chosen, shown) in enumerate(combinations):
         labels, given = {"case": name, **shown, **own}, {**fixed, **chosen}
         arguments = {key: value for key, value in given.items() if key not in _SETTINGS and key not in _OF_LOADING}
-        vdf = given.get("vdf")
+        vdf, model = given.get("vdf"), chosen.get("model")
         try:
-            settings = {
-                key: check_setting(key, value) for key, value in chosen.items() if key in _SETTINGS and key != "vdf"
-            }
-            if vdf not in bases:
-                bases[vdf] = load(case, **{**changes, **settings, "vdf": code.opened(vdf)})
+            settings = _varied_settings(chosen, given)
+            if (vdf, model) not in bases:
+                keywords: Row = {**changes, **settings, "vdf": code.opened(vdf)}
+                bases[vdf, model] = load(case, **keywords)
         except (InputError, InfeasibleError) as error:
             yield Point(labels, None, {}, {}, f"{id(case)} {number}", failure(error))
             continue
-        base = bases[vdf]
+        base = bases[vdf, model]
+        in_full = _names_in_full(base, {**chosen, **arguments})
+        arguments |= {key: value for key, value in in_full.items() if key in arguments}
+        labels |= {key: value for key, value in in_full.items() if key in chosen}
         runs_own_code = any(isinstance(value, code.Code) for value in arguments.values())
         identity = json.dumps(
             [base._hash(with_own_columns=runs_own_code, **settings), arguments], sort_keys=True, default=_identity
         )
         yield Point(labels, base, settings, arguments, hashlib.sha256(identity.encode()).hexdigest()[:32])
+
+
+def _varied_settings(chosen: Row, given: Row) -> Row:
+    """Those of one combination, checked. `given` holds the fixed ones too, which a model of "ue" or "so" must agree with."""
+    with_model_spelt_out(given)
+    spelt_out = with_model_spelt_out(chosen)
+    return {key: check_setting(key, value) for key, value in spelt_out.items() if key in _SETTINGS and key != "vdf"}
+
+
+def _names_in_full(base: Problem, given: Row) -> dict[str, str]:
+    """So that a row shows the full name of a model or method, and a point is the same under any of its names."""
+    known: dict[str, Callable[[], Iterable[str]]] = {
+        "model": lambda: (*FAMILY_NAMES, *STATIC_MODELS),
+        "method": lambda: (EXACT, *our_heuristics(base)),
+        "warm_start": lambda: () if Path(given["warm_start"]).exists() else ("auto", "none", *our_heuristics(base)),
+        "formulation": lambda: our_formulations(base),
+    }
+    found = {key: full_name(given[key], names()) for key, names in known.items() if isinstance(given.get(key), str)}
+    return {key: name for key, name in found.items() if name}
 
 
 def _identity(value: object) -> dict[str, str]:
@@ -146,8 +174,8 @@ def chains(points: Iterable[Point]) -> list[list[Point]]:
 def solved(point: Point, start: Paths | None, hands_on: bool) -> tuple[Row, Paths | None]:
     """The point's row, and the paths for its neighbour to start from. This is what a worker runs."""
     assert point.base is not None
-    options = {name.removeprefix(_OPTION): value for name, value in point.arguments.items() if name.startswith(_OPTION)}
-    arguments = {name: value for name, value in point.arguments.items() if not name.startswith(_OPTION)}
+    options = {name.removeprefix(OPTION): value for name, value in point.arguments.items() if name.startswith(OPTION)}
+    arguments = {name: value for name, value in point.arguments.items() if not name.startswith(OPTION)}
     if start:
         arguments["warm_start"] = start
     try:
