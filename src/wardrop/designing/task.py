@@ -131,7 +131,9 @@ class DesignTask:
         with quietly():
             case, untolled = self.problem_at(values), {"toll_factor": 0.0, "distance_factor": 0.0}
             modes = {"modes": case.table("modes").assign(**untolled)} if "modes" in case._tables else {}
-            case = case.replace(system_optimum=True, logit=None, routes=None, **untolled, **modes)
+            case = case.replace(
+                system_optimum=True, logit=None, routes=None, toll_factor=0.0, distance_factor=0.0, **modes
+            )
             flows = solve(case, time_limit=max(min(self.run.time_limit - self.run.seconds, 1e9), 1e-3))._flows
         assert isinstance(flows, StaticFlows)
         return flows
