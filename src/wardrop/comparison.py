@@ -1,8 +1,7 @@
 """The result of `compare`."""
 
 import math
-from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
@@ -10,29 +9,35 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from wardrop.basics.errors import some
 from wardrop.basics.frozen import FrozenDict
+from wardrop.basics.run import log
+from wardrop.comparison_notes import notes_on
 from wardrop.formats.output import FORMAT, jsonable
 from wardrop.formats.result_folder import COMPARISON, REPORT, destination, write_results
-from wardrop.judging import DESIGN, EDITED, EQUILIBRIUM, OWN, Errors, conditions_of, errors_against
+from wardrop.judging import DESIGN, EQUILIBRIUM, Errors, conditions_of, errors_against
 from wardrop.registry import EXACT
+from wardrop.report.cells import aligned, cells
 from wardrop.report.page import TONES, banner, chosen_plot, document, facts, figures, grid, heading
-from wardrop.report.words import MOST_DECISIONS, aligned, cells, verdict, whose_flows
+from wardrop.report.tour import Story, story_of, tour_html, tour_text
+from wardrop.report.words import MOST_DECISIONS, has_objective, verdict
 from wardrop.solution import Solution, provenance
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_BRIEF = ["method", "status", "objective", "relative_gap", "objective_error", "max_flow_error", "iterations", "seconds"]
+_BRIEF = [
+    "method",
+    "status",
+    "objective",
+    "total_time",
+    "relative_gap",
+    "objective_error",
+    "max_flow_error",
+    "iterations",
+    "seconds",
+]
 _BRIEF_OF_DESIGNS = ["method", "rank", "status", "objective", "objective_error", "equilibria", "seconds"]
 _TIED = 1e-9  # of the objective: designs that differ by less share a rank
-INTERRUPTED = "Interrupted. The comparison holds only what was done by then."
-_SLACK = 1e-6  # a smaller error in complementarity passes `verify` by default, and is not worth a note
-_JUDGED_BY = {
-    EQUILIBRIUM: "the conditions of the case as it stands, without any edit",
-    EDITED: "the conditions of the edited problem",
-    OWN: "the optimality conditions of the formulation itself",
-}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,7 +50,7 @@ class Comparison:
     _inputs: frozenset[Path] = field(kw_only=True, default=frozenset())  # the files of methods and formulations
 
     def __repr__(self) -> str:
-        return aligned(cells(self._brief()))
+        return tour_text(self._stories()) if self._cases else aligned(cells(self._brief()))
 
     @property
     def table(self) -> pd.DataFrame:
@@ -76,7 +81,7 @@ class Comparison:
         """Write `summary.json`, `methods.csv`, `history.csv` and `report.html`, and for designs `designs.csv`."""
         if self._cases:
             parts = [heading(name) + part._report() for name, part in self._cases.items()]
-            page = document("Five models, and their papers' heuristics", self._repr_html_(), *parts)
+            page = document("Five published models, and their papers' heuristics", self._repr_html_(), *parts)
         else:
             page = document(f"Heuristics on {self.solutions[EXACT].problem.name}", self._report())
         inputs = [file for solution in self.solutions.values() for file in solution.problem._inputs | solution._inputs]
@@ -144,45 +149,33 @@ class Comparison:
         table.loc[is_exact, ["objective_error", "max_flow_error"]] = None
         if self._is_of_designs:
             return table[_BRIEF_OF_DESIGNS].astype({"rank": float}).dropna(axis=1, how="all")
-        columns = ["case", *_BRIEF] if self._cases else list(_BRIEF)
+        lacking = [not has_objective(each.problem, each.details) for each in self.solutions.values()]
+        if any(lacking):
+            table.loc[lacking, "objective"] = None
+            table["total_time"] = [each.certificate.measures.get("total_time") for each in self.solutions.values()]
+        columns = [column for column in _BRIEF if column in table]
         if (table["conditions"] != EQUILIBRIUM).any():
             columns.insert(columns.index("objective"), "conditions")
         return table[columns].dropna(axis=1, how="all")
 
     def _notes(self) -> list[str]:
-        if self._cases:
-            return [f"{name}: {note}" for name, part in self._cases.items() for note in part._notes()]
-        exact = self.solutions[EXACT]
-        notes = _notes_on_designs(self.solutions) if self._is_of_designs else _notes_on_conditions(self.solutions)
-        if exact.status == "local_optimum" and (above := exact.certificate.measures.get("gap_to_lower_bound")):
-            notes.append(f"The local optimum lies at most {100 * above:.2g}% above the global one.")
-        if whose := whose_flows(exact):
-            notes.append(f"The flows of {EXACT} are {whose}.")
-        notes += exact.details.get("notes", ())
-        stops = _names_by(lambda solution: solution.details.get("stopped", ""), self.solutions)
-        notes += [f"{names} stopped: {why}." for why, names in stops.items() if why]
-        for name, solution in self.solutions.items():
-            if defects := solution.details.get("defects"):
-                counts = ", ".join(f"{count:.4g} {what.replace('_', ' ')}" for what, count in defects.items())
-                notes.append(f"{name}: {counts}.")
-        return notes
+        return notes_on(self.solutions)
+
+    def _stories(self) -> list[Story]:
+        return [story_of(case, part.solutions, part._table) for case, part in self._cases.items()]
 
     def _repr_html_(self) -> str:
-        exact = [solution for solution in self.solutions.values() if solution.method == EXACT]
         if self._cases:
-            counts = Counter(solution.status for solution in exact)
-            title = "The exact solutions: " + ", ".join(f"{n} {status}" for status, n in counts.items())
-            tone = "bad" if "not_converged" in counts else "good"
-            sentence = "Each heuristic's errors are measured against the exact row above it."
-            return banner(title, sentence, tone) + grid("", self._brief())
-        title, sentence = verdict(exact[0])
+            return tour_html(self._stories())
+        exact = self.solutions[EXACT]
+        title, sentence = verdict(exact)
         about = [
-            ("case", f"{exact[0].model} on {exact[0].problem._instance.describe()}"),
+            ("case", f"{exact.model} on {exact.problem._instance.describe()}"),
             *(("note", n) for n in self._notes()),
-            *(("warning", text) for text in exact[0].details["warnings"]),
+            *(("warning", text) for text in exact.details["warnings"]),
         ]
         return (
-            banner(f"The exact solution: {title.lower()}", sentence, TONES[exact[0].status])
+            banner(f"The exact solution: {title.lower()}", sentence, TONES[exact.status])
             + grid("", self._brief())
             + facts(about)
             + (grid("The designs", self._designs().head(MOST_DECISIONS)) if self._is_of_designs else "")
@@ -217,6 +210,10 @@ def ranked(designs: Mapping[str, Solution]) -> Comparison:
         equilibria=[designs[name].details["equilibria"] for name in order],
     )
     return Comparison(FrozenDict({name: designs[name] for name in order}), _table=table)
+
+
+def warn_of_interrupt() -> None:
+    log.warning("Interrupted. The comparison holds only what was done by then.", extra={"always": True})
 
 
 def pass_on_interrupt(solution: Solution) -> None:
@@ -254,43 +251,6 @@ def _labelled_histories(solutions: Mapping[str, Solution]) -> dict[str, pd.DataF
     if len(set(map(conditions_of, solutions.values()))) == 1:
         return {name: solution.history for name, solution in solutions.items()}
     return {f"{name} ({conditions_of(solution)} conditions)": solution.history for name, solution in solutions.items()}
-
-
-def _names_by(label: Callable[[Solution], str], solutions: Mapping[str, Solution]) -> dict[str, str]:
-    """For each label, the names of the solutions that have it, as a list in words."""
-    groups: dict[str, list[str]] = {}
-    for name, solution in solutions.items():
-        groups.setdefault(label(solution), []).append(name)
-    return {key: ", ".join(names) for key, names in groups.items()}
-
-
-def _notes_on_conditions(solutions: Mapping[str, Solution]) -> list[str]:
-    """Which certificate judged what, unless the case's own judged all."""
-    groups = _names_by(conditions_of, solutions)
-    if list(groups) == [EQUILIBRIUM]:
-        return []
-    notes = [f"Judged by {_JUDGED_BY[conditions]}: {names}." for conditions, names in groups.items()]
-    if OWN in groups and len(solutions) > 1:
-        notes.append("The objectives and gaps of different models cannot be compared. Only their flows are.")
-    heuristics = {name: solution for name, solution in solutions.items() if solution.method != EXACT}
-    if conditions_of(solutions[EXACT]) == EDITED and heuristics:
-        notes.append("The heuristics were not given the edit. Their gaps are at the duals of the exact solution.")
-    for name, solution in heuristics.items():
-        if broken := solution.details.get("broken_constraints"):
-            amounts = (f"{constraint} by {excess:.6g}" for constraint, excess in broken.items())
-            notes.append(f"{name} breaks {some(amounts, len(broken), 5)}.")
-        certificate = solution.certificate
-        slack = certificate.residuals.get("edit_complementarity", 0.0)
-        if certificate.feasible and slack > max(abs(certificate.relative_gap), _SLACK):
-            notes.append(f"The gap of {name} understates its error, since a constraint that has a price is not tight.")
-    return notes
-
-
-def _notes_on_designs(designs: Mapping[str, Solution]) -> list[str]:
-    notes = ["Each objective is that of a fresh exact equilibrium of the method's design."]
-    if (bound := designs[EXACT].lower_bound) is not None:
-        notes.append(f"No design has an objective below {bound:.12g}.")
-    return notes + [f"{name}: {failure}" for name, design in designs.items() for failure in design.certificate.failures]
 
 
 def joined(cases: Mapping[str, Comparison]) -> Comparison:

@@ -35,7 +35,7 @@ def test_a_case_solved_by_hand():
         np.array([[32, 28, 1.8], [32, 32, 0.6]])
     )
     assert [summary[f"total_{name}"] for name in ("cost", "time", "distance")] == pytest.approx([960, 888, 114])
-    assert "total time 888 total distance 114" in " ".join(solution_text(solution).split())
+    assert "total travel time 888 total distance 114" in " ".join(solution_text(solution).split())
 
 
 def test_a_limit_s_queue_is_counted_apart():

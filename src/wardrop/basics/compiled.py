@@ -50,9 +50,10 @@ event.register("numba:compiler_lock", _Pausing())
 def compiled(function: F, **options: str) -> F:
     """Our own machine code is kept beside the source, or else in the user's cache, or else not at all.
 
-    That of a user's file is never kept, since it would name a module that a later run does not have.
+    That of a user's file is never kept, since it would name a module that a later run does not have. No function
+    is called through a pointer, so none needs the wrapper for that, which takes time to compile.
     """
-    jit = partial(numba.njit, nogil=True, error_model="numpy", **options)
+    jit = partial(numba.njit, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
     try:
         return cast(F, jit(cache=is_ours(function))(function))
     except RuntimeError:

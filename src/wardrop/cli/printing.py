@@ -5,12 +5,13 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from wardrop.basics.errors import counted, some
-from wardrop.cli.tables import table_text
+from wardrop.cli.tables import paragraph_text, table_text
+from wardrop.report.cells import cells
 from wardrop.report.verification_words import telling_links, verification_rows
-from wardrop.report.words import cells, shown_decisions, solution_rows
+from wardrop.report.words import shown_decisions, solution_rows
 
 if TYPE_CHECKING:
-    from wardrop.comparing import Comparison
+    from wardrop.comparison import Comparison
     from wardrop.differences.result import Difference
     from wardrop.solution import Solution
     from wardrop.verifying import Verification
@@ -31,7 +32,7 @@ def _selection_text(solution: "Solution") -> str:
     split = found["disproportion"]
     rows = [
         ("select link", ids if len(found["ids"]) == 1 else f"{found['match']} of {ids}"),
-        ("selected trips", f"{found['flow']:,.10g}, of {counted(len(od), 'pair')}"),
+        ("selected trips", f"{found['flow']:,.10g}, of {counted(len(od), 'O-D pair')}"),
         ("route flows", f"add up to the link flows within {found['residual']:.2g} vehicles"),
         ("proportionality", "holds by logit choice" if split is None else f"holds within {split:.2g} vehicles"),
     ]
@@ -64,7 +65,10 @@ def verification_text(verification: "Verification") -> str:
 
 
 def comparison_text(comparison: "Comparison") -> str:
-    return "\n".join([_frame_text(comparison._brief()), *(f"Note: {note}" for note in comparison._notes())])
+    if comparison._cases:
+        return repr(comparison)
+    notes = (paragraph_text(f"Note: {note}") for note in comparison._notes())
+    return "\n".join([_frame_text(comparison._brief()), *notes])
 
 
 def difference_text(difference: "Difference") -> str:

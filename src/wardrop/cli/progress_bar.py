@@ -39,6 +39,8 @@ class Bar(Progress):
 
     def show(self, record: logging.LogRecord) -> None:
         """Where the record does not say how much is done, the bar pulses."""
+        if hasattr(record, "always"):
+            self._shown_from = 0.0
         job, work = self.tasks
         work.visible = not hasattr(record, "is_of_job")
         task = work if work.visible else job

@@ -1,9 +1,18 @@
-"""Rows of text as a table on standard output."""
+"""Tables and paragraphs on standard output."""
 
+import shutil
 import sys
+import textwrap
 from collections.abc import Sequence
 
-from wardrop.report.words import aligned
+from wardrop.report.cells import aligned
+
+
+def paragraph_text(text: str) -> str:
+    """Wrapped between words on a terminal, and one plain line elsewhere."""
+    if not sys.stdout.isatty():
+        return text
+    return textwrap.fill(text, shutil.get_terminal_size().columns, subsequent_indent="  ", break_on_hyphens=False)
 
 
 def table_text(rows: Sequence[Sequence[str]], *, has_header: bool = False) -> str:

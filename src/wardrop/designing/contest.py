@@ -16,9 +16,9 @@ import pandas as pd
 from wardrop.basics.checks import positive, whole
 from wardrop.basics.errors import InputError
 from wardrop.basics.frozen import FrozenDict
-from wardrop.basics.run import Run, log, quietly
+from wardrop.basics.run import Run, quietly
 from wardrop.choosing import EditChoice
-from wardrop.comparison import INTERRUPTED, Comparison, pass_on_interrupt, ranked, ranks
+from wardrop.comparison import Comparison, pass_on_interrupt, ranked, ranks, warn_of_interrupt
 from wardrop.designing.given import read_design
 from wardrop.designing.searching import design_heuristic_for, our_design_heuristics, solve_by
 from wardrop.designing.task import DesignTask
@@ -65,7 +65,7 @@ class _Contest:
         except KeyboardInterrupt:
             if not self.solutions:
                 raise
-            log.warning(INTERRUPTED)
+            warn_of_interrupt()
         return ranked(self.solutions)
 
     def _run_all(self) -> None:

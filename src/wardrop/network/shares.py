@@ -175,7 +175,8 @@ def _mutate_shares(
     for k in range(len(genes)):
         for vertex in range(len(commodities.first) - 1):
             _share_out(genes[k], commodities.first[vertex], commodities.first[vertex + 1], 1.0, shares[k])
-    value, trial_flows = simulate(commodities, vdf, length, supply, shares, flows, 0), flows.copy()
+    first_step = int(np.int64(0))  # for a literal 0, Numba would compile `simulate` a second time
+    value, trial_flows = simulate(commodities, vdf, length, supply, shares, flows, first_step), flows.copy()
     for gene in order:
         k, edge = gene // genes.shape[1], gene % genes.shape[1]
         low, high = commodities.first[commodities.tail[edge]], commodities.first[commodities.tail[edge] + 1]

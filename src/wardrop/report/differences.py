@@ -12,7 +12,7 @@ from wardrop.case import Problem
 from wardrop.problem.named import as_text
 from wardrop.report.canvas import Sheet
 from wardrop.report.drawing import drawing_of
-from wardrop.report.exports import _geometry, coordinates
+from wardrop.report.exports import coordinates, geometry_column
 from wardrop.report.maps import draw
 
 _KEYS = ["link", "from_node", "to_node"]
@@ -73,7 +73,7 @@ def _both_networks(problems: Sequence[Problem], links: pd.DataFrame) -> Problem:
     for problem in reversed(problems):
         network = problem._instance
         places.append(pd.DataFrame(coordinates(problem), as_text(network.node_ids), ["x", "y"]))
-        if (texts := _geometry(problem)) is not None:
+        if (texts := geometry_column(problem)) is not None:
             shapes |= dict(zip(zip(*map(as_text, network.link_keys().values()), strict=True), texts, strict=True))
     if shapes:
         table["geometry"] = [shapes.get(key) for key in table.itertuples(index=False, name=None)]

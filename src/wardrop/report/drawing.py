@@ -11,7 +11,7 @@ from wardrop.basics.frozen import Flags, Floats, Ints
 from wardrop.case import Problem
 from wardrop.formats.layers import shapes_in
 from wardrop.problem.named import as_text
-from wardrop.report.exports import _geometry, coordinates
+from wardrop.report.exports import coordinates, geometry_column
 from wardrop.report.layout import east_west_scale, is_placed_enough, laid_out
 
 _KEYS = ["link", "from_node", "to_node"]
@@ -92,7 +92,7 @@ def _keys_of(problem: Problem) -> pd.DataFrame:
 
 def _own_lines(problem: Problem) -> dict[tuple[str, ...], Floats]:
     """By the link's id and ends. The parts of a line that has several are joined."""
-    if (texts := _geometry(problem)) is None:
+    if (texts := geometry_column(problem)) is None:
         return {}
     import shapely
 

@@ -46,10 +46,10 @@ def _tntp(links: pd.DataFrame) -> str:
 
 def has_map(problem: Problem) -> bool:
     """Whether the case may have a `links.geojson`."""
-    return _geometry(problem) is not None or bool(np.isfinite(coordinates(problem)).any())
+    return geometry_column(problem) is not None or bool(np.isfinite(coordinates(problem)).any())
 
 
-def _geometry(problem: Problem) -> pd.Series | None:
+def geometry_column(problem: Problem) -> pd.Series | None:
     return next((cells for name, cells in _own(problem).items() if plain(name) in _GEOMETRY), None)
 
 
@@ -74,7 +74,7 @@ def link_shapes(problem: Problem) -> Any:
     """
     import shapely
 
-    ends, texts = _ends(problem), _geometry(problem)
+    ends, texts = _ends(problem), geometry_column(problem)
     shapes = np.full(len(ends), None) if texts is None else shapes_in(texts)
     is_drawn = (shapely.get_dimensions(shapes) == 1) & np.isfinite(shapely.bounds(shapes)).all(axis=1)
     is_straight = np.isfinite(ends).all(axis=(1, 2)) & ~is_drawn
@@ -86,7 +86,7 @@ def link_shapes(problem: Problem) -> Any:
 def _lines(problem: Problem) -> list[dict[str, Any] | None]:
     """The links' shapes as GeoJSON."""
     crs = problem.settings["crs"]
-    if _geometry(problem) is None and not crs:
+    if geometry_column(problem) is None and not crs:
         ends = _ends(problem)
         is_placed = np.asarray(np.isfinite(ends).all(axis=(1, 2)))
         if not are_degrees(ends[is_placed]):

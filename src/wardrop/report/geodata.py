@@ -18,7 +18,7 @@ from wardrop.case import Problem
 from wardrop.formats.graphs import UNREAD
 from wardrop.formats.layers import GEOMETRY, crs_name
 from wardrop.problem.named import as_text
-from wardrop.report.exports import _geometry, link_shapes, results_by_link
+from wardrop.report.exports import geometry_column, link_shapes, results_by_link
 from wardrop.report.own_columns import own_columns
 
 GEOPACKAGE = "links.gpkg"
@@ -65,7 +65,7 @@ def networkx_graph(problem: Problem, links: pd.DataFrame) -> Any:
     networkx = _library("networkx", "A graph", "networkx")
     given, results = _given(problem), results_by_link(problem, links.rename(columns=_RENAMED))
     given = given.set_axis(_distinct(given.columns, [*results, GEOMETRY]), axis=1)
-    if _geometry(problem) is not None:
+    if geometry_column(problem) is not None:
         given[GEOMETRY] = link_shapes(problem)[: len(given)]
     graph = networkx.MultiDiGraph(name=problem.name)
     graph.graph[UNREAD] = [*results, *sorted(problem._tables["links"].declared_own)]
@@ -93,7 +93,7 @@ def _given(problem: Problem) -> pd.DataFrame:
     names = zip(own.columns, table.columns[inputs:], own_columns(problem).columns, strict=True)
     chosen = [as_result if as_input == header else as_input for header, as_input, as_result in names]
     table = table.set_axis([*table.columns[:inputs], *chosen], axis=1)
-    if (geometry := _geometry(problem)) is None:
+    if (geometry := geometry_column(problem)) is None:
         return table
     return table.iloc[:, np.arange(table.shape[1]) != inputs + list(own.columns).index(geometry.name)]
 

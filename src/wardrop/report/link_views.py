@@ -10,7 +10,7 @@ from wardrop.case import Problem
 from wardrop.report import measures
 from wardrop.report.drawing import drawing_of
 from wardrop.report.explorer import Layer, explorer
-from wardrop.report.exports import _geometry
+from wardrop.report.exports import geometry_column
 from wardrop.report.own_columns import own_columns
 
 _KEYS = ["link", "from_node", "to_node"]
@@ -35,7 +35,7 @@ def map_and_table(
         del columns[_RATIO]
     differences = [_difference(name, values, links) for name, values in largest.items()]
     layers = _layers(problem, links, columns)
-    if (geometry := _geometry(problem)) is not None:
+    if (geometry := geometry_column(problem)) is not None:
         own = own.drop(columns=geometry.name, errors="ignore")
     keys = links[_KEYS].iloc[:: len(links) // len(problem._instance.link_ids)].reset_index(drop=True)
     table = pd.concat((keys, pd.DataFrame(columns), own), axis=1)

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from wardrop.basics.checks import known_name
-from wardrop.report.words import Rows, cells
+from wardrop.report.cells import cells
+from wardrop.report.words import Rows
 
 if TYPE_CHECKING:
     from jinja2 import Template

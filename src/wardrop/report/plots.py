@@ -103,7 +103,10 @@ def capacity_map(problem: Problem, links: pd.DataFrame, derivatives: Callable[[s
         cells = np.nan_to_num(table.numbers(name), posinf=0.0)
         if cells.any() if name != "capacity" else not is_polynomial.all():
             values += 0.01 * exponent * cells * derivatives(name).to_numpy()
-    unit, meaning = "change of the total time, for 1% more capacity", "Blue helps, red harms. Wider links carry more."
+    unit, meaning = (
+        "change of the total travel time, for 1% more capacity",
+        "Blue helps, red harms. Wider links carry more.",
+    )
     return maps.draw(problem, "Where more capacity helps", unit, {"": values}, volume(problem, links), meaning)
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from wardrop.case import Problem
 from wardrop.certificates.certificate import RESIDUAL_TOLERANCE, Certificate
-from wardrop.report.words import Rows, mode_rows, route_choice_rows
+from wardrop.report.words import Rows, has_objective, mode_rows, route_choice_rows
 
 SHOWN_LINKS = 5
 _SHOWN_ROUNDING = 1e-7  # in vehicles; finer rounding is not worth a line
@@ -51,7 +51,11 @@ def verification_rows(verified: Verified) -> Rows:
         "average excess cost": certificate.measures.get("average_excess_cost"),
     }
     rows += [(name.replace("_", " "), f"{value:.3g}") for name, value in figures.items() if value is not None]
-    rows += [("objective", f"{certificate.objective:.15g}"), *route_choice_rows(verified.problem)]
+    if has_objective(verified.problem, details):
+        rows.append(("objective", f"{certificate.objective:.15g}"))
+    elif (total := certificate.measures.get("total_time")) is not None:
+        rows.append(("total travel time", f"{total:.10g}"))
+    rows += route_choice_rows(verified.problem)
     rows.append(("feasible", _FEASIBILITY[details["feasibility"]]))
     if details["rounding"] > _SHOWN_ROUNDING:
         rows.append(("rounding", f"each flow is taken to be within {details['rounding']:g} of its true value"))

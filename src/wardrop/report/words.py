@@ -1,7 +1,6 @@
 """Results in words, as rows of a label and a text."""
 
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any, Protocol
 
 import pandas as pd
@@ -9,6 +8,7 @@ import pandas as pd
 from wardrop.basics.errors import counted
 from wardrop.case import Problem
 from wardrop.certificates.certificate import Certificate
+from wardrop.report.cells import label
 
 Rows = list[tuple[str, str]]
 
@@ -53,6 +53,11 @@ class Solved(Protocol):
     def details(self) -> Mapping[str, Any]: ...
 
 
+def has_objective(problem: Problem, details: Mapping[str, Any]) -> bool:
+    """Without one, a result's `objective` is only its excess cost, and the total travel time is shown in its place."""
+    return problem._instance.has_objective or details.get("conditions") in ("own", "design")
+
+
 def is_design(solution: Solved) -> bool:
     return solution.details.get("conditions") == "design"
 
@@ -67,11 +72,6 @@ def verdict(solution: Solved) -> tuple[str, str]:
     if whose := whose_flows(solution):
         meaning += f" They are {whose}."
     return solution.status.replace("_", " ").capitalize(), meaning
-
-
-def aligned(rows: Sequence[Sequence[str]]) -> str:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
 
 
 def solution_rows(solution: Solved) -> Rows:
@@ -97,7 +97,7 @@ def solution_rows(solution: Solved) -> Rows:
         rows.append(("judged by", "wardrop's certificate of the case's conditions, recomputed from the flows"))
     if "form" in details:
         rows.append(("form", details["form"]))
-    rows += _certificate_rows(solution.certificate, "gap of the equilibrium" if is_design(solution) else "relative gap")
+    rows += _certificate_rows(solution)
     rows += [(name.replace("_", " "), f"{count:.6g}") for name, count in details.get("defects", {}).items()]
     rows += [("not feasible", failure) for failure in solution.certificate.failures]
     if "price_of_anarchy" in details:
@@ -127,19 +127,30 @@ def route_choice_rows(problem: Problem) -> Rows:
     return [("route choice", f"logit with θ = {settings.logit:.10g}, over {settings.routes or 'all'} routes")]
 
 
-def _certificate_rows(certificate: Certificate, gap_label: str) -> Rows:
-    rows = [("objective", f"{certificate.objective:.15g}")]
-    if certificate.lower_bound is not None:
-        rows.append(("lower bound", f"{certificate.lower_bound:.15g}"))
-    rows.append((gap_label, f"{certificate.relative_gap:.2e}"))
+def _certificate_rows(solution: Solved) -> Rows:
+    certificate, measures, rows = solution.certificate, dict(solution.certificate.measures), []
+    if has_objective(solution.problem, solution.details):
+        rows.append(("objective", f"{certificate.objective:.15g}"))
+        if certificate.lower_bound is not None:
+            rows.append(("lower bound", f"{certificate.lower_bound:.15g}"))
+    else:
+        rows += _measure_rows("total_time", measures.pop("total_time", None), certificate)
+    rows.append(
+        ("gap of the equilibrium" if is_design(solution) else "relative gap", f"{certificate.relative_gap:.2e}")
+    )
     rows += mode_rows(certificate)
-    for name, value in certificate.measures.items():
-        if _is_shown(name, value):
-            digits = 3 if abs(value) < 0.1 else 10  # small measures are errors, and large ones totals
-            rows.append((name.replace("_", " "), f"{value:.{digits}g}"))
-            by_mode = certificate.measures.get(f"{name}_by_mode") or {}
-            rows += [(f"  of {mode}", f"{part:.{digits}g}") for mode, part in by_mode.items()]
+    for name, value in measures.items():
+        rows += _measure_rows(name, value, certificate)
     return rows
+
+
+def _measure_rows(name: str, value: Any, certificate: Certificate) -> Rows:
+    if not _is_shown(name, value):
+        return []
+    digits = 3 if abs(value) < 0.1 else 10  # small measures are errors, and large ones totals
+    by_mode = certificate.measures.get(f"{name}_by_mode") or {}
+    parts = [(f"  of {mode}", f"{part:.{digits}g}") for mode, part in by_mode.items()]
+    return [(label(name), f"{value:.{digits}g}"), *parts]
 
 
 def whose_flows(solution: Solved) -> str | None:
@@ -189,7 +200,7 @@ def mode_rows(certificate: Certificate) -> Rows:
 
 
 def _is_shown(name: str, value: object) -> bool:
-    """Counts of what went astray are left out when they are zero."""
+    """Counts of what went astray are left out when they are zero, and so are other forms of the gap."""
     return isinstance(value, int | float) and name not in ("absolute_gap", "gap_over_least_cost") and value != 0
 
 
@@ -203,26 +214,3 @@ def shown_decisions(decisions: pd.DataFrame, most: int) -> tuple[str, pd.DataFra
     title = f"Of {counted(len(decisions), 'decision')}, {len(changed):,} changed"
     title += f". These {most} changed most" if len(changed) > most else ""
     return title, decisions.loc[changed.nlargest(most).index.sort_values()]
-
-
-def cells(table: pd.DataFrame) -> list[list[str]]:
-    """A table as text, its header first."""
-    header = ["V/C" if name == "volume_capacity_ratio" else name.replace("_", " ") for name in table]
-    rows = [[_cell(column, value) for column, value in row.items()] for row in table.to_dict("records")]
-    return [header, *rows]
-
-
-def _cell(column: str, value: object) -> str:
-    if not isinstance(value, float):
-        return "" if value is None or value is pd.NA else str(value)
-    return "" if math.isnan(value) else f"{value:.{_digits(column)}g}"
-
-
-def _digits(column: str) -> int:
-    """Methods are told apart by the late digits of their objectives and flows. Of the rest, the size is enough."""
-    if "error" in column:
-        return 3
-    if "objective" in column:
-        return 12
-    is_quantity = column in ("count", "lower", "upper", "present") or column.startswith(("value", "base", "other"))
-    return 7 if is_quantity or "flow" in column or "change" in column else 3

@@ -10,7 +10,7 @@ import pandas as pd
 from wardrop.basics.checks import whole
 from wardrop.basics.compiled import thread_count
 from wardrop.basics.errors import InputError
-from wardrop.basics.run import log
+from wardrop.basics.run import log_step
 from wardrop.case import Problem
 from wardrop.choosing import SolveKeywords
 from wardrop.formats.inputs import recording
@@ -51,10 +51,11 @@ def sweep(
     rows = {point.key: row for point in grid if (row := point.refusal or store.get(point.key))}
     chains = points.chains({point.key: point for point in grid if point.key not in rows}.values())
     count = min(thread_count() if workers is None else whole("workers", workers), len(chains))
+    log_step(f"Points done: {len(rows)} of {len(grid)}", len(rows), len(grid))
     for point, row in runners.run(chains, count, scheduler):
         rows[point.key] = row
         store.put(point.key, row)
-        log.info("Points done: %d of %d", len(rows), len(grid))
+        log_step(f"Points done: {len(rows)} of {len(grid)}", len(rows), len(grid))
     table = points.table(grid, rows)
     store.finish(table)
     return table

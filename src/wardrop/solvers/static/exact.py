@@ -163,7 +163,9 @@ def _notes(outcome: Outcome[StaticFlows], request: Request) -> list[str]:
     if outcome.converged or not request.run.stopped:
         notes += notes_on_corners(outcome.flows, outcome.converged)
     if not instance.has_objective:
-        notes.append("With no objective to minimise, the excess cost stands in for one. It is 0 at an equilibrium.")
+        notes.append(
+            "This model has no objective. In its place, JSON and Python give the excess cost, which is 0 at an equilibrium."
+        )
     return notes
 
 
