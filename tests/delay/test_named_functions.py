@@ -178,7 +178,7 @@ def test_a_gmns_folder_names_functions_too(tmp_path):
     ("file", "old", "new", "message"),
     [
         ("links", "a,1,2,conical", "a,1,2,conicle", r"links.csv, line 2: .*'conicle'. Did you mean 'conical'"),
-        ("links", "a,1,2,conical", "a,1,2,mine.py:f", r"links.csv, line 2: There is no delay function"),
+        ("links", "a,1,2,conical", "a,1,2,mine.py:f", r"links.csv, line 2: There is no volume-delay function"),
         ("links", "4,100,4,", "4,100,1,", r"links.csv, line 2: alpha is 1\. .*above 1"),
         ("links", "4,100,4,", "4,100,,", r"links.csv, line 2: alpha is missing"),
         ("links", "0.8,8", "0.8,0", r"links.csv, line 3: period is 0"),
@@ -189,7 +189,12 @@ def test_a_gmns_folder_names_functions_too(tmp_path):
         ("vdf_points", "town,0,1", "town,0.1,1", r"vdf_points.csv, line 2: .*must begin at"),
         ("vdf_points", "town,2,4", "town,0.8,4", r"vdf_points.csv, line 4: .*another point"),
         ("vdf_points", "ramp,,,10,3", "ramp,1,,,3", r"vdf_points.csv, line 6: give either flow or"),
-        ("vdf_points", "ramp,,,0,2", "bpr,,,0,2", r"vdf_points.csv, line 5: another delay function has this name"),
+        (
+            "vdf_points",
+            "ramp,,,0,2",
+            "bpr,,,0,2",
+            r"vdf_points.csv, line 5: another volume-delay function has this name",
+        ),
         ("vdf_points", "20,6", "20,2", r"links.csv, line 7: the time of link f .* turns negative at a flow of 40,"),
     ],
 )

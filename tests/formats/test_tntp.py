@@ -46,7 +46,7 @@ def test_zero_capacity_on_a_link_of_constant_cost(tmp_path):
 
 def test_a_comment_with_a_colon_and_a_pair_listed_twice(tmp_path, caplog):
     assert flows(case(tmp_path, [(1, 2, 1, 1, 0)], "~ Date: 12\nOrigin 1\n~ 2 : 99;\n2 : 10; 2.0 : 5;\n")) == [15]
-    assert "line 4: this pair is listed again" in caplog.text
+    assert "line 4: this O-D pair is listed again" in caplog.text
 
 
 def test_an_unknown_zone_is_refused(tmp_path):

@@ -136,7 +136,7 @@ def _result(
     if len(empty := empty_rows(squares.counts, best.flows)):
         notes.append(
             f"No trips use link {task.instance.name_link(squares.counts.link[empty[0]])}, though it has a count "
-            f"({len(empty)} in all are like it). Check its cost, and that the prior has trips which could take it."
+            f"(counted links without flow: {len(empty)}). Check its cost, and that the prior has trips which could take it."
         )
     if task.instance.has_modes and ((squares.counts.mode >= 0).any() or np.ptp(task.instance.modes.pce) > 0):
         notes.append(_MODES_SWAP)

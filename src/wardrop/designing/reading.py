@@ -107,7 +107,7 @@ def find_decisions(problem: Problem, table: Table) -> tuple[Decisions, Parametri
     assert isinstance(instance, StaticInstance)
     rows = link_rows(tables["links"], instance, [""] * len(tables["links"]))
     is_trips, link = are_trips(table), links_named_in(table, instance)
-    table.refuse(is_trips & (link >= 0), "trips belong to a pair, and not to a link. Leave the link blank.")
+    table.refuse(is_trips & (link >= 0), "trips belong to an O-D pair, and not to a link. Leave the link blank.")
     columns = [TRIPS if is_trips[row] else _column_in(rows, table, row) for row in range(len(table))]
     demand_row, present, of_trips = _pairs_in(problem, table)
     zones = dict(zip(map(str, instance.zone_ids), instance.zone_ids.tolist(), strict=True))
@@ -222,15 +222,15 @@ def _check_effects(decisions: Decisions, times: Parametric, problem: Problem) ->
     assert isinstance(instance, StaticInstance)
     count, link_of_row = len(instance.link_ids), times.formulas.place % instance.graph.arcs
     enters, branches = decisions.is_trips.copy(), np.zeros(len(decisions), dtype=bool)
-    for slot, column in enumerate(times.columns):
+    for position, column in enumerate(times.columns):
         decided = np.append(decisions.on_links(column, count), -1)[link_of_row]
         is_charged = charges(problem, column).flat[times.formulas.place] != 0
-        enters[decided[(decided >= 0) & (times.follows[:, slot] | is_charged)]] = True
-        branches[decided[(decided >= 0) & times.branches[:, slot]]] = True
+        enters[decided[(decided >= 0) & (times.follows[:, position] | is_charged)]] = True
+        branches[decided[(decided >= 0) & times.branches[:, position]]] = True
     table.refuse(
         branches,
         lambda k: (
-            f"the delay function needs {decisions.name(k)} as a plain number, as in an if. Use only Pyomo's operators on it."
+            f"the volume-delay function needs {decisions.name(k)} as a plain number, as in an if. Use only Pyomo's operators on it."
         ),
     )
 
@@ -241,7 +241,7 @@ def _check_effects(decisions: Decisions, times: Parametric, problem: Problem) ->
         if column in CHARGED:
             factor = CHARGED[column]
             return f"{decisions.name(k)} enters no cost, since {factor} is 0. Give --{factor.replace('_', '-')}."
-        return f"{decisions.name(k)} enters no cost. Decide a column that the link's delay function reads, or its toll."
+        return f"{decisions.name(k)} enters no cost. Decide a column that the link's volume-delay function reads, or its toll."
 
     table.refuse(~enters, why_idle)
     columns = np.array(decisions.columns)

@@ -64,9 +64,9 @@ def _of_logit(flows: LogitFlows) -> Bounds:
     surplus = instance.modes.pce @ np.abs(flows.loading().arcs - flows.arcs).sum(axis=1) / instance.modes.pce.min()
     flow = np.full(instance.shape, 2 * surplus + ROUND_OFF * trips)
     cost = _change(instance.functions, flows, instance.felt(flow))
-    dearer = LogitFlows(instance, flows.arcs + flow).least_prices
+    highest = LogitFlows(instance, flows.arcs + flow).least_prices
     totals = {key: float(np.abs(slopes).ravel() @ flow.ravel()) for key, slopes in _slopes_of_totals(flows).items()}
-    pair_cost = 2 * np.abs(dearer - flows.least_prices)
+    pair_cost = 2 * np.abs(highest - flows.least_prices)
     return Bounds(flow, instance.modes.pce @ flow, cost, pair_cost, np.zeros(len(flows.trips)), totals)
 
 
@@ -196,7 +196,7 @@ def _trips_within(flows: StaticFlows, pair_cost: Floats) -> Floats:
 
 
 def _tied_cycles(flows: StaticFlows, tolerance: float) -> tuple[Any, float]:
-    """The changes of route that cost less than `tolerance` of the price, and the flow on routes that are dearer.
+    """The changes of route that cost less than `tolerance` of the price, and the flow on routes that cost more.
 
     There are none to go by unless the flows are nearly exact.
     """

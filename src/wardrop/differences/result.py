@@ -147,7 +147,7 @@ class Difference:
         if REAL in found:
             return "Real changes", "Some changes are larger than the two results' own errors.", "good"
         if UNKNOWN in found:
-            return "Changes of unknown weight", "The results differ, but their own errors are not known.", "fair"
+            return "Changes that may not be real", "The results differ, but their own errors are not known.", "fair"
         rest = ", or is of a figure that is not unique" if NOT_UNIQUE in found else ""
         return "No real change", f"Every change lies within the two results' own errors{rest}.", "fair"
 

@@ -10,7 +10,7 @@ Feature = Literal["modes", "no-potential", "turns", "limits", "elastic-demand", 
 
 IN_WORDS: dict[Feature, str] = {
     "modes": "several modes",
-    "no-potential": "costs that have no potential",
+    "no-potential": "costs that have no potential (no objective has them as its gradient)",
     "turns": "turns",
     "limits": "link limits",
     "elastic-demand": "elastic demand",

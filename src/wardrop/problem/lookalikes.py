@@ -40,7 +40,7 @@ def with_free_flow_time(links: Table) -> Table:
 
 
 def with_vdf_column(links: Table) -> Table:
-    """The reader of another tool's files sets the names of delay functions aside among the user's own columns."""
+    """The reader of another tool's files sets the names of volume-delay functions aside among the user's own columns."""
     headers = [] if links.own is None else [header for header in links.own if header not in links.declared_own]
     if links.own is None or "vdf" in links or not (found := match_headers(headers, [VDF])):
         return links

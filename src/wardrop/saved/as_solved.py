@@ -12,7 +12,7 @@ from wardrop.formats.case_folder import case_texts
 from wardrop.formats.csv_output import csv_text
 from wardrop.formats.output import json_text
 from wardrop.formats.saved_tables import Types
-from wardrop.saved.claims import packed_claims
+from wardrop.saved.claims import claims_archive
 from wardrop.skimming.zones import declared_zones
 
 HISTORY, TYPES, CLAIMS = "history.csv", "types.json", "claims.npz"
@@ -28,7 +28,7 @@ def as_solved(problem: Problem, flows: Flows, history: Sequence[Step], types: Ma
         files[ZONES] = json_text(zones)
     if history:
         files[HISTORY] = csv_text(pd.DataFrame(history, columns=Step._fields))
-    if claims := packed_claims(flows):
+    if claims := claims_archive(flows):
         files[CLAIMS] = claims
     with zipfile.ZipFile(stream := io.BytesIO(), "w") as archive:
         for name, content in files.items():

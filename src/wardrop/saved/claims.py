@@ -21,7 +21,7 @@ _SPARSE_PARTS = ("data", "indices", "indptr", "shape")
 Arrays = Mapping[str, NDArray[Any]]
 
 
-def packed_claims(flows: Flows) -> bytes | None:
+def claims_archive(flows: Flows) -> bytes | None:
     """A NumPy archive, or None if the tables say all."""
     arrays: dict[str, Any] = {}
     for field in fields(flows):
@@ -36,7 +36,7 @@ def packed_claims(flows: Flows) -> bytes | None:
     return stream.getvalue()
 
 
-def unpacked_claims(content: bytes) -> dict[str, Any]:
+def claims_in(content: bytes) -> dict[str, Any]:
     """By the names of the flows' fields."""
     with np.load(io.BytesIO(content), allow_pickle=False) as archive:
         arrays = dict(archive)

@@ -24,7 +24,7 @@ from wardrop.problem.named import as_text
 from wardrop.problem.static.flows import StaticFlows
 from wardrop.report.own_columns import with_own_columns
 from wardrop.saved.as_solved import CLAIMS, HISTORY, TYPES, ZONES
-from wardrop.saved.claims import unpacked_claims
+from wardrop.saved.claims import claims_in
 from wardrop.saved.flows import flows_of
 from wardrop.saved.record import Record, check_against_tables, record_of
 from wardrop.saved.solution import CaselessSolution, SavedSolution
@@ -62,7 +62,7 @@ def _solution(saved: SavedFolder, name: str, given: Problem | None) -> Solution:
         problem = _given_case(saved, record, tables["links"], given)
     if problem is None:
         return CaselessSolution(**_parts(saved, name, record, tables, history, [_lacks(name, record, tables)]))
-    flows = flows_of(problem._instance, tables, unpacked_claims(inside[CLAIMS]) if CLAIMS in inside else {})
+    flows = flows_of(problem._instance, tables, claims_in(inside[CLAIMS]) if CLAIMS in inside else {})
     is_same_case = given is None or problem._hash() == saved.summary.get("input_hash")
     record, notes, fault = recertified(record, flows)
     if not is_same_case:

@@ -69,7 +69,7 @@ def _other_gap(saved: Certificate, fresh: Certificate) -> str:
 
 
 def _fixes_objective(record: Record, flows: Flows) -> bool:
-    """Without a potential it is the gap over again, and a logit model's link flows fix it only at the equilibrium."""
+    """Without an objective of its own it is the gap again, and a logit model's link flows fix it only at the equilibrium."""
     if not math.isfinite(record.certificate.objective) or not flows.instance.has_objective:
         return False
     return record.status in EXACT_STATUSES or not (isinstance(flows, StaticFlows) and flows.instance.dispersion)

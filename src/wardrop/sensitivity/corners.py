@@ -1,4 +1,4 @@
-"""Flows that sit on a corner of a piecewise delay function, where each side has its own derivatives."""
+"""Flows that sit on a corner of a piecewise volume-delay function, where each side has its own derivatives."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -78,8 +78,8 @@ class Corners:
             odd += formulas.place[is_broken].tolist()
         if odd:
             raise InputError(
-                f"The flow of link {instance.name_arc(odd[0] % instance.graph.arcs)} sits on a corner of its delay "
-                "function that derivatives do not cover. Change the case slightly, or compare two solves."
+                f"The flow of link {instance.name_arc(odd[0] % instance.graph.arcs)} sits on a corner of its "
+                "volume-delay function that derivatives do not cover. Change the case slightly, or compare two solves."
             )
 
 

@@ -45,7 +45,7 @@ def derivatives(
             is_blank[where] = True
 
     is_blank = np.zeros(len(values), dtype=bool)
-    blank(parameters.is_undefined, "That value closes the link, or chooses between its delay functions.")
+    blank(parameters.is_undefined, "That value closes the link, or chooses between its volume-delay functions.")
     blank(
         parameters.along(_flat(linear, transposed=True)) > _SAME,
         "Tied routes can swap flow there, as modes or links of constant cost can. Any change of it decides the tie, so "

@@ -1,4 +1,4 @@
-"""Exponential demand is anchored at each pair's free-flow cost, so a toll or a free-flow time also moves its curve."""
+"""Exponential demand is anchored at each pair's free-flow cost, so a toll or a free-flow time moves its demand curve."""
 
 from typing import Any
 

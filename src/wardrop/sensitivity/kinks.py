@@ -103,7 +103,9 @@ def _holds(linear: Linearised) -> Iterator[Kink]:
     steepnesses = np.abs((holds.rows @ linear.jacobian @ holds.pushes).diagonal()) + linear.stiffness
     for k, steepness in enumerate(steepnesses):
         unit = 1.0 * (np.arange(len(steepnesses)) == k)
-        kind = "a limit is just reached" if holds.jump[k] < 0 else "a flow sits on a corner of its delay function"
+        kind = (
+            "a limit is just reached" if holds.jump[k] < 0 else "a flow sits on a corner of its volume-delay function"
+        )
         if k in linear.held:
             if not holds.room[k]:
                 yield Kink(kind, cause._replace(levels=-unit), Outcome(effect._replace(multipliers=unit)), steepness)
@@ -132,7 +134,7 @@ def _bends(linear: Linearised) -> Iterator[Kink]:
         unit, felt = 1.0 * (np.arange(linear.flows.arcs.size) == place), np.zeros(instance.shape)
         felt[:, arc] = instance.weights[mode, :, arc]
         slack = Outcome(effect._replace(flows=-steepness * felt.ravel()), bends=steepness * unit[corners.bends])
-        kind = "a flow sits on a corner of its delay function"
+        kind = "a flow sits on a corner of its volume-delay function"
         yield Kink(kind, cause._replace(prices=prices[k] * unit), slack, steepness, steepness, times[k] * unit)
 
 

@@ -173,9 +173,9 @@ def _limit_speeds(linear: Linearised, links: Table, settings: Settings, name: st
 def refuse_idle(column: Column) -> None:
     if column.is_undefined.any():
         raise InputError(
-            f"The delay function needs {column.name} as a plain number, as in an if, so it has no derivative by that. "
+            f"The volume-delay function needs {column.name} as a plain number, as in an if, so it has no derivative by that. "
             "Use only Pyomo's operators on it."
         )
     raise InputError(
-        f"{column.name} enters no cost and no limit. Take a column that the delay functions read, toll, or trips."
+        f"{column.name} enters no cost and no limit. Take a column that the volume-delay functions read, toll, or trips."
     )

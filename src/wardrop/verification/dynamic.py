@@ -125,7 +125,7 @@ def _routes(instance: UserOptimum, source: object) -> tuple[Paths, pd.Index]:
     ends = [instance.zones_in(table, end) for end in ("origin", "destination")]
     known = pd.MultiIndex.from_arrays([instance.pairs.origin, instance.pairs.destination])
     pair = known.get_indexer(pd.MultiIndex.from_arrays(ends))
-    table.refuse(pair < 0, "the case has no trips for this pair. Remove the row.")
+    table.refuse(pair < 0, "the case has no trips for this O-D pair. Remove the row.")
     if len(missing := np.setdiff1d(np.arange(len(instance.pairs.origin)), pair)):
         raise InputError(f"{table.source}: pair {instance.name_pair(missing[0])} has no route. Add one.")
     ids = as_text(instance.link_ids)
@@ -135,7 +135,7 @@ def _routes(instance: UserOptimum, source: object) -> tuple[Paths, pd.Index]:
     order = np.argsort(pair, kind="stable")  # that of the routes, which are grouped by pair
     table.refuse(
         routes.broken(instance.graph, instance.pairs)[np.argsort(order)],
-        "these links are no route of this pair. Correct them.",
+        "these links are no route of this O-D pair. Correct them.",
     )
     return routes, table.ids("route")[order]
 

@@ -85,7 +85,7 @@ def test_the_heuristic_splits_traffic_and_comes_near(exact, feedback):
 def test_the_certificate_rejects_spoiled_flows(exact):
     assert wardrop.verify("two-peaks", exact.links, tolerance=1e-9, reference=exact).passed
     assert wardrop.verify("two-peaks", exact.links.round(6), tolerance=1e-3, reference=exact).passed
-    for column, words in (("inflow", "not conserved"), ("vehicles", "do not follow"), ("outflow", "not u g")):
+    for column, words in (("inflow", "not conserved"), ("vehicles", "do not follow"), ("outflow", "exit function")):
         links = exact.links
         links.loc[20, column] += 0.01
         assert words in " ".join(wardrop.verify("two-peaks", links, reference=exact).certificate.failures)

@@ -144,7 +144,7 @@ def test_route_choice_belongs_to_this_model_alone():
         ({"links": "a a"}, "row 1: these links are no route"),
         ({"links": "a\na"}, "row 1: these links are no route"),
         ({"step": 0}, "row 1: step must be a whole number from 1 to 120"),
-        ({"origin": 2, "destination": 1}, "row 1: the case has no trips for this pair"),
+        ({"origin": 2, "destination": 1}, "row 1: the case has no trips for this O-D pair"),
     ],
 )
 def test_bad_route_flows_are_refused(change, message):

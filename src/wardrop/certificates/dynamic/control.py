@@ -18,7 +18,7 @@ def certify(flows: DynamicFlows, rounding: float = 0.0) -> Certificate:
     instance, checks = flows.instance, Checks(flows, rounding)
     x, arcs = flows.vehicles, flows.commodities.arc
     errors, terms = np.abs(flows.outflow - instance.leaving(x, arcs)[0]), 1 + instance.leaving(x - rounding, arcs)[1]
-    checks.add("exit_function", errors, "The outflow is not u g(x) on link", terms)
+    checks.add("exit_function", errors, "The outflow does not follow the exit function on link", terms)
     checks.residuals["pair_gap"] = worst_choice(flows, rounding)
     gaps = equilibrium_gaps(flows)
     if instance.clock.stages > 1:  # the relaxation has x ≥ 0, so it is none of a model that can undershoot

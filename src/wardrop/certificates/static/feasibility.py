@@ -11,7 +11,7 @@ from wardrop.certificates.certificate import RESIDUAL_TOLERANCE
 from wardrop.problem.static.flows import StaticFlows
 
 TOLERANCE = 1e-11  # of the largest flow; sums of a million path flows stay well inside it
-BEYOND_EDGE = "Flow is beyond the most that its delay function takes on link"
+BEYOND_EDGE = "Flow is beyond the range of the volume-delay function on link"
 
 
 class _Passing(NamedTuple):

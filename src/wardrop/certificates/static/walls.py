@@ -1,4 +1,4 @@
-"""Proofs that the trips cannot stay under the walls, which are the flows at which delay functions become infinite.
+"""Proofs that the trips cannot stay under the walls, which are the flows at which volume-delay functions become infinite.
 
 A proof is a price for each wall at which even the cheapest routing pays as much as all the room is worth.
 """
@@ -134,7 +134,7 @@ class Rooms:
         if not instance.dispersion:
             remedy = "Raise them, lower --demand-scale, or let trips stay at home with --elasticity."
         raise InfeasibleError(
-            f"The trips do not fit{routes} under the capacities at which the delay functions become infinite. The "
+            f"The trips do not fit{routes} under the capacities at which the volume-delay functions become infinite. The "
             f"bottleneck is link {some(map(instance.name_arc, tight), len(tight))}. {factors} {remedy}"
         )
 

@@ -193,7 +193,7 @@ def as_links(roads: Table, conventions: Conventions, units: Units | None, period
 
 
 def _for_function(links: Table, roads: Table) -> Table:
-    """With the columns that a delay function may want, although they have gone into the time and the capacity."""
+    """With the columns that a volume-delay function may want, although they have gone into the time and the capacity."""
     spent = [name for name in ("lanes", "free_speed") if name in roads]
     own = pd.concat((_own(roads), roads.frame[spent]), axis=1)
     headers = {header: _BECOMES.get(name, name) for header, name in roads.headers.items()}

@@ -1,4 +1,4 @@
-"""What defines a delay function, and the definitions in a case's tables `vdf_points` and `vdf_formulas`."""
+"""What defines a volume-delay function, and the definitions in a case's tables `vdf_points` and `vdf_formulas`."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -88,7 +88,7 @@ def definitions_in(tables: Mapping[str, Table]) -> dict[str, Definition]:
         if (table := tables.get(name)) is not None:
             keys = np.array([key_of(text) for text in table.frame["vdf"].tolist()], dtype=object)
             is_taken = np.array([key in found or key in NAMED_VDFS for key in keys], dtype=bool)
-            table.refuse(is_taken, "another delay function has this name. Choose a new one.")
+            table.refuse(is_taken, "another volume-delay function has this name. Choose a new one.")
             rows_of: dict[str, list[int]] = {}
             for row, key in enumerate(keys):
                 rows_of.setdefault(key, []).append(row)

@@ -99,11 +99,11 @@ def named_functions(tables: Mapping[str, Table], default: str) -> Named | None:
     network = network_of(tables)
     definitions = PUBLISHED | definitions_in(tables)
     if default and key_of(default) not in (BPR, *definitions):
-        raise unknown("delay function", default, _choices(definitions))
+        raise unknown("volume-delay function", default, _choices(definitions))
     lifted, origins, places, columns, used = [], [], [], set(), set()
     for table, rows, key, chosen in rows_by_function(tables, network, default):
         if key not in definitions:
-            error = unknown("delay function", rows.functions[chosen[0]], _choices(definitions))
+            error = unknown("volume-delay function", rows.functions[chosen[0]], _choices(definitions))
             raise InputError(f"{rows.table.where(chosen[0])}: {error} Or define it in vdf_points or vdf_formulas.")
         definition = definitions[key]
         used.add(key)

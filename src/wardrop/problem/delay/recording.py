@@ -1,4 +1,4 @@
-"""A user's delay function as rows of the table `vdf_formulas`, which can be saved, and which runs no code."""
+"""A user's volume-delay function as rows of the table `vdf_formulas`, which can be saved, and which runs no code."""
 
 import ast
 from collections.abc import Callable, Mapping
@@ -24,7 +24,7 @@ _TRIAL_RATIOS = (0.61, 1.73, 0.97)  # of the capacity, in turn: where the formul
 
 def with_formulas_of(function: Callable[..., Any], name: str, tables: Mapping[str, Table]) -> dict[str, Table]:
     """The tables, in which the function's formulas replace any others of its `name`."""
-    subject = f"The delay function {name}"
+    subject = f"The volume-delay function {name}"
     with blaming(function, subject):
         recorder = _Recorder(Tracer(function))
     for _, rows, key, chosen in rows_by_function(tables, network_of(tables), name):

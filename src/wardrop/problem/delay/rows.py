@@ -1,4 +1,4 @@
-"""The rows of a table of costs as a delay function sees them: with every column, ours and the user's own."""
+"""The rows of a table of costs as a volume-delay function sees them: with every column, ours and the user's own."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace

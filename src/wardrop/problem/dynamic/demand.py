@@ -1,4 +1,4 @@
-"""Demand over time: trips in a window, a bell curve as in Huang's (37), or an hourly rate under the case's profile."""
+"""Demand over time: trips in a window, a bell curve as in Huang's example, or an hourly rate under the case's profile."""
 
 from typing import NamedTuple
 
@@ -60,10 +60,15 @@ def _timing(table: Table, settings: Settings) -> Floats:
     start, end, peak, width = (table.numbers(name, -1.0) for name in ("start", "end", "peak", "width"))
     table.refuse(
         ((start >= 0) != (end >= 0)) | ((start >= 0) & (end <= start)),
-        "a window needs a start, and an end after it. Give both.",
+        "a time window needs a start, and an end after it. Give both.",
     )
-    table.refuse(((peak >= 0) != (width >= 0)) | (width == 0), "a curve needs a peak, and a width above 0. Give both.")
-    table.refuse((start >= 0) & (peak >= 0), "there is a window and a curve. Give each a row of its own.")
+    table.refuse(
+        ((peak >= 0) != (width >= 0)) | (width == 0),
+        "a bell curve of departures needs a peak, and a width above 0. Give both.",
+    )
+    table.refuse(
+        (start >= 0) & (peak >= 0), "there is both a time window and a bell curve. Give each a row of its own."
+    )
     table.refuse(
         end > settings.horizon * (1 + 1e-12),
         lambda row: (

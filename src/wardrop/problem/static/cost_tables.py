@@ -36,7 +36,7 @@ class ModeCosts(NamedTuple):
     fixed_costs: Floats
 
 
-def link_curves(table: Table, named: OfTable | None = None) -> DelayFunctions:
+def link_functions(table: Table, named: OfTable | None = None) -> DelayFunctions:
     """A row that has `named` another function gets only its free-flow time here."""
     if named is None:
         return _bpr_or_quartic(table)
@@ -87,8 +87,8 @@ def _bpr_or_quartic(table: Table) -> DelayFunctions:
 
 
 def open_vdf(links: Table, named: OfTable | None = None) -> DelayFunctions:
-    """`link_curves`, with a warning if any link is closed."""
-    vdf, has_bpr = link_curves(links, named), named is None or not named.is_named.all()
+    """`link_functions`, with a warning if any link is closed."""
+    vdf, has_bpr = link_functions(links, named), named is None or not named.is_named.all()
     for name, default in (("b", DEFAULT_B), ("power", DEFAULT_POWER)):
         if has_bpr and "free_flow_time" in links and name not in links:
             fact("assumed", f"{name} = {default:g} on every link, since there is no such column.")
@@ -116,7 +116,7 @@ def mode_vdf(
 
     def put(name: str, mode: Ints, arc: Ints, filled: Table) -> None:
         """Rows that name a mode overrule those that do not."""
-        found = link_curves(filled, named.get(name))
+        found = link_functions(filled, named.get(name))
         shut = found.closed | (tables[name].numbers("banned", 0.0) == 1)
         numbers = named[name].formula if name in named else np.full(len(filled), -1)
         for rows, who in ((mode < 0, slice(None)), (mode >= 0, mode[mode >= 0])):
@@ -182,7 +182,7 @@ def _inheriting(table: Table, links: Table, link: Ints) -> Table:
     was_quartic = _given(links, POLYNOMIAL)[link]
     table.refuse(
         was_quartic & ~bpr & _given(table, ("capacity", "b", "power")),
-        "the link's cost is a polynomial. Give a0 to a4, or a whole BPR curve with its free_flow_time.",
+        "the link's cost is a polynomial. Give a0 to a4, or a whole BPR function with its free_flow_time.",
     )
     inherited = {
         "free_flow_time": np.where(quartic, np.nan, links.numbers("free_flow_time")[link]),

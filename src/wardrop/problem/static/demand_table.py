@@ -36,15 +36,15 @@ def trips_of(table: Table, network: NamedGraph, modes: Modes, settings: Settings
     if not len(row):
         raise InputError(f"{table.source}: there are no trips between different nodes. Add some.")
     first, pair = distinct_pairs(mode * network.graph.nodes + origin[row], destination[row])
-    elasticity, slope = _curves(table, settings)
+    elasticity, slope = _demand_curves(table, settings)
     if len(again := np.unique(row[first[pair] != np.arange(len(row))])):
         differs = np.zeros(len(table), dtype=bool)
         differs[row] = (elasticity[row] != elasticity[row[first[pair]]]) | (
             (slope[row] > 0) != (slope[row[first[pair]]] > 0)
         )
-        table.refuse(differs, "this pair is listed again, with another demand curve. Keep one of the rows.")
+        table.refuse(differs, "this O-D pair is listed again, with another demand curve. Keep one of the rows.")
         more = f" That holds for {counted(len(again) - 1, 'more row')}." if len(again) > 1 else ""
-        warn("%s: this pair is listed again, and its trips are added up.%s", table.where(again[0]), more)
+        warn("%s: this O-D pair is listed again, and its trips are added up.%s", table.where(again[0]), more)
     return Trips(
         make_pairs(mode[first], origin[row[first]], destination[row[first]]),
         np.bincount(pair, share[mode, row] * scaled[row]).astype(float),
@@ -54,8 +54,8 @@ def trips_of(table: Table, network: NamedGraph, modes: Modes, settings: Settings
     )
 
 
-def _curves(table: Table, settings: Settings) -> tuple[Floats, Floats]:
-    """The setting `elasticity` is for the rows with no curve of their own."""
+def _demand_curves(table: Table, settings: Settings) -> tuple[Floats, Floats]:
+    """The setting `elasticity` is for the rows with no demand curve of their own."""
     elasticity, slope = table.numbers("elasticity", 0.0), table.numbers("slope", 0.0)
     table.refuse((elasticity > 0) & (slope > 0), "there is an elasticity and a slope. Leave one of them empty.")
     blank = np.isnan(table.numbers("elasticity")) & np.isnan(table.numbers("slope"))

@@ -80,7 +80,7 @@ def read(
     routes, route = collect(((w, arcs[k], 0.0) for w, k in distinct), len(instance.pairs.origin)), route.ravel()
     table.refuse(
         routes.broken(instance.graph, instance.pairs)[route],
-        "these links are no route of this pair, or pass through a zone. Correct them.",
+        "these links are no route of this O-D pair, or pass through a zone. Correct them.",
     )
     flow = np.zeros((len(distinct), instance.clock.steps))
     np.add.at(flow, (route, step), table.numbers("flow"))
@@ -105,7 +105,7 @@ def _pairs_in(table: Table, instance: QueueInstance) -> Ints:
     ends = [instance.zones_in(table, end) for end in ("origin", "destination")]
     known = pd.MultiIndex.from_arrays([instance.pairs.origin, instance.pairs.destination])
     pair = known.get_indexer(pd.MultiIndex.from_arrays(ends))
-    table.refuse(pair < 0, "the case has no trips for this pair. Remove the row.")
+    table.refuse(pair < 0, "the case has no trips for this O-D pair. Remove the row.")
     return pair
 
 

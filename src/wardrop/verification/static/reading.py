@@ -74,7 +74,7 @@ def read_served(instance: StaticInstance, source: object) -> Floats:
     table = flow_file.read_table(source, _with_mode(instance, *_PAIR, served), "od")
     table.refuse_repeats("origin", "destination", "mode")
     pair, trips = _pairs_in(instance, table), table.numbers("demand")
-    table.refuse((pair < 0) & (trips > 0), "the case assigns no trips to this pair. Remove the row.")
+    table.refuse((pair < 0) & (trips > 0), "the case assigns no trips to this O-D pair. Remove the row.")
     return np.bincount(pair + 1, trips, len(instance.trips) + 1)[1:].astype(float)
 
 

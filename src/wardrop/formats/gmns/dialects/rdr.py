@@ -46,7 +46,7 @@ def _conventions(folder: Folder) -> Conventions:
     return Conventions(
         link_columns=(TRAVEL_TIME,),
         harmless=r".*nocar",
-        prepare=partial(_with_curves, folder.use(types)) if types and types.is_file() else None,
+        prepare=partial(_with_bpr_parameters, folder.use(types)) if types and types.is_file() else None,
         value_of_time=100 * dollars if dollars > 0 else None,
         zones_are_node_ids=True,
         marked_centroids_are_closed=flows == 0,
@@ -70,17 +70,17 @@ def _settings(place: Path) -> Table:
     return conform(Table(str(files[0]), pd.DataFrame([row], dtype=object)), _SETTINGS)
 
 
-def _with_curves(file: Path, links: Table, _: Period) -> Table:
+def _with_bpr_parameters(file: Path, links: Table, _: Period) -> Table:
     types = conform(read_cells(file, _LINK_TYPES), _LINK_TYPES)
     types.refuse_repeats("facility_type")
     if (kinds := own_column(links, "facility_type")) is None:
         return links
     row = types.ids("facility_type").get_indexer(ids_in(kinds).astype(object))
-    curves = {}
+    parameters = {}
     for name in ("alpha", "beta"):
         own = links.numbers(f"vdf_{name}")
-        curves[f"vdf_{name}"] = np.where(np.isnan(own), np.append(types.numbers(name), np.nan)[row], own)
-    return replace(links, frame=links.frame.assign(**curves))
+        parameters[f"vdf_{name}"] = np.where(np.isnan(own), np.append(types.numbers(name), np.nan)[row], own)
+    return replace(links, frame=links.frame.assign(**parameters))
 
 
 DIALECT = Dialect("rdr", "RDR", _evidence, _conventions)
