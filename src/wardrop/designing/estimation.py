@@ -16,8 +16,9 @@ from wardrop.basics.frozen import FrozenDict
 from wardrop.basics.run import Run, log
 from wardrop.case import Problem
 from wardrop.designing.empty_links import empty_rows
+from wardrop.designing.finding import links_named_in
 from wardrop.designing.least_squares import LeastSquares, gauss_newton
-from wardrop.designing.reading import decisions_table, links_named_in, problem_for
+from wardrop.designing.reading import decisions_table, problem_for
 from wardrop.designing.result import solution_of
 from wardrop.designing.task import DesignTask, Judged
 from wardrop.formats.any_table import read_table

@@ -53,11 +53,14 @@ def checked_design(decisions: Decisions, given: object) -> Floats:
     if values.shape != (len(decisions),):
         found = counted(len(values), "value") if values.ndim == 1 else f"the shape {values.shape}"
         raise InputError(f"The design has {found}. {remedy}")
-    for k in np.flatnonzero(~np.isfinite(values))[:1]:
+    if not np.isfinite(values).all():
+        k = int(np.isfinite(values).argmin())
         raise InputError(f"The design has {values[k]} for {decisions.name(k)}. Give a finite number.")
     within = np.clip(values, decisions.lower, decisions.upper)
     width = np.nan_to_num(decisions.upper - decisions.lower, posinf=0.0)
-    for k in np.flatnonzero(np.abs(values - within) > _ROUND_OFF * np.maximum(np.abs(within), width))[:1]:
+    is_outside = np.abs(values - within) > _ROUND_OFF * np.maximum(np.abs(within), width)
+    if is_outside.any():
+        k = int(is_outside.argmax())
         raise InputError(
             f"The design has {values[k]:.12g} for {decisions.name(k)}, outside its bounds of {decisions.lower[k]:.12g} "
             f"and {decisions.upper[k]:.12g}. Keep it within them."
@@ -66,7 +69,8 @@ def checked_design(decisions: Decisions, given: object) -> Floats:
 
 
 def _as_dictionary(series: pd.Series) -> dict[Any, Any]:
-    for key in series.index[series.index.duplicated()][:1]:
+    if series.index.has_duplicates:
+        key = series.index[series.index.duplicated()].tolist()[0]
         raise InputError(f"The design has two values for {key!r}. Keep one of them.")
     return series.to_dict()
 
@@ -78,10 +82,10 @@ def _in_order(decisions: Decisions, given: Mapping[Any, Any]) -> list[Any]:
         links = [key[0] for key in keys]
         keys = links if len(set(links)) == len(links) else keys
     known = set(keys)
-    for key in [key for key in given if key not in known][:1]:
-        raise InputError(f"There is no decision {key!r}. Use keys such as {decisions.keys[0]!r}.")
-    for key in [key for key in keys if key not in given][:1]:
-        raise InputError(f"The design lacks the decision {key!r}. Give a value for each.")
+    if unknown := [key for key in given if key not in known]:
+        raise InputError(f"There is no decision {unknown[0]!r}. Use keys such as {decisions.keys[0]!r}.")
+    if missing := [key for key in keys if key not in given]:
+        raise InputError(f"The design lacks the decision {missing[0]!r}. Give a value for each.")
     return [given[key] for key in keys]
 
 

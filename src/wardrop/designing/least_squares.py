@@ -147,7 +147,8 @@ def _step(task: DesignTask, squares: LeastSquares, at: _Point, slopes: Floats, d
         left = misfit + slopes @ (np.where(is_free, centre, values) - now)
         wanted = centre - linalg.solve(system, left, assume_a="pos") @ slopes / stiffness
         values = np.clip(wanted, decisions.lower, decisions.upper)
-        if (is_free == (is_free := values == wanted)).all():
+        was_free, is_free = is_free, values == wanted
+        if (is_free == was_free).all():
             break
 
     def total(trips: Floats) -> float:

@@ -10,6 +10,7 @@ import pandas as pd
 from wardrop.basics.errors import InputError
 from wardrop.basics.frozen import FrozenDict
 from wardrop.designing.task import BREACH, DesignTask, Judged
+from wardrop.registry import EXACT
 from wardrop.solution import Solution
 from wardrop.solvers.design.found import CLOSED, Found
 from wardrop.solvers.design.upper_level import Row
@@ -31,13 +32,13 @@ def solution_of(
     elif not (judged.is_feasible and found.converged):
         status = "not_converged"
     else:
-        status = "local_optimum" if method == "exact" else "approximate"
+        status = "local_optimum" if method == EXACT else "approximate"
     broken = (
         f"The design breaks the constraint {row.name}, whose value is {row.value:.10g}."
         for row in judged.constraints
         if row.breach > BREACH
     )
-    task._set(judged.values, judged.flows)
+    task.set_evaluator(judged.values, judged.flows)
     model = task.evaluator.model
     measures = {
         "total_time": model.total_time.value,
@@ -45,10 +46,12 @@ def solution_of(
         "equilibrium_objective": equilibrium.objective,
         **measures,
     }
+    if bound is not None and is_closed:
+        bound = min(bound, judged.objective)
     certificate = replace(
         equilibrium.certificate,
         objective=judged.objective,
-        lower_bound=None if bound is None else min(bound, judged.objective) if is_closed else bound,
+        lower_bound=bound,
         is_global=is_closed,
         failures=(*equilibrium.certificate.failures, *broken),
         residuals={**equilibrium.certificate.residuals, **found.residuals},

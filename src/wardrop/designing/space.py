@@ -10,9 +10,8 @@ from numpy.typing import ArrayLike
 from wardrop.basics.errors import InputError
 from wardrop.basics.frozen import Floats
 from wardrop.designing.given import checked_design
-from wardrop.designing.task import DesignTask, Judged
+from wardrop.designing.task import ESTIMATE_GAP, DesignTask, Judged
 
-_GAP = 1e-10  # of the equilibria that a heuristic asks for
 _GAP_UNDER_CONSTRAINTS = 1e-14  # a constraint on the flows must still hold when the design is judged exactly
 
 
@@ -77,7 +76,7 @@ class Space:
 
     def __init__(self, task: DesignTask) -> None:
         self._task, decisions = task, task.decisions
-        self._gap = _GAP_UNDER_CONSTRAINTS if task.upper.constraints else _GAP
+        self._gap = _GAP_UNDER_CONSTRAINTS if task.upper.constraints else ESTIMATE_GAP
         self._best: Tried | None = None
         self._last: Tried | None = None
         self.problem, self.budget = task.problem, task.upper.budget

@@ -13,11 +13,12 @@ from wardrop.basics.frozen import Floats
 from wardrop.basics.run import Run, quietly
 from wardrop.case import Problem
 from wardrop.choosing import our_heuristics
-from wardrop.designing.reading import charges, find_decisions
+from wardrop.designing.finding import find_decisions
 from wardrop.formulations import design
 from wardrop.network.running import run_as_warm_start
 from wardrop.problem.delay.parametric import Parametric, parametric
 from wardrop.problem.reading import not_repeating, reading
+from wardrop.problem.static.charges import unit_charges
 from wardrop.problem.static.flows import StaticFlows
 from wardrop.problem.static.instance import StaticInstance
 from wardrop.problem.table import Table
@@ -28,6 +29,9 @@ from wardrop.solvers.editing.expressions import value_of
 from wardrop.solving import solve
 
 BREACH = 1e-9  # of a constraint's size: a design that misses it by less is feasible
+ESTIMATE_GAP = 1e-10  # of the equilibria that only guide a search
+_NEAR_ENOUGH = 1e3  # an estimate still counts if its gap is within this factor of the one that was asked for
+_LEAST_SECONDS, _MOST_SECONDS = 1e-3, 1e9  # a solve's time limit must be positive and finite
 _UNCERTIFIED = "Its equilibrium could not be certified."
 
 
@@ -62,6 +66,14 @@ class Judged:
         return self.solution._flows
 
 
+def least_time_case(problem: Problem) -> Problem:
+    """The case whose solution is the system optimum of the total time, without the cost of tolls and distance."""
+    changes: dict[str, Any] = {"toll_factor": 0.0, "distance_factor": 0.0}
+    if (modes := problem._tables.get("modes")) is not None:
+        changes["modes"] = replace(modes, frame=modes.frame.assign(**changes))
+    return problem.replace(system_optimum=True, logit=None, routes=None, **changes)
+
+
 class DesignTask:
     """`decisions` has the bounds, and `upper` states the user's objective and constraints on a model.
 
@@ -91,9 +103,8 @@ class DesignTask:
     @cached_property
     def charges(self) -> Floats:
         """By [column of `times`, mode, arc], what a unit of it adds to the cost besides the time: for tolls and lengths."""
-        return np.array([charges(self.problem, column) for column in self.times.columns]).reshape(
-            -1, *self.instance.shape
-        )
+        found = [unit_charges(self.instance, self.problem._tables, column) for column in self.times.columns]
+        return np.array(found).reshape(-1, *self.instance.shape)
 
     def problem_at(self, values: Floats) -> Problem:
         problem = self.problem
@@ -117,7 +128,7 @@ class DesignTask:
             self.run.record(found_by, self.equilibria, gap, judged.objective)
         return judged
 
-    def estimate(self, values: Floats, gap: float = 1e-10) -> Judged:
+    def estimate(self, values: Floats, gap: float = ESTIMATE_GAP) -> Judged:
         """By the warm start's heuristic alone, which is several times faster. It never becomes `best`.
 
         Where that heuristic falls short of the gap, the exact solve takes over.
@@ -129,12 +140,8 @@ class DesignTask:
     def system_optimum(self, values: Floats) -> StaticFlows:
         """The flows of least total time under this design, whoever would choose them."""
         with quietly():
-            case, untolled = self.problem_at(values), {"toll_factor": 0.0, "distance_factor": 0.0}
-            modes = {"modes": case.table("modes").assign(**untolled)} if "modes" in case._tables else {}
-            case = case.replace(
-                system_optimum=True, logit=None, routes=None, toll_factor=0.0, distance_factor=0.0, **modes
-            )
-            flows = solve(case, time_limit=max(min(self.run.time_limit - self.run.seconds, 1e9), 1e-3))._flows
+            left = min(max(self.run.time_limit - self.run.seconds, _LEAST_SECONDS), _MOST_SECONDS)
+            flows = solve(least_time_case(self.problem_at(values)), time_limit=left)._flows
         assert isinstance(flows, StaticFlows)
         return flows
 
@@ -146,7 +153,7 @@ class DesignTask:
 
         assert judged.solution is not None
         problem, decisions = judged.solution.problem, self.decisions
-        self._set(judged.values, judged.flows)
+        self.set_evaluator(judged.values, judged.flows)
         slopes = self.evaluator.slopes(self.evaluator.model.objective.expr if expression is None else expression)
         linear = Linearised(judged.flows)
         outcome = of_flows_and_times(linear, slopes.flows, slopes.times)
@@ -159,6 +166,11 @@ class DesignTask:
         of_trips = decisions.of_trips
         return result + np.bincount(of_trips.decision, by_trips[of_trips.pair] * of_trips.per_unit, len(result))
 
+    def set_evaluator(self, values: Floats, flows: StaticFlows) -> None:
+        arcs = np.maximum(flows.arcs, 0.0)
+        times = flows.instance.link_times(arcs)
+        self.evaluator.set(values, arcs, times, exact_sum(arcs * times))
+
     def _solved(self, values: Floats, found_by: str, gap: float | None = None) -> Judged:
         values = np.clip(np.asarray(values, dtype=float), self.decisions.lower, self.decisions.upper)
         self.equilibria += 1
@@ -167,11 +179,11 @@ class DesignTask:
                 solution = self._equilibrium(self.problem_at(values), gap)
         except (InfeasibleError, InputError) as error:
             return Judged(values, math.inf, [], None, found_by, str(error))
-        if solution.status == "not_converged" and (gap is None or not abs(solution.relative_gap) < 1e3 * gap):
+        if solution.status == "not_converged" and (gap is None or not abs(solution.relative_gap) < _NEAR_ENOUGH * gap):
             return Judged(values, math.inf, [], solution, found_by, _UNCERTIFIED)
         assert isinstance(solution._flows, StaticFlows)
         self._last = solution._flows
-        self._set(values, solution._flows)
+        self.set_evaluator(values, solution._flows)
         objective = value_of(self.evaluator.model.objective.expr)
         if not math.isfinite(objective):
             return Judged(values, math.inf, [], solution, found_by, "The objective has no value there.")
@@ -193,11 +205,6 @@ class DesignTask:
             problem, status, instance.model, heuristic.name, 0.0, certificate, {}, _flows=outcome.flows, _history=(), _options={}
         )  # fmt: skip
 
-    def _set(self, values: Floats, flows: StaticFlows) -> None:
-        arcs = np.maximum(flows.arcs, 0.0)
-        times = flows.instance.link_times(arcs)
-        self.evaluator.set(values, arcs, times, exact_sum(arcs * times))
-
     def _check_bounds(self) -> None:
         """The case must be valid, and have the same open links, with all decisions at either of their bounds."""
         decisions = self.decisions
@@ -209,8 +216,8 @@ class DesignTask:
                     f"{decisions.table.source}: with the decisions at their {name} bounds, {error}"
                 ) from None
             assert isinstance(instance, StaticInstance)
-            for link in np.flatnonzero((instance.closed != self.instance.closed).any(axis=0))[:1]:
+            if len(changed := np.flatnonzero((instance.closed != self.instance.closed).any(axis=0))):
                 raise InputError(
-                    f"{decisions.table.source}: the {name} bounds leave link {instance.name_arc(link)} with zero "
+                    f"{decisions.table.source}: the {name} bounds leave link {instance.name_arc(changed[0])} with zero "
                     "capacity. Narrow them."
                 )

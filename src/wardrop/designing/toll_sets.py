@@ -8,18 +8,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from wardrop.basics.compiled import exact_sum
 from wardrop.basics.errors import InfeasibleError, InputError
 from wardrop.basics.frozen import Floats
 from wardrop.basics.run import Run, log, quietly
 from wardrop.case import Problem
-from wardrop.designing.reading import charges, decisions_table, problem_for
+from wardrop.designing.reading import decisions_table, problem_for
 from wardrop.designing.result import solution_of
-from wardrop.designing.task import BREACH, DesignTask, Judged
+from wardrop.designing.task import BREACH, DesignTask, Judged, least_time_case
 from wardrop.loading import Case
 from wardrop.problem.decisions import are_shared
 from wardrop.problem.headers import plain
 from wardrop.problem.reading import not_repeating
+from wardrop.problem.static.charges import unit_charges
 from wardrop.problem.static.flows import StaticFlows
 from wardrop.problem.static.instance import StaticInstance
 from wardrop.problem.table import Table
@@ -68,7 +68,8 @@ def _task(case: Case, decisions: Any, run: Run, changes: dict[str, Any]) -> Desi
         if feature in instance.features:
             raise InputError(f"First-best toll sets do not cover {words}. Leave that out. {_SECOND_BEST}")
     if decisions is None:
-        is_charged = ((charges(problem, "toll") > 0) & ~instance.closed)[:, : len(instance.link_ids)].any(axis=0)
+        is_paid = (unit_charges(instance, problem._tables, "toll") > 0) & ~instance.closed
+        is_charged = is_paid[:, : len(instance.link_ids)].any(axis=0)
         if not is_charged.any():
             raise InputError("Tolls enter no cost, since toll_factor is 0. Give --toll-factor.")
         table = decisions_table(pd.DataFrame(instance.link_keys())[is_charged].assign(**_ANY_TOLL))
@@ -85,12 +86,8 @@ def _checked(table: Table) -> Table:
 
 
 def _system_optimum(problem: Problem) -> StaticFlows:
-    """Of the total time, so without what tolls and distance add to the costs."""
-    changes: dict[str, Any] = {"system_optimum": True, "toll_factor": 0.0, "distance_factor": 0.0}
-    if (modes := problem._tables.get("modes")) is not None:
-        changes["modes"] = replace(modes, frame=modes.frame.assign(toll_factor=0.0, distance_factor=0.0))
     with quietly(), not_repeating(problem._warnings):
-        optimum = solve(problem.replace(**changes))
+        optimum = solve(least_time_case(problem))
     if optimum.status == "not_converged":
         raise InputError(f"The system optimum could not be certified, so it has no toll set. {_SECOND_BEST}")
     assert isinstance(optimum._flows, StaticFlows)
@@ -101,7 +98,7 @@ def _toll_case(task: DesignTask, optimum: StaticFlows) -> "TollCase":
     from wardrop.formulations.toll_set import split_of_modes
     from wardrop.solvers.tolls.stating import TollCase
 
-    decisions, factors = task.decisions, charges(task.problem, "toll")
+    decisions, factors = task.decisions, unit_charges(task.instance, task.problem._tables, "toll")
     present = np.zeros(factors.shape[1])
     present[decisions.link] = decisions.present
     costs = task.instance.link_costs(np.maximum(optimum.arcs, 0.0)) - factors * present
@@ -135,11 +132,6 @@ def _why_none(task: DesignTask, case: "TollCase", is_restricted: bool) -> str:
     return f"No tolls of 0 or more on the links bring about {which}.{reasons} {_SECOND_BEST}"
 
 
-def _total_time(flows: StaticFlows) -> float:
-    arcs = np.maximum(flows.arcs, 0.0)
-    return exact_sum(arcs * flows.instance.link_times(arcs))
-
-
 def _measures(case: "TollCase", tolls: Floats, flows: StaticFlows) -> dict[str, float]:
     return {
         "revenue": float(case.paying(flows) @ tolls),
@@ -152,12 +144,12 @@ def _result(task: DesignTask, case: "TollCase", judged: Judged, objective: str, 
     """The tolls count as first-best only if their own equilibrium has the optimum's total time."""
     if not math.isfinite(judged.objective):
         raise InputError(f"The tolls that were found could not be judged. {judged.failure}")
-    least, total, notes = _total_time(case.optimum), _total_time(judged.flows), []
+    least, total = case.optimum.totals()["total_time"], judged.flows.totals()["total_time"]
     excess = (total - least) / (least or 1.0)
     measures = _measures(case, judged.values, judged.flows)
     row = Row("total_time", -math.inf, total, least, max(excess, 0.0))
     judged = replace(judged, objective=float(measures[_MEASURES[objective]]), constraints=[row])
-    is_proved = case.has_one_optimum()
+    is_proved, notes = case.has_one_optimum(), []
     if not is_proved:
         notes.append(
             "The system optimum may not be unique, or only local. These tolls are chosen among those that bring about "

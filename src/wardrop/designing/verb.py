@@ -99,8 +99,10 @@ def task_of(
 
 def _beside(case: Case) -> Path:
     """A case folder may hold its own decisions."""
-    folder = None if not isinstance(case, str | PathLike) else Path(case) if Path(case).is_dir() else None
-    if folder is None and isinstance(case, str) and case in bundled():
+    folder = None
+    if isinstance(case, str | PathLike) and Path(case).is_dir():
+        folder = Path(case)
+    elif isinstance(case, str) and case in bundled():
         folder = bundled()[case].parent
     if folder is None or not (folder / "decisions.csv").is_file():
         raise InputError("There are no decisions. Give a table with link, column, lower and upper.")

@@ -14,7 +14,7 @@ from wardrop.problem.delay.published import PUBLISHED
 from wardrop.problem.delay.rows import link_rows
 from wardrop.problem.headers import plain
 from wardrop.problem.settings import Settings
-from wardrop.problem.static.instance import StaticInstance
+from wardrop.problem.static.charges import unit_charges
 from wardrop.problem.table import Table
 from wardrop.sensitivity.corners import corner_speeds
 from wardrop.sensitivity.free_flow import Anchors
@@ -69,7 +69,8 @@ class Column:
         self.name = plain(name) if times is None else times.columns[0]
         is_read = times is not None and bool(times.follows.any())
         self.is_in_cost_units = self.name == "toll" and not is_read and not instance.modes.toll_factor.any()
-        self._charges = 1.0 * ~instance.closed if self.is_in_cost_units else _charges(instance, tables, self.name)
+        per_unit = 1.0 if self.is_in_cost_units else unit_charges(instance, tables, self.name)
+        self._charges = per_unit * ~instance.closed
         self._times = self._prices = at_zero = np.zeros(instance.shape)
         self._levels = {side: _limit_speeds(linear, links, settings, self.name, side) for side in (-1, 0, 1)}
         self._bends, self.is_undefined = np.zeros(len(linear.corners.bends)), np.zeros(self._count, dtype=bool)
@@ -126,9 +127,8 @@ class Column:
             speeds *= jumps.corner[jumps.jump] / jumps.felt
             np.minimum.at(least, jumps.jump, speeds)
             np.maximum.at(most, jumps.jump, speeds)
-            self.is_undefined |= (
-                self._on_links(jumps.arc, ~np.isclose(least, most, atol=0.0)) > 0
-            )  # the modes' corners part
+            corners_part = ~np.isclose(least, most, atol=0.0)  # the modes' corners move at different speeds
+            self.is_undefined |= self._on_links(jumps.arc, corners_part) > 0
             for levels in self._levels.values():
                 levels[is_jump] = (holds.sign * most[holds.jump])[is_jump]
         return np.asarray(times.slopes(np.zeros(instance.shape))[0])
@@ -137,19 +137,6 @@ class Column:
         """Sums by link, of values on arcs or on places in mode × arc."""
         arcs = self._linear.flows.instance.graph.arcs
         return np.bincount(places % arcs, values, arcs)[: self._count]
-
-
-def _charges(instance: StaticInstance, tables: Mapping[str, Table], name: str) -> Floats:
-    """By [mode, arc], what a unit of the column adds to the cost besides the time."""
-    found, modes = np.zeros(instance.shape), instance.modes
-    if name == "length":
-        found[:, : len(instance.link_ids)] = modes.distance_factor[:, None]
-    elif name == "toll":
-        found[:, : len(instance.link_ids)] = modes.toll_factor[:, None]
-        if (table := tables.get("link_modes")) is not None:
-            own = table.select(~np.isnan(table.numbers("toll")))
-            found[modes.named_in(own), instance.links_in(own)] = 0.0
-    return found * ~instance.closed
 
 
 def _limiting(settings: Settings) -> tuple[str, ...]:
