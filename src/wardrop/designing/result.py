@@ -10,6 +10,7 @@ import pandas as pd
 from wardrop.basics.errors import InputError
 from wardrop.basics.frozen import FrozenDict
 from wardrop.designing.task import BREACH, DesignTask, Judged
+from wardrop.judging import DESIGN
 from wardrop.registry import EXACT
 from wardrop.solution import Solution
 from wardrop.solvers.design.found import CLOSED, Found
@@ -60,7 +61,7 @@ def solution_of(
     details: dict[str, Any] = {
         "iterations": task.equilibria,
         "equilibria": task.equilibria,
-        "conditions": "design",
+        "conditions": DESIGN,
         "design_from": judged.found_by,
         **found.details,
     }

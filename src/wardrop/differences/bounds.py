@@ -22,8 +22,8 @@ from wardrop.problem.logit.flows import LogitFlows
 from wardrop.problem.static import potential
 from wardrop.problem.static.flows import StaticFlows
 from wardrop.problem.static.instance import StaticInstance
-from wardrop.sensitivity.choices import LeastCostTrips
 from wardrop.sensitivity.cycles import cycles_of
+from wardrop.sensitivity.responses import LeastCostTrips
 
 ROUND_OFF = 1e-11  # of all the trips, or of a cost: no smaller change is called real
 _GAP_ROUND_OFF = 1e-14  # of what all travellers pay: the gap is known no better
@@ -116,7 +116,7 @@ def _known_from(flows: StaticFlows, gap: float) -> tuple[Floats, Floats]:
 
 def _measures(instance: StaticInstance) -> Any:
     """The matrix that turns the flows into the felt flows, the volumes, and the flows themselves."""
-    felt = sparse.block_array([[sparse.diags_array(each) for each in row] for row in instance.weights])
+    felt = potential.weight_matrix(instance.weights)
     volume = sparse.hstack([pce * sparse.eye_array(instance.shape[1]) for pce in instance.modes.pce])
     return sparse.vstack((felt, volume, sparse.eye_array(instance.closed.size)), format="csr")
 

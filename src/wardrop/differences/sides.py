@@ -12,6 +12,7 @@ from wardrop.case import Problem
 from wardrop.certificates.certificate import RESIDUAL_TOLERANCE
 from wardrop.certificates.static.certificate import certify
 from wardrop.differences.bounds import ROUND_OFF, bounds_of, why_unbounded
+from wardrop.judging import DESIGN, OWN
 from wardrop.problem.logit.flows import LogitFlows
 from wardrop.problem.named import as_text
 from wardrop.problem.settings import DYNAMIC
@@ -125,8 +126,8 @@ def measure(sides: tuple[Side, Side], solutions: tuple[Solution, Solution]) -> N
 
 
 def _has_the_conditions_of_its_case(side: Side) -> bool:
-    is_design = side.summary.get("conditions") == "design"  # whose case has the decisions in it
-    return is_design or not (side.summary["settings"].get("edited") or side.summary.get("conditions") == "own")
+    is_design = side.summary.get("conditions") == DESIGN  # whose case has the decisions in it
+    return is_design or not (side.summary["settings"].get("edited") or side.summary.get("conditions") == OWN)
 
 
 def _why_unknown(side: Side, solution: Solution) -> str:

@@ -12,6 +12,7 @@ from wardrop.problem.named import as_text
 
 REAL, WITHIN_ERROR, NOT_UNIQUE, UNKNOWN = VERDICTS = "real", "within error", "not unique", "unknown"
 KEPT, ADDED, REMOVED, CLOSED, OPENED = STATES = "kept", "added", "removed", "closed", "opened"
+_OF_ALL_MODES = ("link", "from_node", "to_node", "volume", "volume_error")  # so also of those that a side lacks
 _COUNTED = ("flow", "volume", "demand")  # these are 0 where a link or a pair is absent; a cost has no value there
 
 
@@ -22,13 +23,7 @@ def link_changes(base: Side, other: Side, matching: Matching) -> pd.DataFrame:
     ]
     within = [name for name in ("mode", "step") if name in base.links]
     left, right = _aligned(numbered[0], numbered[1], ["number", *within])
-    for name in (
-        "link",
-        "from_node",
-        "to_node",
-        "volume",
-        "volume_error",
-    ):  # which hold for the modes that a side lacks
+    for name in _OF_ALL_MODES:
         for table, own in zip((left, right), numbered, strict=True):
             if name in own and "mode" in own:
                 table[name] = table["number"].map(own.drop_duplicates("number").set_index("number")[name])

@@ -86,11 +86,9 @@ def _on_one_clock(base: Side, other: Side) -> list[str]:
         fewer, more = sorted(side.links["step"].max() for side in (base, other))
         for side in (base, other):
             side.links, side.od = (table[table["step"] <= fewer] for table in (side.links, side.od))
-        return (
-            [f"The horizons differ, so links and pairs are compared in the first {counted(fewer, 'step')}."]
-            if fewer < more
-            else []
-        )
+        if fewer == more:
+            return []
+        return [f"The horizons differ, so links and O-D pairs are compared in the first {counted(fewer, 'step')}."]
     for side in (base, other):
         side.links = _over_all_steps(side.links, ["link", "from_node", "to_node"], "flow")
         side.od = _over_all_steps(side.od, ["origin", "destination"], "demand")
@@ -132,11 +130,11 @@ def _on_costs(base: Side, other: Side) -> list[str]:
         )
     if first.get("system_optimum") != second.get("system_optimum"):
         notes.append(
-            "A pair's cost is the marginal cost in the system optimum, but what a trip costs in the equilibrium."
+            "An O-D pair's cost is the marginal cost in the system optimum, but what a trip costs in the equilibrium."
         )
     if (first.get("logit") is None) != (second.get("logit") is None):
         notes.append(
-            "A pair's cost is the expected least cost under logit choice, but the least cost on the other side."
+            "An O-D pair's cost is the expected least cost under logit choice, but the least cost on the other side."
         )
     if base.is_dynamic and base.summary["model"] != other.summary["model"]:
         notes.append("The models differ, and with them the meaning of the objective and of a pair's cost.")

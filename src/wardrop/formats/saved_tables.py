@@ -11,13 +11,13 @@ import pandas as pd
 
 from wardrop.basics.errors import InputError
 from wardrop.formats.text import unguarded
+from wardrop.problem.table import WHOLE_ID
 
 Types = Mapping[str, str]  # by column: the name of a pandas type, and after a colon that of the values inside it
 
 _INSIDE = {"integer": "Int64", "floating": "float64", "mixed-integer-float": "float64", "boolean": "boolean"}
 _TEXT = "str"
 _EMPTY = ", never missing"  # ends the type of a column whose blank cells are empty text
-_WHOLE = r"0|-?[1-9][0-9]{0,17}"
 _IDS = (("link", "from_link", "to_link"), ("from_node", "to_node", "node"), ("origin", "destination"), ("mode",))
 _KEYS = {"links": ("link", "from_node", "to_node"), "od": ("origin", "destination")}
 _UNTYPED = {
@@ -70,7 +70,7 @@ def _check_untyped(file: Path, table: pd.DataFrame) -> None:
     if "" in table or table.columns.has_duplicates or not set(_KEYS.get(file.stem, ())) <= set(table.columns):
         raise damaged(file, "its header has been changed")
     for name in (name for kind in _IDS for name in kind if name in table):
-        if (is_bad := table[name].str.fullmatch(rf"(?:{_WHOLE})\.0", na=True).to_numpy(dtype=bool)).any():
+        if (is_bad := table[name].str.fullmatch(rf"(?:{WHOLE_ID})\.0", na=True).to_numpy(dtype=bool)).any():
             raise damaged(file, f"the {name} on line {is_bad.argmax() + 2} is blank, or has been changed")
 
 
@@ -84,7 +84,7 @@ def with_whole_ids(tables: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame
     links, nodes, zones, modes = map(ids, _IDS)
     deciding = (links, nodes, nodes if zones.isin(nodes).all() else zones, modes)
     whole = [
-        name for kind, texts in zip(_IDS, deciding, strict=True) if texts.str.fullmatch(_WHOLE).all() for name in kind
+        name for kind, texts in zip(_IDS, deciding, strict=True) if texts.str.fullmatch(WHOLE_ID).all() for name in kind
     ]
     return {key: table.astype({name: "int64" for name in whole if name in table}) for key, table in tables.items()}
 

@@ -10,7 +10,7 @@ import pandas as pd
 from wardrop.basics.errors import InputError
 from wardrop.basics.frozen import Flags, Floats, Ints
 from wardrop.problem.headers import Column, plain
-from wardrop.problem.table import Table
+from wardrop.problem.table import WHOLE_ID, Table
 
 TRIPS = "trips"
 SCHEMA = (
@@ -101,7 +101,7 @@ def typed_cells(cells: pd.Series) -> pd.Series:
     """Ids that are all whole numbers come back as numbers."""
     if not isinstance(cells.dtype, pd.CategoricalDtype):
         return cells
-    if len(cells.cat.categories) and cells.cat.categories.str.fullmatch(r"0|-?[1-9][0-9]{0,17}").all():
+    if len(cells.cat.categories) and cells.cat.categories.str.fullmatch(WHOLE_ID).all():
         return cells.astype("string").astype("Int64" if cells.hasnans else "int64")
     return cells.astype(object)
 

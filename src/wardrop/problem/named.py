@@ -75,6 +75,12 @@ class NamedGraph:
         """Each link's position, by its id as text."""
         return {id_: number for number, id_ in enumerate(as_text(self.link_ids))}
 
+    def link_text(self, id_: object) -> str:
+        """A user's id as a key of `link_numbers`, if it is one. A row of a table of numbers gives its id as 6.0."""
+        if isinstance(id_, float) and id_.is_integer() and str(id_) not in self.link_numbers:
+            return str(int(id_))
+        return str(id_)
+
     @cached_property
     def spelling(self) -> Spelling:
         return Spelling(as_text(self.link_ids).tolist())

@@ -17,7 +17,8 @@ from wardrop.problem.survey import fact, raise_all
 
 _SHOWN = 10
 _HAS_ROWS = re.compile(r"\.(xls[xm]|(geo)?parquet|pq|gpkg|shp|(geo)?json)(:|$)", re.IGNORECASE)
-_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
+WHOLE_ID = r"0|-?[1-9][0-9]{0,17}"  # an id that is written as an integer, and fits one
+_INTEGER = re.compile(WHOLE_ID)
 
 
 @dataclass(frozen=True, eq=False)

@@ -26,10 +26,8 @@ _REACH = 10.0  # the damping lets a β move about this far in a step, if its arc
 _LEAST_DAMPING = 1e-12  # of the Hessian's diagonal, which tends to a singular one as routes run empty
 _FEW_CYCLES, _CYCLES_PER_ARC = 600, 0.5  # the equilibria of the public networks have about 0.1 per arc
 _MOST_WORK = 5e7  # Σ over the origins of their merges squared, which bounds the memory that the Hessian takes
-_INEXACT, _PRODUCTS = (
-    0.01,
-    10,
-)  # a step without the Hessian may leave this much of the gradient, and take so many products per digit won
+_INEXACT = 0.01  # of the gradient: what a step without the Hessian may leave
+_PRODUCTS = 10  # with the Hessian, which such a step may take for each digit that has been won
 _PASSES = 3  # of a projection: each corrects the round-off of the last
 _SUFFICIENT, _HALVINGS = 1e-4, 30  # Armijo's rule
 _ROUND_OFF = 1e-14  # of the terms of the dual function

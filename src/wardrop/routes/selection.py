@@ -34,7 +34,7 @@ def chosen_links(instance: Any, ids: Any, match: str) -> Ints:
         raise InputError("Select-link analysis is for the static models only, and this case is dynamic.")
     if match not in ("any", "all"):
         raise InputError(f"The links cannot be matched by '{match}'. Choose any or all.")
-    names = list(dict.fromkeys(_as_text(instance, id_) for id_ in (ids if is_list_like(ids) else [ids])))
+    names = list(dict.fromkeys(map(instance.link_text, ids if is_list_like(ids) else [ids])))
     if not names:
         raise InputError("No link is selected. Give a link's id, or a list of them.")
     if missing := [f"'{name}'" for name in names if name not in instance.link_numbers]:
@@ -45,12 +45,6 @@ def chosen_links(instance: Any, ids: Any, match: str) -> Ints:
     if instance.dispersion and match == "all" and len(names) > _MOST_FOR_LOGIT:
         raise InputError(f"With logit choice, at most {_MOST_FOR_LOGIT} links can all be matched. Select fewer.")
     return np.array([instance.link_numbers[name] for name in names])
-
-
-def _as_text(instance: StaticInstance, id_: Any) -> str:
-    """A row of a table of numbers gives its id as 6.0."""
-    is_whole = isinstance(id_, float) and id_.is_integer() and str(id_) not in instance.link_numbers
-    return str(int(id_) if is_whole else id_)
 
 
 def traced(flows: StaticFlows, links: Ints, match: str) -> Traced:

@@ -97,5 +97,5 @@ def _warn_of_assumptions(flows: StaticFlows, tables: Mapping[str, Table], column
 def _names(parameters: Column | Trips, chosen: Flags) -> str:
     ids, count = parameters.index[chosen], int(chosen.sum())
     if isinstance(parameters, Trips):
-        return some((f"{key[0]} → {key[1]}" + "".join(f" by {mode}" for mode in key[2:]) for key in ids[:10]), count)
+        return some((f"{key[0]} → {key[1]}" + "".join(f" by {mode}" for mode in key[2:]) for key in ids), count)
     return f"link{'s' if count > 1 else ''} {some(map(str, ids), count)}"

@@ -10,6 +10,7 @@ from wardrop.basics.errors import InputError
 from wardrop.basics.frozen import Flags, Floats
 from wardrop.graph.paths import Paths
 from wardrop.problem.static.flows import StaticFlows
+from wardrop.problem.static.potential import weight_matrix
 from wardrop.sensitivity.cycles import cycles_of
 from wardrop.sensitivity.echelon import echelon
 from wardrop.sensitivity.holds import Holds
@@ -19,7 +20,7 @@ _TIGHTEST, _LOOSEST = 1e-11, 1e-6  # of a route's price: the bounds on the diffe
 _MARGIN = 10.0  # a tie may be so many times as inexact as the used routes are
 # On an unused route that ties, an interior point method leaves both a share of the trips and an excess price, each about
 # the root of the gap. These are the most that such a share is, and the range of its ratio to the excess.
-_MOST_LEFT, _LEFT = 1e-5, (0.1, 1e4)
+_MOST_LEFT, _LEAST_RATIO, _MOST_RATIO = 1e-5, 0.1, 1e4
 
 
 class Directions(NamedTuple):
@@ -56,7 +57,8 @@ def _used_routes(flows: StaticFlows, paths: Paths) -> tuple[Flags, float]:
     costs = paths.costs(flows.instance.pairs.mode, flows.search_prices)
     excess = (costs - flows.least_prices[pair]) / np.maximum(costs, np.finfo(float).tiny)
     is_close = excess <= _LOOSEST
-    is_left = (share < _MOST_LEFT) & (excess > _TIGHTEST) & (_LEFT[0] * excess < share) & (share < _LEFT[1] * excess)
+    is_alike = (_LEAST_RATIO * excess < share) & (share < _MOST_RATIO * excess)
+    is_left = (share < _MOST_LEFT) & (excess > _TIGHTEST) & is_alike
     is_used = (share > np.where(is_close, NEGLIGIBLE, np.sqrt(NEGLIGIBLE))) & ~is_left
     return is_used, float(excess[is_close & (is_used | is_left)].max(initial=0.0))
 
@@ -82,8 +84,10 @@ def _usable(flows: StaticFlows, holds: Holds, basis: Any, ties: Any) -> Flags:
     """
     instance, count = flows.instance, ties.shape[1]
     rises = instance.rises_at(flows.arcs)
-    felt = sparse.block_array([[sparse.diags_array(each) for each in row] for row in instance.weights]).tocsr()
-    matters = rises.ravel() | (abs(instance.coupling()).sum(axis=0) > 0) & instance.has_other_links
+    felt = weight_matrix(instance.weights).tocsr()
+    matters = rises.ravel()
+    if instance.has_other_links:
+        matters = matters | (abs(instance.coupling()).sum(axis=0) > 0)
     kept = sparse.vstack((felt[matters], holds.rows), format="csr")
     free = basis if instance.has_modes else basis[:, :0]  # with one mode, the ties have no part left in the basis
     # A tie's amount is a part up to 1, whose sum is maximised, and the remainder.

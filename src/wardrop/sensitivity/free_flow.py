@@ -26,19 +26,16 @@ class Anchors:
     def __init__(self, flows: StaticFlows, slopes: Floats) -> None:
         instance, demand = flows.instance, flows.instance.demand
         self._instance, self._slopes, self._routes = instance, slopes, instance.free_flow_paths()
-        self._costs, anchor = (
-            instance.barred(instance.vdf[..., FREE_FLOW]),
-            np.where(demand.elasticity > 0, demand.free_flow, 1.0),
-        )
+        self._costs = instance.barred(instance.vdf[..., FREE_FLOW])
+        anchor = np.where(demand.elasticity > 0, demand.free_flow, 1.0)
         self._trips = flows.trips * demand.elasticity * flows.least_prices / anchor**2  # more, per unit of the anchor
         self._ties: dict[int, Any] = {}
 
     def through(self, by_trips: Floats, side: int) -> Floats:
         """From the derivative by each pair's trips made to that by each arc's parameter. Side 0 takes any tied route."""
         instance, gains = self._instance, by_trips * self._trips
-        result = (self._routes.with_flow(gains).arc_flows(instance.pairs.mode, instance.shape) * self._slopes).sum(
-            axis=0
-        )
+        on_arcs = self._routes.with_flow(gains).arc_flows(instance.pairs.mode, instance.shape)
+        result = (on_arcs * self._slopes).sum(axis=0)
         if side and side not in self._ties:
             self._ties[side] = self._other_routes(side)
         return np.asarray(result + self._ties[side] @ gains if side else result)

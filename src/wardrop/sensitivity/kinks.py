@@ -13,14 +13,15 @@ import numpy as np
 from scipy import sparse
 
 from wardrop.basics.frozen import Floats
-from wardrop.sensitivity.choices import LeastCostTrips
 from wardrop.sensitivity.directions import NEGLIGIBLE, is_travelling
 from wardrop.sensitivity.linearised import Causes, Effects, Linearised
 from wardrop.sensitivity.outcomes import Outcome
 from wardrop.sensitivity.parameters import Column, Trips
 from wardrop.sensitivity.pivoting import complementary
+from wardrop.sensitivity.responses import LeastCostTrips
 
 _ROUND_OFF = 1e-10  # of the size that an effect would have if nothing cancelled
+_ON_CORNER = "a flow sits on a corner of its volume-delay function"
 
 
 class Kink(NamedTuple):
@@ -54,10 +55,8 @@ def one_sided(linear: Linearised, outcome: Outcome, parameters: Column | Trips) 
     gains = _cleaned(cause @ np.concatenate(by) + direct, np.abs(outcome.effects.flows).max())
     matrix, slacks = np.diag(own), {side: np.empty((len(parameters.index), len(own))) for side in (-1, 1)}
     for k, kink in enumerate(_kinks(linear)):
-        of_slack, size = (
-            linear.backward(kink.slack.effects),
-            parameters.price_size + kink.steepness * parameters.flow_size,
-        )
+        of_slack = linear.backward(kink.slack.effects)
+        size = parameters.price_size + kink.steepness * parameters.flow_size
         matrix[k] += cause @ np.concatenate(of_slack)
         slacks[1][:, k] = _cleaned(parameters.through(of_slack, kink.slack, 1), size)
         is_same = not parameters.has_sides
@@ -103,9 +102,7 @@ def _holds(linear: Linearised) -> Iterator[Kink]:
     steepnesses = np.abs((holds.rows @ linear.jacobian @ holds.pushes).diagonal()) + linear.stiffness
     for k, steepness in enumerate(steepnesses):
         unit = 1.0 * (np.arange(len(steepnesses)) == k)
-        kind = (
-            "a limit is just reached" if holds.jump[k] < 0 else "a flow sits on a corner of its volume-delay function"
-        )
+        kind = "a limit is just reached" if holds.jump[k] < 0 else _ON_CORNER
         if k in linear.held:
             if not holds.room[k]:
                 yield Kink(kind, cause._replace(levels=-unit), Outcome(effect._replace(multipliers=unit)), steepness)
@@ -134,8 +131,7 @@ def _bends(linear: Linearised) -> Iterator[Kink]:
         unit, felt = 1.0 * (np.arange(linear.flows.arcs.size) == place), np.zeros(instance.shape)
         felt[:, arc] = instance.weights[mode, :, arc]
         slack = Outcome(effect._replace(flows=-steepness * felt.ravel()), bends=steepness * unit[corners.bends])
-        kind = "a flow sits on a corner of its volume-delay function"
-        yield Kink(kind, cause._replace(prices=prices[k] * unit), slack, steepness, steepness, times[k] * unit)
+        yield Kink(_ON_CORNER, cause._replace(prices=prices[k] * unit), slack, steepness, steepness, times[k] * unit)
 
 
 def _idle_pairs(linear: Linearised) -> Iterator[Kink]:
@@ -148,4 +144,6 @@ def _idle_pairs(linear: Linearised) -> Iterator[Kink]:
         unit, own = 1.0 * (np.arange(len(wanted)) == pair), 1 / instance.demand_slope[pair]
         route = linear.trips.load(unit)
         slack = Outcome(effect._replace(prices=route), trips=-own * unit)
-        yield Kink("a pair is about to make trips", cause._replace(flows=route), slack, own + linear.stiffness, own)
+        yield Kink(
+            "an O-D pair is about to make trips", cause._replace(flows=route), slack, own + linear.stiffness, own
+        )

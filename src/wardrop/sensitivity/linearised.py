@@ -13,11 +13,11 @@ from scipy.sparse.linalg import LinearOperator, gmres
 from wardrop.basics.errors import InputError
 from wardrop.basics.frozen import Floats, Ints
 from wardrop.problem.static.flows import StaticFlows
-from wardrop.sensitivity.choices import LeastCostTrips, LogitTrips, Rerouting
 from wardrop.sensitivity.corners import Corners
 from wardrop.sensitivity.directions import Directions, directions_of
 from wardrop.sensitivity.holds import holds_of
 from wardrop.sensitivity.pricing import price_jacobian
+from wardrop.sensitivity.responses import LeastCostTrips, LogitTrips, Rerouting
 
 _AIM, _ENOUGH = 1e-13, 1e-8  # the relative residual of the iterative solve, for logit and elastic demand
 _MOST_ITERATIONS = 600
@@ -83,29 +83,29 @@ class Linearised:
     def forward(self, causes: Causes) -> Effects:
         holds, held, multipliers = self.holds, self.held, np.zeros(len(self.holds.arc))
         prices = causes.prices
-        flows = causes.flows - self._leaving(self.stiffened @ causes.flows + prices, False)
+        flows = causes.flows - self._leaving(self.stiffened @ causes.flows + prices, transposed=False)
         if len(held):
             multipliers[held] = linalg.lu_solve(self._coupling, (holds.rows @ flows - causes.levels)[held])
             prices = prices + holds.pushes @ multipliers
-            flows = flows - self._leaving(holds.pushes @ multipliers, False)
+            flows = flows - self._leaving(holds.pushes @ multipliers, transposed=False)
         return Effects(flows, self.stiffened @ flows + prices, multipliers + self._springs * (holds.rows @ flows))
 
     def backward(self, weights: Effects) -> Causes:
         """The transpose of `forward`."""
         holds, held, by_levels = self.holds, self.held, np.zeros(len(self.holds.arc))
-        on_flows = weights.flows + self._jacobians[1] @ weights.prices
+        on_flows = weights.flows + self._transpose @ weights.prices
         on_flows = on_flows + (self._springs * weights.multipliers) @ holds.rows
-        leaving = self._leaving(on_flows, True)
+        leaving = self._leaving(on_flows, transposed=True)
         if len(held):
             on_multipliers = (weights.prices - leaving) @ holds.pushes + weights.multipliers
             by_levels[held] = -linalg.lu_solve(self._coupling, on_multipliers[held], trans=1)
             on_flows = on_flows - by_levels @ holds.rows
-            leaving = self._leaving(on_flows, True)
-        return Causes(weights.prices - leaving, on_flows - self._jacobians[1] @ leaving, by_levels)
+            leaving = self._leaving(on_flows, transposed=True)
+        return Causes(weights.prices - leaving, on_flows - self._transpose @ leaving, by_levels)
 
     def _leaving(self, prices: Floats, transposed: bool) -> Floats:
         """The flows that these added prices drive away, once congestion has answered, with no link held."""
-        jacobian = self._jacobians[transposed]
+        jacobian = self._transpose if transposed else self.stiffened
         if not self.trips.is_responsive or not prices.any():
             return self.rerouting(prices, transposed)
 
@@ -131,10 +131,10 @@ class Linearised:
         holds = self.holds
         self.held, self._springs = held, self.stiffness * np.isin(np.arange(len(holds.arc)), held)
         self.stiffened = (self.jacobian + holds.pushes[:, held] @ holds.rows[held] * self.stiffness).tocsr()
-        self._jacobians = self.stiffened, self.stiffened.T.tocsr()
+        self._transpose = self.stiffened.T.tocsr()
         self.rerouting = Rerouting(self.directions.basis, self.stiffened)
         pushes = (holds.pushes[:, [k]].toarray().ravel() for k in held)
-        return np.array([(holds.rows @ self._leaving(push, False))[held] for push in pushes]).T
+        return np.array([(holds.rows @ self._leaving(push, transposed=False))[held] for push in pushes]).T
 
     def _independent(self, coupling: Floats) -> Ints:
         """The holds that do not follow from others, as full links in series do."""

@@ -39,7 +39,8 @@ def of_flows_and_times(linear: Linearised, on_flows: Floats, on_times: Floats, *
     """An equilibrium's times include their share of a jump, and never the delay of a limit."""
     instance, holds = linear.flows.instance, linear.holds
     jacobian = linear.corners.mixed(lambda arcs: time_jacobian(instance, arcs))
-    on_jumps = (on_times.ravel() @ holds.pushes) * (holds.jump >= 0) * (not instance.system_optimum)
+    is_in_times = (holds.jump >= 0) & (not instance.system_optimum)
+    on_jumps = np.where(is_in_times, on_times.ravel() @ holds.pushes, 0.0)
     effects = Effects(on_flows.ravel() + on_times.ravel() @ jacobian, np.zeros(on_flows.size), on_jumps)
     return Outcome(effects, on_times, **direct)
 
@@ -67,10 +68,9 @@ def _weights(instance: StaticInstance, of: Any) -> Floats:
         raise InputError("There are no weights. Give one for at least one link id.")
     weights, modes = np.zeros(instance.shape), as_text(instance.modes.ids).tolist()
     for key, weight in items:
-        link, mode = key if isinstance(key, tuple) and len(key) == 2 else (key, None)
-        if isinstance(link, float) and link.is_integer() and str(link) not in instance.link_numbers:
-            link = int(link)  # a row of a table of numbers gives its id as 6.0
-        if str(link) not in instance.link_numbers:
+        id_, mode = key if isinstance(key, tuple) and len(key) == 2 else (key, None)
+        link = instance.link_text(id_)
+        if link not in instance.link_numbers:
             raise InputError(
                 f"There is no link '{link}'. Give a link's id, weights by link id, or {', '.join(TOTALS)}."
             )
@@ -78,7 +78,6 @@ def _weights(instance: StaticInstance, of: Any) -> Floats:
             raise InputError(f"There is no mode '{mode}'. A key of two parts is a link's id and a mode of the case.")
         if not isinstance(weight, Real | np.bool_) or not np.isfinite(float(weight)):
             raise InputError(f"The weight of link {link} is {weight!r}. Give a finite number.")
-        weights[slice(None) if mode is None else modes.index(str(mode)), instance.link_numbers[str(link)]] += float(
-            weight
-        )
+        rows = slice(None) if mode is None else modes.index(str(mode))
+        weights[rows, instance.link_numbers[link]] += float(weight)
     return weights

@@ -42,7 +42,14 @@ def sparse_jacobian(weights: Floats, slopes: Floats, across: tuple[Ints, Ints, F
 
     whose, by, values = across
     by_felt = sparse.diags_array(slopes.ravel()) + sparse.csr_array((values, (whose, by)), (slopes.size, slopes.size))
-    return (by_felt @ sparse.block_array([[sparse.diags_array(each) for each in row] for row in weights])).tocsr()
+    return (by_felt @ weight_matrix(weights)).tocsr()
+
+
+def weight_matrix(weights: Floats) -> Any:
+    """`weights[j, i, arc]` as the sparse matrix that turns flows over mode × arc into their weighted sums on each arc."""
+    from scipy import sparse
+
+    return sparse.block_array([[sparse.diags_array(each) for each in row] for row in weights])
 
 
 def is_potential_across_links(

@@ -8,13 +8,13 @@ from scipy import sparse
 from wardrop.basics.frozen import Floats, Ints
 from wardrop.graph.graph import owners
 from wardrop.problem.static.flows import StaticFlows
-from wardrop.sensitivity.choices import LeastCostTrips
 from wardrop.sensitivity.corners import Corners
 from wardrop.sensitivity.cycles import cycles_of
 from wardrop.sensitivity.directions import is_travelling
 from wardrop.sensitivity.echelon import echelon
 from wardrop.sensitivity.holds import holds_of
 from wardrop.sensitivity.pricing import price_jacobian
+from wardrop.sensitivity.responses import LeastCostTrips
 from wardrop.solvers.design.task import Judged, Task, trip_cost
 
 _EMPTY = 1e-6  # of a pair's trips: a route with less counts as empty
