@@ -37,7 +37,7 @@ def _eliminate(first: Ints, row: Ints, entry: Floats, spanning: int, size: int) 
     ends, places, values = [0], [0][:0], [0.0][:0]
     work, leader = np.zeros(size), np.full(size, -1)
     for column in range(len(first) - 1):
-        low, high = size, 0
+        low, high = size, -1
         for k in range(first[column], first[column + 1]):
             work[row[k]] += entry[k]
             low, high = min(low, row[k]), max(high, row[k])
