@@ -269,3 +269,22 @@ def test_refusals_come_before_the_solve(cli, tmp_path, monkeypatch):
     for arguments, message in [(["--out", tmp_path / "out"], "Only the static models"), ([], "Add --out DIR")]:
         result = cli("solve", tmp_path / "case", "--skims", *arguments)
         assert (result.status, message in result.err) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("slope", "columns", "is_unique"),
+    [
+        (0, {"length": [1, 2]}, False),
+        (0, {"a0": [1, 2], "toll": [1, 0]}, False),
+        (0, {"length": [2, 2]}, True),
+        (0, {}, True),
+        (1, {"length": [1, 2]}, True),
+    ],
+)
+def test_a_warning_says_where_another_equilibrium_has_other_skims(slope, columns, is_unique, caplog):
+    links = linear_links((1, 2, 1, slope), (1, 2, 1, slope)).assign(**columns)
+    problem = wardrop.Problem(links, trips((1, 2, 10)), toll_factor=float("toll" in columns))
+    solution = wardrop.solve(problem)
+    caplog.clear()
+    solution.skims()
+    assert ("need not be unique on link 1 (1 → 2), 2 (1 → 2)" not in caplog.text) == is_unique

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from wardrop.basics.errors import counted, some
-from wardrop.basics.frozen import Flags, Floats
+from wardrop.basics.frozen import Floats
 from wardrop.basics.run import log
-from wardrop.problem.static.flows import StaticFlows, link_table
+from wardrop.problem.static.flows import link_table
 from wardrop.routes.dual import REPRODUCED
 from wardrop.routes.likely import doubts
-from wardrop.routes.loose_flows import loose_flows
+from wardrop.routes.loose_flows import loose_flow_warnings, loose_flows
 from wardrop.routes.selection import chosen_links, traced
 
 # A route that must be empty keeps a trace of flow. It is no flow if it is this small beside the busiest link's, and also
@@ -72,7 +72,8 @@ def select_link(flows: Any, ids: Any, match: str) -> SelectLink:
     if instance.dispersion:
         warnings = _of_logit(residual) if residual > REPRODUCED * busiest else []
     else:
-        warnings = _of_loose_links(flows, loose_flows(flows) & is_affected)
+        consequence = "The selected traffic is that of this solution's link flows, and another's may differ."
+        warnings = loose_flow_warnings(flows, loose_flows(flows) & is_affected, consequence)
     for text in warnings:
         log.warning("%s", text)
     od = flows.table("od").loc[:, :"demand"]
@@ -98,15 +99,4 @@ def _of_logit(residual: float) -> list[str]:
     return [
         "These flows are no exact equilibrium. The routes are those of logit choice at their costs, and miss a link's "
         f"flow by up to {residual:.3g} vehicles. Solve with the exact method and its default gap."
-    ]
-
-
-def _of_loose_links(flows: StaticFlows, is_loose: Flags) -> list[str]:
-    instance, arcs = flows.instance, np.flatnonzero(is_loose.any(axis=0))
-    if not len(arcs):
-        return []
-    whose = "Each mode's flow" if instance.has_modes else "The flow"
-    return [
-        f"{whose} need not be unique on link {some(map(instance.name_arc, arcs), len(arcs), 3)}, where tied routes can "
-        "swap flow at no cost. The selected traffic is that of this solution's link flows, and another's may differ."
     ]

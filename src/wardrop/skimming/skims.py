@@ -21,6 +21,7 @@ from wardrop.problem.named import as_text
 from wardrop.problem.static.flows import StaticFlows
 from wardrop.problem.static.instance import StaticInstance
 from wardrop.routes.averages import zone_averages
+from wardrop.routes.loose_flows import loose_flow_warnings, loose_flows
 from wardrop.skimming.zones import Ports, ports_of, zones_of
 
 SKIM_FILES = ("skims.csv", "skims.omx")
@@ -91,7 +92,25 @@ def skims_of(problem: Problem, flows: Flows, zones: object = None) -> Skims:
     assert isinstance(flows, StaticFlows)
     modes, ports = flows.instance.modes.ids, ports_of(flows.instance, ids)
     with threadpool_limits(1, "blas"):  # its threads only wait for one another on the short sums of the route fit
-        return Skims(ids, modes, np.stack([_of_mode(flows, mode, len(ids), *ports) for mode in range(len(modes))]))
+        values = np.stack([_of_mode(flows, mode, len(ids), *ports) for mode in range(len(modes))])
+        _warn_if_not_unique(flows)
+    return Skims(ids, modes, values)
+
+
+def _warn_if_not_unique(flows: StaticFlows) -> None:
+    """Tied routes have one cost, so a swap between them shows only in a time or distance in which they differ."""
+    instance = flows.instance
+    measures = []
+    if not np.array_equal(flows.times, flows.prices):
+        measures.append(np.where(instance.closed, 0.0, flows.times))
+    if (lengths := np.nan_to_num(instance.lengths)).any():
+        measures.append(np.broadcast_to(lengths, instance.shape))
+    if measures:
+        consequence = (
+            "The skims of time and distance are those of this solution's link flows, and another's may differ."
+        )
+        for text in loose_flow_warnings(flows, loose_flows(flows, differing_in=measures), consequence):
+            log.warning("%s", text)
 
 
 def _of_mode(flows: StaticFlows, mode: int, count: int, starts: Ports, ends: Ports) -> Floats:
