@@ -161,3 +161,16 @@ def test_what_the_program_cannot_state_is_refused_by_name():
         wardrop.design(
             PIGOU, TOLL, links=PARALLEL, vdf=lambda link, x: Expr_if(x <= 0.9, 1 + x, 2 + x), warm_start="none"
         )
+
+
+def test_a_design_on_a_jump_is_judged_by_the_time_of_its_equilibrium():
+    """Link 1 jumps from 1.09 to 3.09 at a flow of 0.9. There it ties with link 2 at 2.11, of which 0.05 is the toll."""
+
+    def vdf(link, x):
+        return link.free_flow_time + x / 10 + Expr_if(x <= 0.9, 0, 4 - 2 * link.free_flow_time)
+
+    links = pd.DataFrame({"from_node": 1, "to_node": 2, "free_flow_time": [1.0, 2.0]})
+    problem = wardrop.Problem(links, trips((1, 2, 2)), vdf=vdf)
+    best = wardrop.design(problem, {"link": 1, "column": "toll", "lower": 0, "upper": 0.1}, method=lambda space: [0.05])
+    assert best.objective == pytest.approx(0.9 * 2.06 + 1.1 * 2.11, rel=1e-9)
+    assert best.summary()["total_time"] == pytest.approx(best.links["flow"] @ best.links["time"], rel=1e-12)

@@ -145,7 +145,8 @@ def _check_effects(decisions: Decisions, times: Parametric, problem: Problem) ->
     table.refuse(
         branches,
         lambda k: (
-            f"the volume-delay function needs {decisions.name(k)} as a plain number, as in an if. Use only Pyomo's operators on it."
+            f"the volume-delay function needs {decisions.name(k)} as a plain number, as in an if. "
+            "Use only Pyomo's operators on it."
         ),
     )
 
@@ -156,7 +157,7 @@ def _check_effects(decisions: Decisions, times: Parametric, problem: Problem) ->
         if column in FACTOR_OF:
             factor = FACTOR_OF[column]
             return f"{decisions.name(k)} enters no cost, since {factor} is 0. Give --{factor.replace('_', '-')}."
-        return f"{decisions.name(k)} enters no cost. Decide a column that the link's volume-delay function reads, or its toll."
+        return f"{decisions.name(k)} enters no cost. Decide a column that its volume-delay function reads, or its toll."
 
     table.refuse(~enters, why_idle)
     columns = np.array(decisions.columns)

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from wardrop.basics.compiled import exact_sum
 from wardrop.basics.errors import InfeasibleError, InputError
 from wardrop.basics.frozen import Floats
 from wardrop.basics.run import Run, quietly
@@ -167,9 +166,8 @@ class DesignTask:
         return result + np.bincount(of_trips.decision, by_trips[of_trips.pair] * of_trips.per_unit, len(result))
 
     def set_evaluator(self, values: Floats, flows: StaticFlows) -> None:
-        arcs = np.maximum(flows.arcs, 0.0)
-        times = flows.instance.link_times(arcs)
-        self.evaluator.set(values, arcs, times, exact_sum(arcs * times))
+        """On a jump of a volume-delay function, the time is the equilibrium's, which lies between the two sides."""
+        self.evaluator.set(values, np.maximum(flows.arcs, 0.0), flows.times, flows.totals()["total_time"])
 
     def _solved(self, values: Floats, found_by: str, gap: float | None = None) -> Judged:
         values = np.clip(np.asarray(values, dtype=float), self.decisions.lower, self.decisions.upper)

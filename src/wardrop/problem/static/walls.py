@@ -1,4 +1,7 @@
-"""Walls are the flows at which volume-delay functions become infinite. This measures how near flows are, and eases the way there."""
+"""Walls are the flows at which volume-delay functions become infinite.
+
+This measures how near flows are, and eases the way there.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
