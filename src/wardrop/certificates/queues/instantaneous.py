@@ -39,7 +39,8 @@ def _failures(flows: LinkFlows, leaving: Floats, scale: Floats, rounding: float)
     zones = instance.zones_at(instance.destinations)
     if (flows.inflow < 0).any():
         failures.append("A link has a negative inflow.")
-    for link, d in np.argwhere((flows.inflow.max(axis=0) > 0) & ~instance.may_take)[:1]:
+    if len(faulty := np.argwhere((flows.inflow.max(axis=0) > 0) & ~instance.may_take)):
+        link, d = faulty[0]
         failures.append(f"Vehicles for {zones[d]} enter link {instance.name_link(link)}, which is on no way there.")
     arriving = flows.at_nodes(flows.outflow, graph.head) + instance.starting
     arriving[:, instance.destinations, np.arange(len(zones))] = 0.0

@@ -57,7 +57,8 @@ class Definition:
             columns = [[as_condition(cell, is_any) for cell in rows.values(name)] for name, is_any in tests]
             for row in chosen.tolist():
                 first[row] = min(first[row], numbers.get(tuple(column[row] for column in columns), len(self.rules)))
-        for row in chosen[first[chosen] == len(self.rules)][:1]:
+        if len(faulty := chosen[first[chosen] == len(self.rules)]):
+            row = faulty[0]
             raise InputError(
                 f"{rows.describe(row)} has no formula, since it meets no condition of '{self.name}' in vdf_formulas. "
                 "Add a row for it there, or give the function itself again with --vdf."
@@ -129,7 +130,8 @@ def _from_points(table: Table, rows: Ints) -> Definition:
         raise InputError(
             f"{table.where(rows[0])}: the points of '{name}' must begin at a {x_name} of 0, and be at least two. Add one."
         )
-    for row in rows[1:][np.diff(x) == 0][:1]:
+    if len(faulty := rows[1:][np.diff(x) == 0]):
+        row = faulty[0]
         raise InputError(f"{table.where(row)}: '{name}' has another point at this {x_name}. Keep one of the two.")
     slopes = np.diff(y) / np.diff(x)
     at: Tree = ("x",) if x_name == "flow" else ("division", ("x",), ("column", "capacity"))
@@ -155,7 +157,8 @@ def _from_points(table: Table, rows: Ints) -> Definition:
 def _one_column(table: Table, rows: Ints, absolute: str, relative: str) -> str:
     filled = {name: ~np.isnan(table.numbers(name)[rows]) for name in (absolute, relative)}
     name, other = (absolute, relative) if filled[absolute][0] else (relative, absolute)
-    for row in rows[~filled[name] | filled[other]][:1]:
+    if len(faulty := rows[~filled[name] | filled[other]]):
+        row = faulty[0]
         raise InputError(
             f"{table.where(row)}: give either {absolute} or {relative}, and the same one for all the points of a function."
         )

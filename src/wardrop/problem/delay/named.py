@@ -163,7 +163,8 @@ def _by_table(
             for column in ("free_flow_time", "capacity")
         )
         closed = np.isinf(time) | (capacity == 0) & ~is_constant[formula] & (is_infinite | is_ours)[formula]
-        for k in formula[~closed & ~((at_zero[formula] >= 0) & (at_zero[formula] < np.inf))][:1]:
+        if len(faulty := formula[~closed & ~((at_zero[formula] >= 0) & (at_zero[formula] < np.inf))]):
+            k = faulty[0]
             what = "has no value" if np.isnan(at_zero[k]) else f"is {at_zero[k]:.6g}"
             raise InputError(
                 f"{origins[k].describe()} {what} at a flow of 0. A time is a finite number, 0 or more: correct the "

@@ -38,7 +38,8 @@ def _check_conical(rows: Rows, chosen: Ints) -> None:
     _require(rows, chosen, "alpha", lambda alpha: alpha > 1, remedy)
     if any(header.lower().endswith("beta") for header in rows.table.headers):
         alpha, beta = rows.numbers("alpha", chosen), rows.numbers("beta", chosen)
-        for row in chosen[np.abs(beta - (2 * alpha - 1) / (2 * alpha - 2)) > _SAME_BETA * beta][:1]:
+        if len(faulty := chosen[np.abs(beta - (2 * alpha - 1) / (2 * alpha - 2)) > _SAME_BETA * beta]):
+            row = faulty[0]
             warn(
                 "%s: beta is not used by the conical function, whose beta is (2 alpha − 1) / (2 alpha − 2). Leave it "
                 "blank, or write a function of your own.",
@@ -50,7 +51,8 @@ def _check_akcelik(rows: Rows, chosen: Ints) -> None:
     _require(rows, chosen, "j", lambda j: j > 0, "Akçelik's delay parameter is a number above 0.")
     _require(rows, chosen, "period", lambda period: period > 0, "Give the length of the period, in the unit of time.")
     period, capacity, j = (rows.numbers(name, chosen) for name in ("period", "capacity", "j"))
-    for at in np.flatnonzero((period >= _MINUTES) & (capacity >= _HOURLY) & (j <= _USUAL_J))[:1]:
+    if len(faulty := np.flatnonzero((period >= _MINUTES) & (capacity >= _HOURLY) & (j <= _USUAL_J))):
+        at = faulty[0]
         warn(
             "%s: Akçelik's function takes capacity × period to be %.6g vehicles. If the period is in minutes and the "
             "capacity is per hour, multiply j by 60.",

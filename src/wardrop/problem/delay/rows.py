@@ -48,7 +48,8 @@ class Rows:
 
     def numbers(self, name: str, rows: Ints) -> Floats:
         values, is_text = self._made("numbers", name, _numbers)
-        for row in rows[is_text[rows]][:1]:
+        if len(faulty := rows[is_text[rows]]):
+            row = faulty[0]
             raise InputError(
                 f"{self.table.where(row)}: {name} is '{self.column(name).iloc[row]}'. Write a number, such as 0.25."
             )

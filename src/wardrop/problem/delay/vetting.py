@@ -83,7 +83,8 @@ def _ends(
     is_pole = is_broken & (last > _POLE * near) & (near > 0)
     is_overflow = is_broken & (valid > 0) & ((beyond >= HUGE) | np.isnan(beyond) & _overflows(formulas, broken))
     is_spared = np.isfinite(limit) & (limit * (1 - _ROUND_OFF) <= found.valid)
-    for row in np.flatnonzero(is_broken & ~is_pole & ~is_overflow & ~is_spared)[:1]:
+    if len(faulty := np.flatnonzero(is_broken & ~is_pole & ~is_overflow & ~is_spared)):
+        row = faulty[0]
         what = "turns negative" if beyond[row] < 0 else "has no value"
         raise InputError(
             f"{origins[row].describe()} {whose}{what} at a flow of {broken[row]:.6g}, which these trips can reach. Correct "
