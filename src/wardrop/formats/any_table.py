@@ -35,12 +35,13 @@ def columns_of(path: Path, schema: Schema) -> set[str]:
         return headed_columns(read_text(path), schema)
     if suffix_of(path) in EXCEL:
         return excel.read_sheet(path, head_only=True).header(schema)[1]
-    return set(match_headers(list(with_index_as_columns(read_typed(path, schema, True)).frame.columns), schema))
+    head = with_index_as_columns(read_typed(path, schema, head_only=True))
+    return set(match_headers(list(head.frame.columns), schema))
 
 
 def crs_of(path: Path) -> str:
     """The coordinate system that a layer states, or else nothing."""
-    table = read_typed(one_table(path), (), True) if suffix_of(path) in (*PARQUET, *GIS) else None
+    table = read_typed(one_table(path), (), head_only=True) if suffix_of(path) in (*PARQUET, *GIS) else None
     return table.crs if isinstance(table, layers.Layer) else ""
 
 

@@ -17,6 +17,7 @@ from wardrop.formats.any_table import tables_in
 from wardrop.formats.beside import candidates, unreadable, warn_of_unread_files, without_results
 from wardrop.formats.csv_output import csv_text
 from wardrop.formats.kinds import stem_of, suffix_of
+from wardrop.formats.output import too_new
 from wardrop.formats.ownership import Destination, Earlier, content_of, digest
 from wardrop.formats.packed import members_of
 from wardrop.formats.result_folder import earlier_results
@@ -50,7 +51,7 @@ def read_header(path: Path) -> dict[str, Any]:
     if type(number) is not int or number < 1:
         raise InputError(f"{where('format')}: the format number is missing or wrong. Write format = {FORMAT}.")
     if number > FORMAT:
-        raise InputError(f"{where('format')}: format {number} is newer than this version reads. Upgrade wardrop.")
+        raise too_new(where("format"), number)
     for key, value in header.items():
         if key in _TEXTS and not isinstance(value, str):
             raise InputError(f"{where(key)}: {key} must be text. Put it in quotes.")

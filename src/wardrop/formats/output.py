@@ -66,3 +66,7 @@ def replace_files(folder: Path, files: Mapping[str, Content], stale: Iterable[st
         shutil.rmtree(staging)
     except OSError as error:
         raise InputError(f"{folder}: cannot write ({error.strerror}). Earlier files there are unchanged.") from None
+
+
+def too_new(place: object, number: int) -> InputError:
+    return InputError(f"{place}: format {number} is newer than this version reads. Upgrade wardrop.")

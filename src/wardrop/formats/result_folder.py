@@ -9,7 +9,7 @@ import pandas as pd
 
 from wardrop.basics.errors import InputError
 from wardrop.formats.csv_output import csv_pieces
-from wardrop.formats.output import FORMAT, Content, json_text
+from wardrop.formats.output import FORMAT, Content, json_text, too_new
 from wardrop.formats.ownership import Destination, Earlier, content_of, digest, digest_of, digesting
 from wardrop.formats.text import read_text
 
@@ -65,7 +65,7 @@ def result_files(folder: Path) -> dict[str, Any]:
         except (ValueError, KeyError, TypeError):
             raise InputError(f"{folder / SUMMARY} is damaged. Solve again, or name the links.csv beside it.") from None
         if number > FORMAT:
-            raise InputError(f"{folder / SUMMARY}: format {number} is newer than this version reads. Upgrade wardrop.")
+            raise too_new(folder / SUMMARY, number)
     return {file.stem: file for file in folder.glob("*.csv")}
 
 

@@ -11,7 +11,7 @@ from typing import Any
 
 from wardrop.basics.errors import InputError
 from wardrop.basics.run import quietly
-from wardrop.formats.output import FORMAT, json_text
+from wardrop.formats.output import FORMAT, json_text, too_new
 from wardrop.formats.ownership import content_of, digest
 from wardrop.formats.packed import member_bytes, members_of
 from wardrop.formats.result_folder import (
@@ -144,5 +144,5 @@ def _summary_in(file: Path) -> dict[str, Any]:
     if type(number) is not int or number < 1:
         raise damaged(file, "its format number is missing or wrong")
     if number > FORMAT:
-        raise InputError(f"{file}: format {number} is newer than this version reads. Upgrade wardrop.")
+        raise too_new(file, number)
     return summary

@@ -40,6 +40,7 @@ _DESCRIPTIVE_TAG = re.compile(
 )
 _METADATA_BYTES = 10_000  # enough for the tags at the top of a file
 _WORDS_IN_BLOCK = 30_000  # of a trips file, held as text at one time: a region has millions
+_SAME_TOTAL = 1e-5  # of the header's total of the trips, which is often rounded
 
 
 class Tag(NamedTuple):
@@ -260,7 +261,7 @@ def _trips(file: TntpFile, *used_tags: str) -> Table:
     file.warn_of_other_tags("DEMAND MULTIPLIER", *used_tags)
     frame, lines = _entries(file)
     table = conform(Table(str(path), frame, lines), SCHEMAS["demand"])
-    file.expect("TOTAL OD FLOW", float(table.numbers("trips").sum()), "trips", tolerance=1e-5)
+    file.expect("TOTAL OD FLOW", float(table.numbers("trips").sum()), "trips", tolerance=_SAME_TOTAL)
     if (multiplier := file.number("DEMAND MULTIPLIER")) is None:
         return table
     fact(str(path), f"The trips are multiplied by its <DEMAND MULTIPLIER> of {multiplier:g}.")

@@ -18,6 +18,7 @@ TOLERANCE = 1e-9  # of each condition's own terms
 _ACTIVE = 1e-7  # of a constraint's size: a slack below this counts as none
 _IDLE = 1e-8  # of `cost`: a constraint that is worth less merely defines an added variable that costs nothing
 _TINY = 1e-300
+_CANCELLED = 1e-6  # of the constraints' gross pull on a variable: a smaller net pull is none
 
 
 class Bounded(NamedTuple):
@@ -124,7 +125,7 @@ class Edit:
     def breach(self) -> float:
         """The multipliers times what the constraints are broken by, less all that the added variables could take off."""
         pull = self._pull[self.added]
-        is_pulled = np.abs(pull) > 1e-6 * self._gross_pull
+        is_pulled = np.abs(pull) > _CANCELLED * self._gross_pull
         return float(self._weighted_slacks.sum() - self._gain(pull)[is_pulled].sum())
 
     @property

@@ -62,7 +62,7 @@ class Point:
     key: str
     refusal: Row | None = None
 
-    def fit_routes(self) -> None:
+    def make_parcels(self) -> None:
         """Make the user's code ready for a worker, or refuse it if it cannot travel."""
         for value in self.arguments.values():
             if isinstance(value, code.Code):

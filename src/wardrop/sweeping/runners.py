@@ -13,6 +13,7 @@ from wardrop.sweeping.points import Point, Row, failure, solved
 
 Task = tuple[list[Point], Paths | None]  # the rest of a chain, and where its first point starts
 Results = Iterator[tuple[Point, Row]]
+_CONNECT_SECONDS = 10  # after which a scheduler that does not answer is taken to be absent
 
 
 def run(chains: list[list[Point]], workers: int, scheduler: str | None) -> Results:
@@ -20,7 +21,7 @@ def run(chains: list[list[Point]], workers: int, scheduler: str | None) -> Resul
     tasks = deque[Task]((chain, None) for chain in chains)
     if scheduler or workers > 1:
         for point in (point for chain in chains for point in chain):
-            point.fit_routes()
+            point.make_parcels()
     if scheduler and tasks:
         return _on_cluster(tasks, scheduler)
     return _in_processes(tasks, workers) if workers > 1 else _here(tasks)
@@ -54,7 +55,7 @@ def _on_cluster(tasks: deque[Task], address: str) -> Results:
     except ImportError:
         raise InputError('A scheduler needs Dask. Install it with: pip install "wardrop[dask]"') from None
     try:
-        client = Client(address, timeout=10, set_as_default=False)
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"No Dask scheduler answers at {address} ({error}). Check the address.") from None
     with client:

@@ -6,9 +6,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from wardrop.basics.errors import InputError
 from wardrop.basics.run import log
-from wardrop.formats.output import FORMAT, json_text, replace_files
+from wardrop.formats.output import FORMAT, json_text, replace_files, too_new
 from wardrop.formats.ownership import check_writable
 from wardrop.formats.result_folder import SWEEP, check_results, destination, write_results
 from wardrop.solution import versions
@@ -38,7 +37,7 @@ class Store:
             log.warning("%s is damaged, so its point is solved again.", file)
             return None
         if is_newer:
-            raise InputError(f"{file}: format {stored['format']} is newer than this version reads. Upgrade wardrop.")
+            raise too_new(file, stored["format"])
         return None if row.get("retry") or row.get("version") != versions()["wardrop"] else row
 
     def put(self, key: str, row: Row) -> None:

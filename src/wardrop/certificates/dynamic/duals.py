@@ -13,6 +13,7 @@ from wardrop.problem.edit import Edit
 _USED = 1e-8  # of the largest flow
 _NUDGE = 1e-5  # of the largest slope: small enough that no unused link becomes the cheapest
 _MOST = 500  # binding constraints, each of which takes two passes of the adjoint
+_MOVED = 1e-3  # of a direction of length 1, in which the duals are free to change
 
 
 def notes_on_duals(flows: DynamicFlows) -> list[str]:
@@ -32,7 +33,7 @@ def notes_on_duals(flows: DynamicFlows) -> list[str]:
     on_added = sparse.csr_array((sparse.diags_array(units) @ edit.jacobian[rows]).T)[edit.added]
     equations = [sparse.csr_array(np.transpose(columns)), with_unit_rows(on_added[np.flatnonzero(edit.is_inside)])]
     directions = free_directions(sparse.csr_array(sparse.vstack(equations)))
-    is_open = (np.abs(directions).max(axis=1, initial=0.0) > 1e-3) & ~edit.constraints.hidden[rows]
+    is_open = (np.abs(directions).max(axis=1, initial=0.0) > _MOVED) & ~edit.constraints.hidden[rows]
     if not is_open.any():
         return []
     names = [edit.constraints.names[row] for row in rows[is_open]]

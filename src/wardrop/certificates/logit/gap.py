@@ -7,9 +7,8 @@ from wardrop.basics.frozen import Floats
 from wardrop.certificates.certificate import ratio
 from wardrop.problem.static.flows import StaticFlows
 
-_NEGLIGIBLE = (
-    1e-6  # of a mode's largest flow: a link with less is held to the same absolute error as one with this much
-)
+# Of a mode's largest flow: a link with less is held to the same absolute error as one with this much.
+_NEGLIGIBLE = 1e-6
 
 
 def gaps_by_mode(flows: StaticFlows, loaded: Floats) -> list[float]:

@@ -8,6 +8,7 @@ from wardrop.problem.queues.link_flows import LinkFlows
 
 _NO_TIME = 1e-3  # of a step: a route that takes less is measured against this
 _NONE = 1e-9  # of the total: less is round-off
+_ALL_ARRIVED = 1e-6  # of the trips: if no more are left on the links, their mean time is known
 
 
 def certify(flows: LinkFlows, rounding: float = 0.0) -> Certificate:
@@ -68,7 +69,7 @@ def _measures(flows: LinkFlows) -> dict[str, float]:
     left, returns = float((loaded.entered - loaded.left)[:, -1].sum()), flows.returns()
     measures = {"assigned_trips": instance.trips, **instance.unassigned, "total_time": time}
     measures["total_delay"] = delay if delay > _NONE * time else 0.0
-    if left <= 1e-6 * instance.trips:  # otherwise the total holds only parts of some trips
+    if left <= _ALL_ARRIVED * instance.trips:  # otherwise the total holds only parts of some trips
         measures["mean_trip_time"] = time / instance.trips
     measures["vehicles_left"] = left if left > _NONE * instance.trips else 0.0
     measures["returns_to_a_node"] = returns if returns > _NONE * instance.trips else 0.0

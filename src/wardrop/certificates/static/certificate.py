@@ -41,7 +41,7 @@ class Optimality(NamedTuple):
 
 
 def optimality(flows: StaticFlows, least: Floats) -> Optimality:
-    """Wardrop's conditions at each pair's `least` price, with Liu and Huang's (2.4) and (2.5)."""
+    """Wardrop's conditions at each pair's `least` price, with Liu and Huang's for demand curves and limits."""
     instance, paid = flows.instance, flows.arcs * flows.prices
     starts = np.searchsorted(instance.pairs.mode, np.arange(1, len(paid)))
     total = np.array([exact_sum(np.abs(part)) for part in paid])

@@ -20,6 +20,9 @@ from wardrop.graph.shortest_paths import least_costs, shortest_paths
 from wardrop.problem.static.instance import StaticInstance
 
 _DETOURS = (1e7, 1e4, 1e2, 1.0, 1e-2, 1e-10)  # the weight of a path's length beside its price
+_SIZE = 1e3  # of the largest pair's trips in the program, since HiGHS' tolerances are absolute
+_FEASIBLE = 1e-9  # HiGHS' tolerance on the constraints
+_CHEAPER = 1e-9  # of the highest price: what a new path must save
 
 
 class Fit(NamedTuple):
@@ -47,7 +50,7 @@ def fit_routes(
     New paths are kept short by `lengths`.
     """
     graph, pairs, deadline = instance.graph, instance.pairs, time.perf_counter() + seconds
-    unit = trips.max() / 1e3  # HiGHS' tolerances are absolute
+    unit = trips.max() / _SIZE
     overflow = sparse.csr_array(room[:, None] / room.max()) if stretch else sparse.eye_array(len(room))
     while (left := deadline - time.perf_counter()) > 0:
         bundles = bundles_in(graph, pairs.mode, paths)
@@ -62,7 +65,7 @@ def fit_routes(
             (room * (not stretch) - usage @ instance.load(bundles.common().with_flow(trips)).ravel()) / unit,
             sparse.csr_array((np.ones(count), (options.pair, np.arange(count))), (len(bundles.mode), width)),
             bundles.by_bundle(trips) / unit,
-            options={"time_limit": left, "primal_feasibility_tolerance": 1e-9},
+            options={"time_limit": left, "primal_feasibility_tolerance": _FEASIBLE},
         )
         if not result.success:
             return
@@ -70,7 +73,7 @@ def fit_routes(
         on_arcs = (usage.T @ prices).reshape(instance.shape)
         least = least_costs(graph, pairs, instance.barred(on_arcs))
         yield Fit(paths, usage @ instance.load(paths).ravel(), prices, float(trips @ least))
-        bar = paths.least(paths.costs(pairs.mode, on_arcs)) - 1e-9 * prices.max()
+        bar = paths.least(paths.costs(pairs.mode, on_arcs)) - _CHEAPER * prices.max()
         if not (wanted := least < bar).any():
             return
         count, paths = (
@@ -87,7 +90,7 @@ def fit_destinations(
     """As `fit_routes` with `stretch`, where logit choice allows each destination its own arcs. It has no paths to give."""
     graph, logit = instance.graph, instance.logit
     assert logit is not None
-    (row, arc), unit = np.nonzero(logit.usable), instance.trips.max() / 1e3
+    (row, arc), unit = np.nonzero(logit.usable), instance.trips.max() / _SIZE
     each, ones = np.arange(len(arc)), np.ones(len(arc))
     leaving, entering = (
         sparse.csr_array((ones, (row * graph.nodes + end[arc], each)), (logit.starting.size, len(arc) + 1))
@@ -103,7 +106,7 @@ def fit_destinations(
         np.zeros(len(room)),
         (leaving - entering)[nodes],
         logit.starting.flat[nodes] / unit,
-        options={"time_limit": seconds, "primal_feasibility_tolerance": 1e-9},
+        options={"time_limit": seconds, "primal_feasibility_tolerance": _FEASIBLE},
     )
     if not result.success:
         return

@@ -11,9 +11,8 @@ from wardrop.graph.paths import Paths
 from wardrop.graph.shortest_paths import Found, shortest_paths
 from wardrop.problem.static.flows import StaticFlows
 
-_SWAMPED = (
-    1e-3  # the rest of a trip is judged apart from its costliest links once it is less than this share of the cost
-)
+# The rest of a trip is judged apart from its costliest links once it is less than this share of the cost.
+_SWAMPED = 1e-3
 _MOST_COSTLY_ARCS = 64  # bounds the number of further searches on a large network
 _ROUND_OFF = 1e-14  # of a sum of prices
 

@@ -22,6 +22,7 @@ _AT_WALL = 1e-12  # relative: trips this near to a wall cannot be told from trip
 _ROUND_OFF = 1e-9  # relative: a smaller price, or excess over a limit, is taken for none
 _SECONDS_FOR_FACTOR = 5.0  # once the trips are known not to fit, spent on the least factor
 _DIGITS = 7  # of the factors in the message
+_WALLS_MATTER = 1e-3  # the walls' share of the prices' worth, above which they are a part of the bottleneck
 
 
 class Rooms:
@@ -106,7 +107,7 @@ class Rooms:
         """A limit may be reached, so a bound of 1 proves something only if walls make up a good part of it."""
         worth = prices * self.room
         of_walls = worth[self._is_wall].sum() / (worth.sum() or 1.0)
-        return bool(bound > 1 + _ROUND_OFF or (of_walls > 1e-3 and bound >= 1 - _AT_WALL))
+        return bool(bound > 1 + _ROUND_OFF or (of_walls > _WALLS_MATTER and bound >= 1 - _AT_WALL))
 
     def _refuse(self, prices: Floats, least: float, most: float) -> None:
         instance, is_tight = self.instance, prices > _ROUND_OFF * prices.max()

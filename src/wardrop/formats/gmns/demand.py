@@ -66,7 +66,10 @@ def periods_in(table: Table) -> list[Period]:
     periods = []
     for row in range(len(table)):
         times = _TIME_PERIOD.fullmatch(text := text_in(table, "time_period", row))
-        minutes = times and 60 * (int(times[3]) - int(times[1])) + int(times[4]) - int(times[2])
+        minutes = 0
+        if times:
+            start_hour, start_minute, end_hour, end_minute = map(int, times.group(1, 2, 3, 4))
+            minutes = 60 * (end_hour - start_hour) + end_minute - start_minute
         if not minutes:
             raise InputError(f"{table.where(row)}: time_period is '{text}'. Write its start and end, as in 0700_0900.")
         hours = minutes / 60 if minutes > 0 else minutes / 60 + 24

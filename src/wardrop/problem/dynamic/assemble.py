@@ -27,6 +27,7 @@ from wardrop.problem.table import Table
 MAX_CELLS = 20_000_000  # steps × links × destinations, or steps × pairs
 _STATIC = ("system_optimum", "capacity_limit", "elasticity", "toll_factor", "distance_factor")
 _STATIC_COLUMNS = {"links": ("limit",), "demand": ("mode", "elasticity", "slope"), "nodes": ("expand",)}
+_ROUND_OFF = 1e-12  # of a step
 
 
 def assemble(tables: Mapping[str, Table], settings: Settings) -> DynamicInstance:
@@ -102,7 +103,7 @@ def routable_trips(found: demand.Entering, network: NamedGraph, closed: Flags, s
 
 def _refuse_long_step(links: Table, network: NamedGraph, vdf: DelayFunctions, clock: Clock) -> None:
     times = np.where(vdf.closed, np.inf, vdf.rows[:, FREE_FLOW])
-    if (least := times[link := int(times.argmin())]) < clock.step * (1 - 1e-12):
+    if (least := times[link := int(times.argmin())]) < clock.step * (1 - _ROUND_OFF):
         remedy = f"The largest step that works is {least:.12g}." if least else "No step works: give it a time above 0."
         raise InputError(
             f"{links.where(link)}: the step of {clock.step:g} is longer than the free-flow time of link "

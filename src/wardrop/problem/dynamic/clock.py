@@ -11,6 +11,7 @@ from wardrop.basics.frozen import Floats
 from wardrop.problem.settings import Settings
 
 HOURS = {"second": 3600.0, "minute": 60.0, "hour": 1.0}
+_ROUND_OFF = 1e-9  # of the number of steps
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,7 @@ def clock_of(settings: Settings, most_steps: float) -> Clock:
             f"The horizon has {steps:,.0f} steps, and this case is limited to {most_steps / settings.collocation:,.0f}. "
             "Lengthen the step, shorten the horizon, or choose fewer --destinations."
         )
-    if abs(steps - round(steps)) > 1e-9 * steps:
+    if abs(steps - round(steps)) > _ROUND_OFF * steps:
         raise InputError(
             f"The horizon of {settings.horizon:g} is no whole number of steps of {settings.step:g}. Make it "
             f"{np.ceil(steps) * settings.step:.12g}."

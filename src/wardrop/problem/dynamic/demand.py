@@ -16,6 +16,8 @@ from wardrop.problem.static.demand_table import are_apart, distinct_pairs
 from wardrop.problem.table import Table
 
 _TWO_PEAKS = ((1.0, 11 / 24, 2 / 24), (6 / 7, 15 / 24, 1.5 / 24))  # height, time and width at Huang's node 1
+_ROUND_OFF = 1e-12  # of the horizon
+_NO_OVERLAP = 1e-9  # of a step: a time window that takes less of it only touches it
 
 
 class Entering(NamedTuple):
@@ -70,7 +72,7 @@ def _timing(table: Table, settings: Settings) -> Floats:
         (start >= 0) & (peak >= 0), "there is both a time window and a bell curve. Give each a row of its own."
     )
     table.refuse(
-        end > settings.horizon * (1 + 1e-12),
+        end > settings.horizon * (1 + _ROUND_OFF),
         lambda row: (
             f"these trips go on until {end[row]:g}, after the horizon of {settings.horizon:g}. Lengthen --horizon."
         ),
@@ -86,7 +88,7 @@ def _curve(clock: Clock, settings: Settings, start: float, end: float, peak: flo
     def overlap(start: float, end: float) -> Floats:
         steps = np.arange(clock.steps).repeat(clock.stages)
         share = np.minimum(steps + 1, end / clock.step) - np.maximum(steps, start / clock.step)
-        return np.where(share > 1e-9, share, 0.0) * clock.step
+        return np.where(share > _NO_OVERLAP, share, 0.0) * clock.step
 
     def bell(peak: float, width: float) -> Floats:
         return np.exp(-(((clock.times - peak) / width) ** 2)) * clock.step / clock.hour

@@ -12,6 +12,9 @@ from wardrop.problem.named import NamedGraph
 from wardrop.problem.table import Table
 
 _TIMES = ("cycle", "green_start", "green_end", "offset")
+_MOST_STEPS = 1e9  # in a cycle: one that is longer has the wrong unit
+_ROUND_OFF = 1e-6  # of a step
+_FINEST = 3600  # parts of the unit of time, so that a suggested step can be a second where times are in hours
 
 
 class Signal(NamedTuple):
@@ -47,12 +50,12 @@ def signals_of(table: Table | None, network: NamedGraph, clock: Clock) -> tuple[
         return ()
     node, link, times = read_plans(table, network)
     graph, cycle = network.graph, times[0]
-    table.refuse(cycle > 1e9 * clock.step, "the cycle is far longer than the horizon. Check its unit.")
-    fractions = [Fraction(time).limit_denominator(3600) for time in times.ravel().tolist()]
+    table.refuse(cycle > _MOST_STEPS * clock.step, "the cycle is far longer than the horizon. Check its unit.")
+    fractions = [Fraction(time).limit_denominator(_FINEST) for time in times.ravel().tolist()]
     fitting = math.gcd(*(f.numerator for f in fractions)) / math.lcm(*(f.denominator for f in fractions))
     in_steps = times / clock.step
     table.refuse(
-        (np.abs(in_steps - in_steps.round()) > 1e-6).any(axis=0) | (in_steps[0] < 0.5),
+        (np.abs(in_steps - in_steps.round()) > _ROUND_OFF).any(axis=0) | (in_steps[0] < 0.5),
         f"this plan does not fit the step of {clock.step:g}. Make its times whole steps, or use --step {fitting:.12g}.",
     )
     signals = []

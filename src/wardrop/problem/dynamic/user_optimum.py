@@ -25,6 +25,7 @@ from wardrop.problem.dynamic.signal_plans import Signal, open_steps
 
 _FIRST_ROUTES = 3  # for each pair
 _CHEAPER = 1e-6  # of a route's cost: what a new one must save
+_ROUND_OFF = 1e-9  # of a step
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +55,7 @@ class UserOptimum(DynamicInstance):
     @cached_property
     def least_lags(self) -> Ints:
         """The free-flow times in whole steps, of which a link takes at least one."""
-        return np.clip(np.ceil(self.vdf[:, 0] / self.clock.step - 1e-9), 1, self.clock.steps).astype(int)
+        return np.clip(np.ceil(self.vdf[:, 0] / self.clock.step - _ROUND_OFF), 1, self.clock.steps).astype(int)
 
     @property
     def free_flow_times(self) -> Floats:

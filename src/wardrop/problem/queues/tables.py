@@ -8,6 +8,8 @@ from wardrop.graph.paths import Paths
 from wardrop.problem.queues.instance import QueueInstance
 from wardrop.problem.queues.loading import count_at
 
+_ROUND_OFF = 1e-13  # of all the vehicles that enter a link
+
 
 def link_columns(instance: QueueInstance, entered: Floats, left: Floats, ticks: int) -> dict[str, Floats]:
     """[step, link], from cumulative counts [link, tick] with so many ticks in each step."""
@@ -22,7 +24,7 @@ def link_columns(instance: QueueInstance, entered: Floats, left: Floats, ticks: 
         "vehicles": (entered - left)[:, 1:],
         "queue": (arrived - left)[:, 1:],
     }
-    round_off = 1e-13 * entered[:, -1:]
+    round_off = _ROUND_OFF * entered[:, -1:]
     return {name: np.where(np.abs(values) > round_off, values, 0.0).T for name, values in columns.items()}
 
 

@@ -13,6 +13,8 @@ from wardrop.problem.named import NamedGraph, as_text
 from wardrop.problem.settings import Settings
 from wardrop.problem.table import Table, typed
 
+_ROUND_OFF = 1e-9  # of the sum of the shares
+
 
 class Modes(NamedTuple):
     """A problem that names no mode has one, with the id ''."""
@@ -46,7 +48,7 @@ def modes_of(tables: Mapping[str, Table], settings: Settings) -> Modes:
     for name in ("pce", "time_factor"):
         table.refuse(table.numbers(name) == 0, f"{name} is 0. Give a number above 0.")
     share = table.numbers("share", 0.0, absent=1.0 if len(ids) == 1 else np.nan)
-    if abs(share.sum() - 1) > 1e-9:
+    if abs(share.sum() - 1) > _ROUND_OFF:
         raise InputError(f"{table.source}: the shares add up to {share.sum():.10g}. Make them add up to 1.")
     toll, distance = (table.numbers(name, getattr(settings, name)) for name in ("toll_factor", "distance_factor"))
     return Modes(typed(ids), table.numbers("pce", 1.0), table.numbers("time_factor", 1.0), toll, distance, share)
