@@ -237,7 +237,7 @@ def test_it_serves_every_verb_from_a_file(cli, tmp_path, monkeypatch):
     assert swept.vdf.tolist() == ["bpr", "bpr", "bpr (2)", "bpr (2)", "steep", "steep"]
     assert swept.objective[::2].tolist() == pytest.approx([1820.42671106, 1820.42671106, expected], rel=1e-11)
     refused = cli("build", "nine-node", "model.nl", "--vdf", "mine.py")
-    assert (refused.status, "only our Ipopt" in refused.err) == (2, True)
+    assert (refused.status, "only wardrop's own Ipopt" in refused.err) == (2, True)
 
 
 @pytest.mark.thorough

@@ -31,7 +31,7 @@ def check_model(formulation: Formulation, model: Any) -> None:
         found = "nothing" if model is None else f"a {type(model).__name__}"
         raise refusal(formulation, f"returned {found}. Return its ConcreteModel.")
     if (objectives := len(list(model.component_data_objects(Objective, active=True)))) != 1:
-        raise refusal(formulation, f"has {objectives} active objectives. Leave exactly one active.")
+        raise refusal(formulation, f"has {objectives or 'no'} active objectives. Leave exactly one active.")
 
 
 def entries_of(
