@@ -1,6 +1,8 @@
 """Our static formulations and heuristics, and the examples, use nothing that a user could not."""
 
 import ast
+import inspect
+import re
 import sys
 
 import pytest
@@ -71,3 +73,28 @@ def test_the_check_sees_a_private_name(line):
 @pytest.mark.parametrize("module", PUBLIC)
 def test_every_public_name_resolves_and_is_documented(module):
     assert all(getattr(sys.modules[module], name).__doc__ for name in PUBLIC[module])
+
+
+def public_members():
+    for name in wardrop.__all__:
+        yield name, (thing := getattr(wardrop, name))
+        if inspect.isclass(thing):
+            for member, value in vars(thing).items():
+                if not member.startswith("_") and (inspect.isfunction(value) or isinstance(value, property)):
+                    yield f"{name}.{member}", value
+
+
+def arguments_described(thing):
+    return set(re.findall(r"^    \**(\w+): ", inspect.getdoc(thing), re.MULTILINE))
+
+
+def test_docstrings_describe_every_argument_and_result():
+    for name, thing in public_members():
+        assert thing.__doc__, name
+        if inspect.isfunction(thing):
+            signature = inspect.signature(thing)
+            described = {"self", *arguments_described(thing)}
+            if described & {"changes", "fixed"}:  # these point to the lists of `load` and `solve`
+                described |= arguments_described(wardrop.load) | arguments_described(wardrop.solve)
+            assert set(signature.parameters) - described <= ({"changes"} if name == "load" else set()), name
+            assert signature.return_annotation is None or "Returns:" in thing.__doc__, name

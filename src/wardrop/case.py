@@ -13,59 +13,54 @@ import pandas as pd
 from wardrop.basics.checks import unknown
 from wardrop.basics.errors import InputError
 from wardrop.basics.frozen import FrozenDict
-from wardrop.formats.arrays import array_demand
 from wardrop.formats.case_folder import read_case, write_case
+from wardrop.formats.conforming import conform_all
 from wardrop.formats.inputs import recording
 from wardrop.formats.objects import as_tables
 from wardrop.formats.tables import read_tables
-from wardrop.problem.centroids import with_centroids_closed
+from wardrop.problem.assembly import Instance, assemble_instance
 from wardrop.problem.decisions import with_further_columns
-from wardrop.problem.delay.definitions import key_of
-from wardrop.problem.delay.named import COST_TABLES, Named, named_functions
+from wardrop.problem.delay.named import COST_TABLES, named_functions
 from wardrop.problem.delay.priority import with_published_functions
-from wardrop.problem.directions import with_own_ids
 from wardrop.problem.doubts import warn_of_doubts
 from wardrop.problem.headers import mapping_columns, match_headers, plain
 from wardrop.problem.keywords import OptionalParts, ProblemKeywords, refuse_unknown_keywords, showing_keywords
-from wardrop.problem.lookalikes import refuse_links_as_demand, with_free_flow_time, with_vdf_column
 from wardrop.problem.reading import Reading, current_reading, not_repeating, reading
 from wardrop.problem.schema import ID_KINDS, SCHEMAS
 from wardrop.problem.settings import (
-    BPR,
-    DYNAMIC,
     EQUILIBRIUM,
-    NAMED_VDFS,
     Settings,
     check_setting,
     with_model_spelt_out,
 )
-from wardrop.problem.static import assemble as static
-from wardrop.problem.survey import each
-from wardrop.problem.table import Table, conform
+from wardrop.problem.table import Table
 from wardrop.problem.unread import warn_of_unread
-from wardrop.user_code import files
+from wardrop.user_code.vdf import name_of_vdf, own_vdf
 
 if TYPE_CHECKING:
     from wardrop.problem.dynamic.flows import DynamicFlows
-    from wardrop.problem.dynamic.instance import DynamicInstance
-    from wardrop.problem.queues.instance import QueueInstance
     from wardrop.problem.queues.link_flows import LinkFlows
     from wardrop.problem.queues.route_flows import RouteFlows
     from wardrop.problem.static.flows import StaticFlows
-    from wardrop.problem.static.instance import StaticInstance
 
-Instance: TypeAlias = "StaticInstance | DynamicInstance | QueueInstance"
 Flows: TypeAlias = "StaticFlows | DynamicFlows | RouteFlows | LinkFlows"
-
-_TIMED = ("step", "horizon", "destinations", "profile", "duration", "collocation", "route_choice")
 
 
 class Problem:
-    """A network, its trips and its settings. Immutable: `replace` makes a changed copy.
+    """A network, its trips and its settings, all checked. It is immutable: `replace` makes a changed copy.
 
-    `links` is a DataFrame, a GeoDataFrame or a networkx graph, and `demand` a DataFrame or a matrix. Further keywords
-    give the other tables and the settings, by the names that they have in a case folder.
-    `columns` says what other headers stand for, as in {"ftime": "free_flow_time"}.
+    Args:
+        links: A DataFrame, a GeoDataFrame, a networkx graph or a table's file, with `from_node`, `to_node`, and the
+            parameters of the volume-delay function, such as `free_flow_time` and `capacity` for BPR.
+        demand: A table with `origin`, `destination` and `trips`, an O-D matrix, or the file of either.
+        name: The case's name in results and reports.
+        description: What the case is.
+        source: Where its data come from.
+        columns: What other headers stand for, as in `{"ftime": "free_flow_time"}`.
+        **parts: The other tables and the settings, such as `nodes` and `system_optimum`. `load` lists them.
+
+    Raises:
+        InputError: If a table or setting is wrong.
     """
 
     name: str
@@ -77,8 +72,8 @@ class Problem:
     _inputs: frozenset[Path] = frozenset()  # the files that it was read from
     _reading: Reading  # what was noted as its tables were read
     _warnings: tuple[str, ...]  # those of the reading, and those about the problem as it stands
-    _function: Callable[..., Any] | None  # the user's delay function, whose formulas are in the table vdf_formulas
-    _formula_columns: frozenset[str]  # those that the delay functions read
+    _function: Callable[..., Any] | None  # the user's volume-delay function; the table vdf_formulas holds its formulas
+    _formula_columns: frozenset[str]  # those that the volume-delay functions read
 
     @showing_keywords
     def __init__(
@@ -96,11 +91,11 @@ class Problem:
         given = with_model_spelt_out({"links": links, "demand": demand, **parts})
         further_columns = given.pop("_further_columns", {})  # for a design
         with recording() as inputs, reading(current_reading()) as noted, mapping_columns(columns):
-            given, function = as_tables(read_tables(given)), _own_function(given.get("vdf"))
+            given, function = as_tables(read_tables(given)), own_vdf(given.get("vdf"))
             if function:
-                given["vdf"] = _name_of(function)
+                given["vdf"] = name_of_vdf(function)
             settings = Settings(**{key: check_setting(key, part) for key, part in given.items() if key not in SCHEMAS})
-            tables = _conform_all({key: given[key] for key in SCHEMAS if given.get(key) is not None}, settings)
+            tables = conform_all({key: given[key] for key in SCHEMAS if given.get(key) is not None}, settings)
         with reading(noted) as doubted:
             tables["links"] = with_further_columns(tables["links"], further_columns)
             tables = with_published_functions(tables, settings.vdf)
@@ -113,14 +108,14 @@ class Problem:
             for key, table in tables.items():
                 if table.awaits_function or not table.is_derived:
                     warn_of_unread(table, SCHEMAS[key], harmless=read if key in COST_TABLES else ())
-            instance = _assemble(tables, settings, named)
+            instance = assemble_instance(tables, settings, named)
             warn_of_doubts(tables, settings, instance)
         vars(self).update(name=name, description=description, source=source, _tables=tables, _settings=settings)
         vars(self).update(_instance=instance, _reading=noted, _warnings=tuple(doubted.warnings))
         vars(self).update(_function=function, _formula_columns=read, _inputs=frozenset(inputs))
 
     def __getstate__(self) -> dict[str, Any]:
-        """The user's delay function stays behind, and its formulas travel."""
+        """The user's volume-delay function stays behind, and its formulas travel."""
         return {**vars(self), "_function": None}
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
@@ -134,22 +129,31 @@ class Problem:
 
     @property
     def links(self) -> pd.DataFrame:
+        """A copy of the table of links: `link`, `from_node`, `to_node`, and the other columns that were given."""
         return self.table("links")
 
     @property
     def demand(self) -> pd.DataFrame:
-        """The demand table as it was given, before `demand_scale`."""
+        """A copy of the table of trips, with `origin`, `destination` and `trips`, before `demand_scale` is applied."""
         return self.table("demand")
 
     @property
     def settings(self) -> Mapping[str, Any]:
+        """The value of each setting, by the name that it has as a keyword of `load`."""
         settings = asdict(self._settings)
         if self._settings.model != EQUILIBRIUM:
             del settings["route_choice"]
         return FrozenDict(settings)
 
     def table(self, name: str) -> pd.DataFrame:
-        """A copy of one of the input tables. The links keep their geometry and your own columns, after ours."""
+        """Give a copy of one of the input tables.
+
+        Args:
+            name: "links", "demand", or another table that the problem has, such as "nodes" or "modes".
+
+        Returns:
+            The table under our column names. The links keep their geometry and your own columns, after ours.
+        """
         if name in SCHEMAS and name not in self._tables:
             raise InputError(f"There is no table '{name}' in this problem. Choose from: {', '.join(self._tables)}.")
         if name not in self._tables:
@@ -175,7 +179,14 @@ class Problem:
 
     @showing_keywords
     def replace(self, **changes: Unpack[ProblemKeywords]) -> "Problem":
-        """A copy with other tables or settings. None removes a table, or puts a setting back to its default."""
+        """Make a copy with other tables or settings.
+
+        Args:
+            **changes: Any arguments of `Problem`. None removes a table, or puts a setting back to its default.
+
+        Returns:
+            The changed problem, checked again.
+        """
         refuse_unknown_keywords(self.replace, ProblemKeywords(**changes))
         if not changes:
             return self
@@ -189,7 +200,7 @@ class Problem:
         return changed._read_from(self._inputs)
 
     def _parts_under(self, changes: Mapping[str, Any]) -> dict[str, Any]:
-        """The user's delay function is asked again about new rows, and its formulas go when it does."""
+        """The user's volume-delay function is asked again about new rows, and its formulas go when it does."""
         parts = {**self._texts(), **self._tables, **asdict(self._settings)}
         if self._function and "vdf" in changes:
             formulas = self._tables["vdf_formulas"]
@@ -200,7 +211,11 @@ class Problem:
         return parts
 
     def save(self, folder: str | PathLike[str]) -> None:
-        """Write the problem as a case folder. It replaces only a case that `save` wrote, and that is unchanged."""
+        """Write the problem as a case folder, with a `case.toml` and a CSV file for each table.
+
+        Args:
+            folder: Where to write it. Only a case that `save` wrote, and that is unchanged since, is replaced.
+        """
         write_case(Path(folder), self._texts(), self._settings, self._frames(), self._inputs, _tables_of_case)
 
     def _read_from(self, files: Iterable[Path]) -> "Problem":
@@ -210,7 +225,7 @@ class Problem:
         return problem
 
     def _read_by_formulas(self, name: str) -> pd.DataFrame | None:
-        """Those of a table's own columns that the delay functions read."""
+        """Those of a table's own columns that the volume-delay functions read."""
         own = self._tables[name].own if name in COST_TABLES else None
         wanted = {plain(column) for column in self._formula_columns}
         read = [] if own is None else [header for header in own if plain(header) in wanted]
@@ -248,62 +263,6 @@ class Problem:
 def _tables_of_case(file: Path) -> dict[str, pd.DataFrame]:
     with recording(apart=True), reading():
         return Problem(**read_case(file, {}))._frames()
-
-
-def _own_function(given: object) -> Callable[..., Any] | None:
-    """The user's delay function, if `vdf` is one or names its file."""
-    if isinstance(given, PathLike) or files.names_python_file(given):
-        return files.function_in(files.read(given))
-    return given if callable(given) else None
-
-
-def _name_of(function: Callable[..., Any]) -> str:
-    """By which the column vdf and a saved case know it. It never takes the name of one of ours."""
-    name = getattr(getattr(function, "func", function), "__name__", type(function).__name__)
-    if not name.isidentifier():
-        return "own"
-    return f"own_{name}" if key_of(name) in NAMED_VDFS else name
-
-
-def _assemble(tables: Mapping[str, Table], settings: Settings, named: Named | None) -> "Instance":
-    if named and settings.model in DYNAMIC:
-        raise InputError(
-            f"{named.origins[0].describe()} is the function '{named.origins[0].definition.name}', which only the static "
-            "model takes. Choose --model static, or give the link a BPR function."
-        )
-    if settings.wait_at_origin and settings.model != "dynamic-system-optimum":
-        raise InputError("Only --model dynamic-system-optimum takes wait_at_origin. Choose that, or leave it out.")
-    if settings.model == EQUILIBRIUM:
-        from wardrop.problem.queues import assemble as queues
-
-        return queues.assemble(tables, settings)
-    if settings.model in DYNAMIC:
-        from wardrop.problem.dynamic import assemble as dynamic
-
-        return dynamic.assemble(tables, settings)
-    timed = [name for name in _TIMED if getattr(settings, name) != getattr(Settings, name)]
-    if "signals" in tables:
-        timed.append("signals")
-    timed += [name for name in ("start", "peak") if name in tables["demand"]]
-    if "peak" in timed or (timed and not settings.model):
-        raise InputError(f"The case has {timed[-1]}, which is for dynamic models. Give --model {' or '.join(DYNAMIC)}.")
-    return static.assemble(tables, settings, named)
-
-
-def _conform_all(parts: Mapping[str, Any], settings: Settings) -> dict[str, Table]:
-    ready = {name: part for name, part in parts.items() if isinstance(part, Table)}
-    tables = each(lambda name, table: conform(table, SCHEMAS[name]), ready)
-    if "demand" not in tables:
-        tables["demand"] = conform(array_demand(parts["demand"], tables), SCHEMAS["demand"])
-        tables = {name: tables[name] for name in parts}
-    refuse_links_as_demand(tables["demand"])
-    if "nodes" in tables:
-        tables["nodes"] = with_centroids_closed(tables["nodes"], tables["links"], tables["demand"])
-    others = {name: table for name, table in tables.items() if name != "links"}
-    links = with_vdf_column(tables["links"])
-    if key_of(settings.vdf or BPR) in NAMED_VDFS and not {"vdf_formulas", "vdf_points"} & tables.keys():
-        links = with_free_flow_time(links)  # any other function says itself which columns it reads
-    return tables | {"links": with_own_ids(links, others)}
 
 
 def _with_own_columns(links: pd.DataFrame, own: pd.DataFrame) -> pd.DataFrame:

@@ -19,10 +19,15 @@ from wardrop.problem.survey import surveying
 
 @showing_keywords
 def check(case: Case, **changes: Unpack[CaseKeywords]) -> pd.DataFrame:
-    """The findings on a case, as `kind` and `text`. Bad input raises nothing here.
+    """Say what was read and assumed in a case, and list all that is wrong with it. Bad input raises nothing here.
 
-    The kinds are `case`, `read`, `units`, `assumed`, `warning`, `error` and `infeasible`. The case can be solved if
-    neither of the last two is among them. Keywords alter the case as in `load`.
+    Args:
+        case: Any case that `load` takes.
+        **changes: Settings and tables that replace the case's own, such as `system_optimum=True`. `load` lists them.
+
+    Returns:
+        A table of findings, with their `kind` and `text`. The kinds are `case`, `read`, `units`, `assumed`, `warning`,
+        `error` and `infeasible`. The case can be solved if neither of the last two is among them.
     """
     about, infeasible = [], []
     with surveying() as survey, _warnings() as warnings, np.errstate(all="ignore"):

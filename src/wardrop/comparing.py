@@ -51,21 +51,35 @@ def compare(
     budget: float | None = None,
     **changes: Unpack[CaseKeywords],
 ) -> Comparison:
-    """Solve a case exactly and by the heuristics in `methods`, which are by default all of ours that fit it.
+    """Solve a case exactly and by heuristics, and measure each heuristic against the exact solution.
 
-    A method or a `formulation` is a name, an object, or FILE.py[:NAME]. Of several formulations, the first gives the
-    reference, and the others get a row each. Under an `edit`, all the flows are judged against the edited problem.
+    With `decisions`, it compares heuristics of network design instead, and ranks them by the true objective of their
+    designs. Ctrl-C ends the whole comparison, and what is done comes back.
 
-    `own` is a function of the problem, a table or file of iterates, or a list or dictionary of these. A function returns any
-    flows that `verify` takes, or yields them at each iteration, perhaps as (seconds, flows).
+    Args:
+        case: Any case that `load` takes. Without one, it takes a bundled case for each of the five published models,
+            with the heuristics of that model's paper.
+        methods: One heuristic or several, each as `solve` takes it. By default, all of ours that fit the case.
+        own: Your own method, or a list or dictionary of them. Each is a table or file of iterates, or a function of the
+            problem. The function returns any flows that `verify` takes, or yields them at each iteration, perhaps as
+            (seconds, flows). With `decisions`, it returns or yields designs, and a design that was found elsewhere will
+            also do.
+        formulation: One formulation or several. The first gives the reference, and the others get a row each.
+        edit: An edit as `solve` takes it. All the flows are then judged against the edited problem.
+        gap: The relative gap at which each heuristic stops.
+        time_limit: The seconds that each heuristic may take.
+        seed: Seeds every random choice.
+        decisions: The decisions as `design` takes them, or True for the case's own.
+        objective: The design's objective, as in `design`.
+        constraints: The design's constraints, as in `design`.
+        budget: The design's budget, as in `design`.
+        **changes: Settings and tables that replace the case's own, such as `system_optimum=True`. `load` lists them.
 
-    `gap` and `time_limit` apply to each heuristic. Further keywords alter the case as in `load`. With no case, it takes
-    a bundled one for each of the five models, with the heuristics of that model's paper. Ctrl-C ends the whole
-    comparison, and what is done comes back.
+    Returns:
+        Each method's solution, and a table of their times, gaps and errors.
 
-    With `decisions`, and perhaps an `objective`, `constraints` or a `budget`, as `design` takes them, it ranks heuristics of
-    design by the true objective of their designs. `decisions=True` takes the case's own. `own` is then a function of the
-    problem and perhaps of the decisions, which returns or yields designs, or a design that was found elsewhere.
+    Raises:
+        InputError: If the input is wrong, or a method does not fit the case.
     """
     refuse_unknown_keywords(compare, changes)
     if any(each is not None for each in (decisions, objective, constraints, budget)):
@@ -80,7 +94,8 @@ def compare(
         return compare_designs(case, table, objective, constraints, budget, chosen, own, time_limit, seed, changes)
     own = cast("Own | None", own)
     if case is None:
-        if methods is not None or own_methods(own) or formulation or edit or changes:
+        is_altered = any(value is not None for value in changes.values())
+        if methods is not None or own_methods(own) or formulation or edit or is_altered:
             raise InputError(
                 "Methods, your own functions, formulations, edits and the options that alter a case need a case. "
                 "Name one."

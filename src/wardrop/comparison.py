@@ -15,12 +15,13 @@ from wardrop.comparison_notes import notes_on
 from wardrop.formats.output import FORMAT, jsonable
 from wardrop.formats.result_folder import COMPARISON, REPORT, destination, write_results
 from wardrop.judging import DESIGN, EQUILIBRIUM, Errors, conditions_of, errors_against
+from wardrop.provenance import provenance
 from wardrop.registry import EXACT
 from wardrop.report.cells import aligned, cells
 from wardrop.report.page import TONES, banner, chosen_plot, document, facts, figures, grid, heading
 from wardrop.report.tour import Story, story_of, tour_html, tour_text
 from wardrop.report.words import MOST_DECISIONS, has_objective, verdict
-from wardrop.solution import Solution, provenance
+from wardrop.solution import Solution
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -42,7 +43,12 @@ _TIED = 1e-9  # of the objective: designs that differ by less share a rank
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
-    """`solutions` holds each method's solution by name, the exact one first. With no case, a name is `case/method`."""
+    """Heuristics beside the exact solution, as `compare` returns them.
+
+    Attributes:
+        solutions: Each method's solution by name, the exact one first. If `compare` had no case, a name is
+            `case/method`.
+    """
 
     solutions: Mapping[str, Solution]
     _table: pd.DataFrame = field(kw_only=True)
@@ -54,22 +60,32 @@ class Comparison:
 
     @property
     def table(self) -> pd.DataFrame:
-        """A row per method: its time, iterations, gap, errors against the exact solution, and whose conditions judged it.
+        """A row for each `method`, with its `status`, `feasible`, `seconds`, `iterations`, `objective`, `relative_gap`
+        and `lower_bound`.
 
-        Designs also have their `rank`, by which they follow the exact row, and the number of `equilibria` solved.
+        `objective_error` is relative to the exact optimum, and `max_flow_error` is in vehicles. `conditions` says which
+        optimality conditions judged the row. Designs also have their `rank`, by which they follow the exact row, and
+        the number of `equilibria` solved.
         """
         return self._table.copy()
 
     @property
     def history(self) -> pd.DataFrame:
-        """The gap and the objective of every method over its iterations."""
+        """The progress of each `method`: the `stage`, `iteration`, `seconds`, `relative_gap` and `objective` of each
+        step.
+        """
         if self._cases:
             return _stacked("case", {name: part.history for name, part in self._cases.items()})
         histories = {name: solution.history for name, solution in self.solutions.items() if solution._history}
         return _stacked("method", histories or {EXACT: self.solutions[EXACT].history})
 
     def summary(self) -> dict[str, Any]:
-        """The contents of `summary.json`."""
+        """Give the contents of `summary.json`.
+
+        Returns:
+            The exact solution's status and objective, and the rows of `table` as `methods`. If `compare` had no case,
+            it holds one such summary for each of its `cases`.
+        """
         if self._cases:
             return {"format": FORMAT, "cases": [part.summary() for part in self._cases.values()]}
         exact = self.solutions[EXACT]
@@ -78,7 +94,11 @@ class Comparison:
         return jsonable(provenance(exact.problem, results))
 
     def save(self, folder: str | PathLike[str]) -> None:
-        """Write `summary.json`, `methods.csv`, `history.csv` and `report.html`, and for designs `designs.csv`."""
+        """Write `summary.json`, `methods.csv`, `history.csv` and `report.html`, and for designs `designs.csv`.
+
+        Args:
+            folder: Where to write them.
+        """
         if self._cases:
             parts = [heading(name) + part._report() for name, part in self._cases.items()]
             page = document("Five published models, and their papers' heuristics", self._repr_html_(), *parts)
@@ -92,9 +112,15 @@ class Comparison:
         write_results(place, self.summary(), tables, {REPORT: page})
 
     def plot(self, kind: str | None = None) -> "Figure":
-        """A Matplotlib figure: `gap`, `flows`, `error`, `vc`, `load`, `delay` or `time`. With no case, `case/kind`.
+        """Draw the methods side by side.
 
-        Designs have `objective`, `vc`, `load` and `delay`.
+        Args:
+            kind: "gap" for their convergence, "flows" or "error" against the exact solution, or "vc", "load", "delay"
+                or "time" as in `Solution.plot`. Designs have "objective", "vc", "load" and "delay". If `compare` had no
+                case, write "case/kind".
+
+        Returns:
+            A Matplotlib figure.
         """
         return chosen_plot(self._plots(), kind)
 

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 from wardrop.families import Exact, Family, Verifier
 
 if TYPE_CHECKING:
-    from wardrop.case import Flows, Instance
+    from wardrop.case import Flows
     from wardrop.certificates.certificate import Certificate
+    from wardrop.problem.assembly import Instance
     from wardrop.problem.dynamic.control import Control
     from wardrop.problem.dynamic.flows import DynamicFlows
     from wardrop.problem.dynamic.instance import DynamicInstance

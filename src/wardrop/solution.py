@@ -2,8 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import cache, cached_property, partial
-from importlib import metadata
+from functools import cached_property, partial
 from itertools import chain
 from os import PathLike
 from pathlib import Path
@@ -16,20 +15,20 @@ from wardrop.basics.errors import InputError
 from wardrop.basics.run import Step
 from wardrop.case import Flows, Problem
 from wardrop.certificates.certificate import Certificate
-from wardrop.formats.output import FORMAT, jsonable
-from wardrop.formats.result_folder import AS_SOLVED, REPORT, SOLUTION, check_results, destination, write_results
+from wardrop.formats.output import jsonable
+from wardrop.formats.result_folder import AS_SOLVED, REPORT, SOLUTION, destination, write_results
 from wardrop.formats.saved_tables import Types, types_of
 from wardrop.problem.static.flows import StaticFlows, path_blocks
-from wardrop.problem.static.instance import StaticInstance
 from wardrop.problem.static.own_flows import OwnFlows
+from wardrop.provenance import provenance
 from wardrop.registry import FAMILIES
-from wardrop.report.exports import exports, has_map
-from wardrop.report.geodata import GEOPACKAGE, check_geopackage, geodataframe, geopackage_bytes, networkx_graph
+from wardrop.report.exports import exports
+from wardrop.report.geodata import GEOPACKAGE, geodataframe, geopackage_bytes, networkx_graph
 from wardrop.report.own_columns import with_own_columns
 from wardrop.report.page import TONES, banner, chosen_plot, document, facts, figures, grid, warnings
 from wardrop.report.words import MOST_DECISIONS, is_design, shown_decisions, solution_rows, verdict
 from wardrop.saved.as_solved import as_solved
-from wardrop.skimming.skims import SKIM_FILES, Skims, check_skims, skims_of
+from wardrop.skimming.skims import Skims, skims_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -41,10 +40,19 @@ _DIFFERENTIABLE = 1e-10  # at a coarser gap, the routes that are used cannot be 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution:
-    """Flows with their certificate. Immutable: every table is a copy.
+    """Flows with their certificate, as `solve`, `design` and `read` return them. Every table that it gives is a copy.
 
-    `status` is `optimal` (certified globally), `local_optimum` (a nonconvex model, with nothing better nearby),
-    `approximate` (a heuristic that met its own rule) or `not_converged`.
+    Attributes:
+        problem: The problem that was solved.
+        status: `optimal` (certified globally), `local_optimum` (a nonconvex model, with nothing better nearby),
+            `approximate` (a heuristic that met its own stopping rule) or `not_converged`.
+        model: The model's name, such as `user-equilibrium`.
+        method: `exact`, or the heuristic's full name.
+        seconds: The time that the solve took.
+        certificate: What was recomputed from the flows alone: the `objective`, `relative_gap` and `lower_bound`,
+            whether they are `feasible` and any `failures`, the `residuals` of the other optimality conditions, and
+            further `measures`, such as `total_time`.
+        details: How the solve went, such as its `iterations`, `warm_start`, `solver`, `notes` and `warnings`.
     """
 
     problem: Problem
@@ -65,34 +73,64 @@ class Solution:
 
     @property
     def objective(self) -> float:
+        """The value of the model's objective. For the plain user equilibrium, that is Beckmann's integral."""
         return self.certificate.objective
 
     @property
     def relative_gap(self) -> float:
+        """The distance from the optimum. In a user equilibrium, it is the share of the total cost that is paid above
+        the cheapest routes.
+        """
         return self.certificate.relative_gap
 
     @property
     def lower_bound(self) -> float | None:
+        """A value below which the optimal objective cannot lie, or None if the model gives none."""
         return self.certificate.lower_bound
 
     @property
     def links(self) -> pd.DataFrame:
+        """The results by link, in the order of the input, with `link`, `from_node` and `to_node`.
+
+        A static model has the `flow`, the generalised `cost`, the travel `time` and V/C as `volume_capacity_ratio`, and
+        then your own columns. Where they apply, it also has the `mode`, the system optimum's `toll`, the queueing
+        `delay` at a link's limit, and an edit's `charge`.
+
+        A dynamic model has a row for each link and `step`, with the `inflow`, the `outflow`, the `vehicles` on the
+        link, and its travel time as `cost`. The dynamic equilibrium adds the `queue`.
+        """
         return self.table("links")
 
     @property
     def od(self) -> pd.DataFrame:
+        """The results by O-D pair: `origin`, `destination`, the trips that are made as `demand`, and their `cost`.
+
+        Where they apply, it also has the `mode`, the `step` of departure, and the trips that elastic demand leaves
+        `unserved`.
+        """
         return self.table("od")
 
     @property
     def history(self) -> pd.DataFrame:
+        """The progress of the solve: the `stage`, `iteration`, `seconds`, `relative_gap` and `objective` of each step."""
         return pd.DataFrame(self._history, columns=Step._fields)
 
     @property
     def tables(self) -> tuple[str, ...]:
-        """The names that `table` takes."""
+        """The names of this solution's tables, which `table` takes."""
         return tuple(dict.fromkeys((*self._flows.table_names(), *self._further_tables)))
 
     def table(self, name: str) -> pd.DataFrame:
+        """Give a copy of one of the result's tables.
+
+        Args:
+            name: One of `tables`. Besides "links" and "od", there may be "paths" (`origin`, `destination`, `flow`,
+                `cost`, `links`), "turns" (`node`, `from_link`, `to_link`, `flow`, `cost`, `time`), a dynamic model's
+                "flows", an edit's "constraints" and "variables", and a design's "decisions".
+
+        Returns:
+            The table.
+        """
         if name not in self.tables:
             raise unknown("table", name, self.tables)
         if name not in self._made:
@@ -106,18 +144,25 @@ class Solution:
         return dict(self._further_tables)
 
     def summary(self) -> dict[str, Any]:
-        """The contents of `summary.json`."""
+        """Give the contents of `summary.json`.
+
+        Returns:
+            The status, the certificate's figures, such as `total_time`, the details of the solve, and the settings and
+            versions that it came from.
+        """
         head = {name: getattr(self, name) for name in ("status", "model", "method", "seconds")}
         return jsonable(provenance(self.problem, {**head, **self.certificate.summary(), **self.details}, self._options))
 
     def save(
         self, folder: str | PathLike[str], *, paths: bool = True, skims: bool = False, geopackage: bool = False
     ) -> None:
-        """Write `summary.json`, a CSV file per table, `report.html` and the case, all of which `wardrop.read` opens again.
+        """Write `summary.json`, a CSV file for each table, `report.html` and the case, all of which `read` opens again.
 
-        On failure, earlier results there stay whole.
-        `paths=False` leaves out a static model's `paths.csv`, which is by far the largest file. `skims=True` adds
-        `skims.csv` and `skims.omx`, and `geopackage=True` adds `links.gpkg`.
+        Args:
+            folder: Where to write them. If that fails, earlier results there stay whole.
+            paths: Whether to write a static model's `paths.csv`, which is by far the largest file.
+            skims: Whether to add `skims.csv` and `skims.omx`.
+            geopackage: Whether to add `links.gpkg`, for a GIS.
         """
         from wardrop.report.link_views import map_and_table
 
@@ -143,17 +188,31 @@ class Solution:
         write_results(place, self.summary(), tables, others)
 
     def skims(self, zones: Iterable[int | str] | None = None) -> pd.DataFrame:
-        """The `cost`, `time` and `distance` from each `origin` to each `destination`, by `mode` if there are several.
+        """Skim the loaded network between all pairs of zones, whether they have trips or not.
 
-        It holds all pairs of zones, or of the `zones` given, with or without trips. The values are 0 within a zone, and
-        infinite where there is no route. Time and distance are averages over the most likely routes.
+        Args:
+            zones: The ids of the zones to skim between. By default, all.
+
+        Returns:
+            A table with `origin`, `destination`, `cost`, `time` and `distance`, and `mode` if there are several. The
+            values are 0 within a zone, and infinite where there is no route. Time and distance are averages over the
+            most likely routes.
         """
         return self._skims_between(zones).table()
 
     def skim_matrix(
         self, of: str = "cost", *, mode: int | str | None = None, zones: Iterable[int | str] | None = None
     ) -> pd.DataFrame:
-        """One mode's `cost`, `time` or `distance` from `skims`, with the origins in the rows."""
+        """Give one skim as a matrix.
+
+        Args:
+            of: "cost", "time" or "distance".
+            mode: The mode's id, if there are several.
+            zones: The ids of the zones to skim between. By default, all.
+
+        Returns:
+            A table with the origins in its rows and the destinations in its columns.
+        """
         return self._skims_between(zones).matrix(of, mode)
 
     def _skims_between(self, zones: Iterable[int | str] | None) -> Skims:
@@ -164,31 +223,53 @@ class Solution:
         return skims_of(self.problem, self._flows)
 
     def to_geodataframe(self) -> Any:
-        """The rows of `links` as a GeoDataFrame, with each link's inputs, your own columns and its geometry."""
+        """Give the links for a GIS.
+
+        Returns:
+            The rows of `links` as a GeoDataFrame, with each link's inputs, your own columns and its geometry.
+        """
         return geodataframe(self.problem, self._flows.table("links"))
 
     def to_networkx(self) -> Any:
-        """A MultiDiGraph keyed by link id, with the inputs and results on its edges. `Problem` takes it as its links."""
+        """Give the loaded network as a networkx graph, which `Problem` also takes as its links.
+
+        Returns:
+            A MultiDiGraph keyed by link id, with the inputs and results on its edges.
+        """
         return networkx_graph(self.problem, self._flows.table("links"))
 
     def select_link(self, ids: Any, *, match: str = "any") -> "SelectLink":
-        """The pairs that use a link, as `.od`, and where else their traffic goes, as `.links`.
+        """Find the O-D pairs that use some links, and where else their traffic goes.
 
-        Of several links, a trip must use `any` or `all`, and counts once. The route flows are the most likely ones that
-        add up to the link flows, and do not depend on the table `paths`.
+        The route flows are the most likely ones that add up to the link flows, and do not depend on the table `paths`.
+
+        Args:
+            ids: A link's id, or a list of them.
+            match: Whether a trip must use "any" or "all" of the links. Either way it counts once.
+
+        Returns:
+            The selected trips by O-D pair, as `.od`, and by link, as `.links`.
         """
         from wardrop.routes.select_link import select_link
 
         return select_link(self._flows, ids, match)
 
     def sensitivity(self, of: Any, by: str, *, side: str | None = None) -> pd.Series:
-        """The derivative of one result by each link's value in a column, or by each pair's trips, as all traffic adjusts.
+        """Differentiate one result of a static equilibrium by the data, as all traffic adjusts.
 
-        `of` is "total_time", "total_cost", "total_distance", a link's id for its flow, or the weights of a sum of flows,
-        by link id or by link id and mode. `by` is a column that enters the link times, "toll", "limit" or "trips".
+        Args:
+            of: "total_time", "total_cost", "total_distance", a link's id for its flow, or the weights of a sum of
+                flows, by link id or by link id and mode.
+            by: A column that enters the volume-delay function, such as "capacity", or "toll", "limit" or "trips".
+            side: At a kink, "up" gives the derivatives for an increase, and "down" those for a decrease. Both are per
+                unit of increase, so elsewhere they are equal. By default, those whose two sides differ are NaN, with a
+                warning.
 
-        At a kink, the values whose two sides differ are NaN, with a warning. Then `side="up"` gives the derivatives for an
-        increase, and `side="down"` those for a decrease. Both are per unit of increase, so elsewhere they are equal.
+        Returns:
+            The derivatives by link id, or for "trips" by O-D pair.
+
+        Raises:
+            InputError: If the solution is dynamic, edited or not exact.
         """
         from wardrop.sensitivity.derivatives import derivatives
 
@@ -214,12 +295,17 @@ class Solution:
         return flows
 
     def plot(self, kind: str | None = None) -> "Figure":
-        """A Matplotlib figure: the network by `vc` or `delay`, the `gap` by time and iteration, or dynamic flows over `time`.
+        """Draw the result.
 
-        The default, `load`, is V/C, or the flow where links have no capacities, or the vehicles of a dynamic model.
-        The dynamic equilibrium also has `queues`, and `cumulative` arrivals and departures. A static one has
-        `sensitivity`: where more capacity lowers the total time, and where it raises it. A design has its `objective`
-        against time in place of the gap.
+        Args:
+            kind: "vc" or "delay" for a map of the network, "gap" for the convergence, or "time" for dynamic flows over
+                time. The default, "load", is V/C, or the flow where links have no capacities, or the vehicles of a
+                dynamic model. The dynamic equilibrium also has "queues", and "cumulative" arrivals and departures. A
+                static one has "sensitivity", a map of where more capacity lowers or raises the total travel time. A
+                design has "objective" in place of "gap".
+
+        Returns:
+            A Matplotlib figure.
         """
         from wardrop.report import plots
 
@@ -246,51 +332,3 @@ class Solution:
         if "decisions" in self.tables:
             head += grid(*shown_decisions(self.table("decisions"), MOST_DECISIONS))
         return head + grid("Added constraints", added) + grid("The busiest links", busiest)
-
-
-def check_solution_folder(
-    folder: Path, problem: Problem, is_edited: bool, paths: bool = True, skims: bool = False, geopackage: bool = False,
-    further: Iterable[str] = (),
-) -> None:  # fmt: skip
-    """Refuse, before solving, a folder that cannot take the files that a solution of this problem may have."""
-    instance = problem._instance
-    names = ["links.csv", "od.csv", REPORT, AS_SOLVED, *further, *FAMILIES[instance.family].result_files(instance)]
-    if isinstance(instance, StaticInstance) and not paths:
-        names.remove("paths.csv")
-    if has_map(problem):
-        names.append("links.geojson")
-    if skims:
-        check_skims(problem)
-        names += SKIM_FILES
-    if geopackage:
-        check_geopackage(problem)
-        names.append(GEOPACKAGE)
-    if is_edited:
-        names += ["constraints.csv", "variables.csv"]
-    check_results(folder, SOLUTION, names, problem._inputs)
-
-
-def provenance(
-    problem: Problem, results: Mapping[str, Any], options: Mapping[str, Any] | None = None
-) -> dict[str, Any]:
-    """Results, with the format number before them and with what they came from after them."""
-    source = {
-        **{name: text for name in ("description", "source") if (text := getattr(problem, name))},
-        **({"dialect": problem._reading.dialect} if problem._reading.dialect else {}),
-        "warnings": list(results.get("warnings", problem._warnings)),
-        "settings": {**problem.settings, **(options or {})},
-        "versions": versions(),
-        "input_hash": problem._hash(),
-    }
-    return {"format": FORMAT, "case": problem.name, **results, **source}
-
-
-@cache
-def versions() -> dict[str, str]:
-    found = {}
-    for name in ("wardrop", "pyomo", "cyipopt-wheels", "cyipopt", "casadi", "numba", "numpy", "scipy", "pandas"):
-        try:
-            found[name] = metadata.version(name)
-        except metadata.PackageNotFoundError:
-            continue
-    return found

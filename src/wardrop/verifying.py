@@ -33,11 +33,12 @@ from wardrop.problem.headers import mapping_columns, refuse_unused_mapping
 from wardrop.problem.keywords import CaseKeywords, refuse_unknown_keywords, showing_keywords
 from wardrop.problem.reading import current_reading, reading
 from wardrop.problem.static.instance import StaticInstance
+from wardrop.provenance import provenance
 from wardrop.registry import FAMILIES
 from wardrop.report.own_columns import with_own_columns
 from wardrop.report.page import banner, chosen_plot, document, facts, figures, grid, warnings
 from wardrop.report.verification_words import SHOWN_LINKS, telling_links, verification_rows
-from wardrop.solution import Solution, provenance
+from wardrop.solution import Solution
 from wardrop.solving import solve
 from wardrop.starting import tables_of
 
@@ -49,7 +50,16 @@ _LATER_COLUMNS = ("time", "volume_capacity_ratio")  # they go last, so that rele
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Verification:
-    """The verdict on given flows. `reference` is the exact solution, or None if none was asked for or reached."""
+    """The verdict of `verify` on given flows.
+
+    Attributes:
+        problem: The problem that the flows were judged against.
+        tolerance: The largest relative gap that passes.
+        certificate: What was recomputed from the given flows, as in `Solution`.
+        reference: The exact solution, or None if none was asked for or reached.
+        details: The errors against the reference (`objective_error`, `max_flow_error`, `max_cost_error`), with the
+            `notes` and `warnings`.
+    """
 
     problem: Problem
     tolerance: float
@@ -69,28 +79,43 @@ class Verification:
 
     @property
     def feasible(self) -> bool:
+        """Whether the flows carry the trips and keep to every constraint. If not, `certificate.failures` says why."""
         return self.certificate.feasible
 
     @property
     def relative_gap(self) -> float:
+        """The relative gap of the given flows, as in `Solution`."""
         return self.certificate.relative_gap
 
     @property
     def max_flow_error(self) -> float | None:
+        """The largest error in vehicles on a link whose exact flow is unique, or None without a reference."""
         return self.details["max_flow_error"]
 
     @property
     def links(self) -> pd.DataFrame:
-        """The flows with their costs, their errors, and the interval in which each exact flow must lie."""
+        """The given flows by link, with the columns of `Solution.links`.
+
+        With a reference, it adds `flow_error` and `cost_error`, and for a static model the `exact_flow`. Where it can
+        be proved, the exact flow lies between `flow_at_least` and `flow_at_most`, which need no reference.
+        """
         return self._links.copy()
 
     def summary(self) -> dict[str, Any]:
-        """The contents of `summary.json`."""
+        """Give the contents of `summary.json`.
+
+        Returns:
+            The verdict as `passed`, the certificate's figures, the errors, and the settings and versions.
+        """
         verdict = {"passed": self.passed, "tolerance": self.tolerance, **self.certificate.summary()}
         return jsonable(provenance(self.problem, {**verdict, **self.details}))
 
     def save(self, folder: str | PathLike[str]) -> None:
-        """Write `summary.json`, `links.csv` and `report.html`."""
+        """Write `summary.json`, `links.csv` and `report.html`.
+
+        Args:
+            folder: Where to write them.
+        """
         from wardrop.report.link_views import map_and_table
 
         errors = {"": self._links} if self.reference else {}
@@ -100,7 +125,15 @@ class Verification:
         write_results(place, self.summary(), {"links": self._links}, {REPORT: page})
 
     def plot(self, kind: str | None = None) -> "Figure":
-        """A Matplotlib figure: `error` or `flows` against the reference, `vc`, `load`, `delay`, or `time` if it is dynamic."""
+        """Draw the given flows.
+
+        Args:
+            kind: "error" or "flows" against the reference, "vc", "load" or "delay" as in `Solution.plot`, or "time" for
+                a dynamic model.
+
+        Returns:
+            A Matplotlib figure.
+        """
         return chosen_plot(self._plots(), kind)
 
     def _plots(self) -> dict[str, Any]:
@@ -133,11 +166,25 @@ def verify(
     edit: EditChoice | None = None,
     **changes: Unpack[CaseKeywords],
 ) -> Verification:
-    """Judge link flows: a file, a DataFrame, an array, a solution or its folder, or a dictionary of such tables.
+    """Judge link flows from anywhere: whether they are feasible, and how far they are from the exact solution.
 
-    The errors are measured against `reference`: a solution of the same problem, True to solve for one, or False.
-    With an `edit`, as `solve` takes it, the flows are judged against the edited problem, at the reference's duals.
-    Further keywords alter the case as in `load`, and `columns` applies to the flows too.
+    Args:
+        case: Any case that `load` takes.
+        flows: A file, a DataFrame with `flow` and either `link` or `from_node` and `to_node`, an array in the order of
+            the links, a solution or its folder, or a dictionary of tables by name.
+        tolerance: The largest relative gap that passes.
+        reference: What the errors are measured against: an exact solution of the same problem, True to solve for one,
+            or False for none.
+        edit: An edit as `solve` takes it. The flows are then judged against the edited problem, at the reference's
+            duals.
+        **changes: Settings and tables that replace the case's own, such as `system_optimum=True`. `load` lists them.
+            `columns` applies to the flows too.
+
+    Returns:
+        The verdict, with the gap and each link's error.
+
+    Raises:
+        InputError: If the case or the flows cannot be read, or the reference solves another problem.
     """
     refuse_unknown_keywords(verify, changes)
     with recording() as inputs, reading(), mapping_columns(changes.pop("columns", None)):

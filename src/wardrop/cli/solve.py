@@ -56,7 +56,7 @@ def solve(
 ) -> None:
     """Solve a case, and certify the result."""
     from wardrop.cli.printing import solution_text
-    from wardrop.solution import check_solution_folder
+    from wardrop.saving import check_solution_folder
     from wardrop.starting import names_files
     from wardrop.user_code import files
 

@@ -46,24 +46,35 @@ def design(
     options: Mapping[str, Any] | None = None,
     **changes: Unpack[CaseKeywords],
 ) -> Solution:
-    """Choose tolls, capacities, other columns or trips, so that the equilibrium that follows is best.
+    """Choose tolls, capacities, other link attributes or trips, so that the user equilibrium that follows is best.
 
-    `decisions` is a table or its file, with `link`, `column`, `lower` and `upper`, and perhaps a `cost` per unit above
-    the present value. The objective is the total time plus that cost, or with a `budget`, the total time within it.
-    `objective(model)` returns another to minimise, and `constraints(model)` adds or returns constraints. Either may be
-    given as "FILE.py[:NAME]". At `time_limit` seconds or on Ctrl-C, the best design so far comes back. Further
-    keywords alter the case as in `load`.
+    Args:
+        case: Any static case that `load` takes.
+        decisions: A table or its file, with `link`, `column`, `lower` and `upper`, and perhaps a `cost` per unit above
+            the present value. By default, the `decisions.csv` in the case's folder. Toll sets and `counts` need none.
+        objective: A function of the Pyomo model that returns what to minimise, or its file as "FILE.py[:NAME]". The
+            default is the total travel time plus the decisions' cost. "least-revenue", "least-largest-toll" and
+            "fewest-links" choose among the toll sets that bring about the system optimum.
+        constraints: A function of the Pyomo model that adds or returns constraints, or its file.
+        budget: The most that the decisions may cost. The default objective is then the total travel time alone.
+        counts: Traffic counts, as a table with `link` and `count`. The O-D matrix is then estimated from them, with the
+            case's own trips as the prior.
+        prior_weight: How strongly the estimated trips are held to the prior.
+        method: "exact", or a heuristic: "gradient-descent", "genetic", a `DesignHeuristic`, a function, or their file.
+        warm_start: Where the exact method starts, besides the present values: "auto" for a short descent, a heuristic,
+            "none", or given values, such as an earlier design or its table or folder.
+        starts: The number of further, random starts of the exact method.
+        time_limit: After this many seconds, or on Ctrl-C, the best design so far comes back.
+        seed: Seeds every random choice.
+        options: The options of the heuristic, or else of Ipopt.
+        **changes: Settings and tables that replace the case's own, such as `system_optimum=True`. `load` lists them.
 
-    `method` is "exact" or a heuristic: "gradient-descent", "genetic", a `DesignHeuristic`, a function, or their file.
-    `options` go to the heuristic, or else to Ipopt. The exact method begins at the present values and at `warm_start`:
-    "auto" for a short descent, a heuristic, "none", or given values, such as an earlier design or its table or folder.
-    `starts` is the number of its further, seeded starts.
+    Returns:
+        The exact equilibrium under the design. Its `objective` is the design's, and its table `decisions` has the
+        `present` and the chosen `value` of each decision.
 
-    The objectives "least-revenue", "least-largest-toll" and "fewest-links" choose among the tolls that bring about the
-    system optimum. With `counts`, a table with `link` and `count`, the trips are estimated. The case's own are the prior,
-    which `prior_weight` holds them to. Neither needs `decisions`.
-
-    The result is the exact equilibrium of the design, with the design's `objective`, and the table `decisions`.
+    Raises:
+        InputError: If the input is wrong, or the case is dynamic.
     """
     refuse_unknown_keywords(design, CaseKeywords(**changes))
     method = EXACT if names_exact(method) else method

@@ -15,10 +15,11 @@ from wardrop.differences.sides import Side
 from wardrop.differences.tables import KEPT, NOT_UNIQUE, REAL, STATES, UNKNOWN, VERDICTS, WITHIN_ERROR
 from wardrop.formats.output import FORMAT, jsonable
 from wardrop.formats.result_folder import DIFFERENCE, REPORT, destination, write_results
+from wardrop.provenance import versions
 from wardrop.report.measures import delay
 from wardrop.report.page import banner, chosen_plot, document, facts, figures, grid
 from wardrop.report.words import Rows
-from wardrop.solution import Solution, versions
+from wardrop.solution import Solution
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -30,9 +31,15 @@ _KEYS = ("link", "other_link", "from_node", "to_node", "origin", "destination", 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Difference:
-    """Two scenarios side by side. Every change is `other` less `base`. Immutable: every table is a copy.
+    """Two scenarios side by side, as `diff` returns them. Every change is `other` less `base`, and every table is a
+    copy.
 
-    A verdict is `real`, `within error` (of the two results themselves), `not unique` or `unknown`.
+    A verdict on a change is `real`, `within error` (of the two results themselves), `not unique` or `unknown`.
+
+    Attributes:
+        base: The solution of the base scenario.
+        other: The solution of the other scenario.
+        notes: What to know when reading the changes, such as how the links were matched.
     """
 
     base: Solution
@@ -48,21 +55,37 @@ class Difference:
 
     @property
     def links(self) -> pd.DataFrame:
-        """Each link's `flow_change` with its error and verdict, and the same for its time and cost."""
+        """The changes by link, with `link`, `from_node`, `to_node` and its `state`, such as `kept`, `added` or
+        `removed`.
+
+        The flow has the columns `base_flow`, `other_flow`, `flow_change`, `flow_error` and `flow_verdict`. So have
+        `time` and `cost`, and `volume_capacity_ratio` has the first three.
+        """
         return self._tables["links"].copy()
 
     @property
     def od(self) -> pd.DataFrame:
-        """Each pair's `cost_change` and `demand_change`, with their errors and verdicts."""
+        """The changes by O-D pair, with `origin`, `destination` and its `state`.
+
+        The cost has the columns `base_cost`, `other_cost`, `cost_change`, `cost_error` and `cost_verdict`, and so has
+        `demand`.
+        """
         return self._tables["od"].copy()
 
     @property
     def totals(self) -> pd.DataFrame:
-        """The total time, distance, cost and trips: of all modes together, and then of each."""
+        """The total travel time, distance, cost and trips: of all modes together, and then of each.
+
+        The columns are `total`, which names the row, and `base`, `other`, `change`, `error` and `verdict`.
+        """
         return self._tables["totals"].copy()
 
     def summary(self) -> dict[str, Any]:
-        """The contents of `summary.json`."""
+        """Give the contents of `summary.json`.
+
+        Returns:
+            The two sides, the totals, the numbers of links and O-D pairs by verdict, and the notes.
+        """
         links, od = self._tables["links"], self._tables["od"]
         summary: dict[str, Any] = {"format": FORMAT}
         for side in self._sides:
@@ -77,7 +100,11 @@ class Difference:
         return jsonable({**summary, "notes": self.notes, "versions": versions()})
 
     def save(self, folder: str | PathLike[str]) -> None:
-        """Write `summary.json`, `links.csv`, `od.csv`, `totals.csv` and `report.html`."""
+        """Write `summary.json`, `links.csv`, `od.csv`, `totals.csv` and `report.html`.
+
+        Args:
+            folder: Where to write them.
+        """
         from wardrop.report.differences import interactive_map
 
         title = f"From {self._sides[0].name} to {self._sides[1].name}"
@@ -91,7 +118,14 @@ class Difference:
         write_results(destination(Path(folder), DIFFERENCE, inputs), self.summary(), self._tables, {REPORT: page})
 
     def plot(self, kind: str | None = None) -> "Figure":
-        """A Matplotlib map of the change of `flow`, of `time` or of `volume_capacity_ratio`."""
+        """Map the changes.
+
+        Args:
+            kind: "flow" (the default), "time" or "volume_capacity_ratio".
+
+        Returns:
+            A Matplotlib figure.
+        """
         return chosen_plot(self._plots(), kind)
 
     def _plots(self) -> dict[str, Any]:

@@ -25,10 +25,20 @@ from wardrop.solving import solve
 
 @showing_keywords
 def diff(base: Solution | Case, other: Solution | Case, **changes: Unpack[SolveKeywords]) -> Difference:
-    """Set two scenarios side by side. Each is a solution, the folder of one, or a case, which is then solved.
+    """Set two scenarios side by side, and say which changes are real and which are within the error of the results.
 
-    Every change is `other` less `base`, and comes with a verdict on whether it is real. To that end a result that is not
-    exact is measured against an exact solve of its case. Further keywords alter the sides that are cases, as in `load`.
+    Every change is `other` less `base`. A result that is not exact is measured against an exact solve of its case.
+
+    Args:
+        base: A solution, the folder of a saved one, or a case, which is then solved.
+        other: The scenario to compare with it, in any of the same forms.
+        **changes: Any keywords of `solve` and `load`, for the sides that are cases.
+
+    Returns:
+        The changes by link, by O-D pair and in total.
+
+    Raises:
+        InputError: If the networks are unrelated, or one result is static and the other dynamic.
     """
     refuse_unknown_keywords(diff, SolveKeywords(**changes))
     given = {name: value for name, value in changes.items() if value is not None}

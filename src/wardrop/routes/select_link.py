@@ -22,10 +22,16 @@ _TRACE_OF_BUSIEST, _TRACE_OF_OWN = 1e-10, 1e-4
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SelectLink:
-    """The trips that use `any` or `all` of the links `ids`, as `match` says. `flow` is their number.
+    """The trips that use some links, as `Solution.select_link` returns them.
 
-    `residual` is the most by which the route flows miss a link's flow. `disproportion` is the most by which an origin's
-    split between two alternative segments differs from that of all origins, or None for logit choice. Both are in vehicles.
+    Attributes:
+        ids: The ids of the selected links.
+        match: Whether a trip must use "any" or "all" of them.
+        flow: The number of such trips.
+        residual: The most by which the route flows miss a link's flow, in vehicles.
+        disproportion: The most by which an origin's split between two alternative segments differs from that of all
+            origins, in vehicles. It is None under logit route choice.
+        warnings: Any reasons to doubt the result.
     """
 
     ids: tuple[Any, ...]
@@ -44,16 +50,24 @@ class SelectLink:
 
     @property
     def od(self) -> pd.DataFrame:
-        """The pairs that have such trips: their `flow`, all their trips as `demand`, and the `share` of those."""
+        """The O-D pairs that have such trips: `origin`, `destination`, their `flow`, all the pair's trips as `demand`,
+        and the `share` of those.
+        """
         return self._od.copy()
 
     @property
     def links(self) -> pd.DataFrame:
-        """Every link with the `flow` of these trips, and the `total_flow` of all trips."""
+        """Every `link`, with its `from_node` and `to_node`, the `flow` of these trips, and the `total_flow` of all
+        trips.
+        """
         return self._links.copy()
 
     def summary(self) -> dict[str, Any]:
-        """The figures, as they stand under `select_link` in `summary.json`."""
+        """Give the figures as they stand under `select_link` in `summary.json`.
+
+        Returns:
+            The attributes by name, and the number of O-D `pairs`.
+        """
         head = {"ids": list(self.ids), "match": self.match, "flow": self.flow, "pairs": len(self._od)}
         return head | {"residual": self.residual, "disproportion": self.disproportion, "warnings": list(self.warnings)}
 

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from wardrop.basics.frozen import Floats
-from wardrop.case import Flows, Instance
+from wardrop.case import Flows
+from wardrop.problem.assembly import Instance
 from wardrop.problem.logit.flows import LogitFlows
 from wardrop.problem.static.flows import StaticFlows
 from wardrop.problem.static.instance import StaticInstance

@@ -38,11 +38,18 @@ Tables = Mapping[str, pd.DataFrame]
 
 
 def read(folder: str | PathLike[str], *, case: Case | None = None) -> Solution:
-    """Open the result that `Solution.save` or `--out` wrote to this folder, which may have been zipped.
+    """Open a result that `Solution.save` or `--out` wrote, and recompute its certificate from its flows.
 
-    Its certificate is recomputed from its flows. A result of version 0.1.0 does not hold its case. It gives its summary
-    and its tables, and all else once `case` names the case that was solved.
-    What a result lacks, and what could not be checked, is said in `details["notes"]`.
+    Args:
+        folder: The result's folder, which may have been zipped.
+        case: The case that was solved. Only a result of version 0.1.0 needs it, since that does not hold its case.
+            Without it, such a result gives just its summary and its tables.
+
+    Returns:
+        The solution. Its `details["notes"]` say what it lacks, and what could not be checked.
+
+    Raises:
+        InputError: If the folder holds no result, or a damaged one.
     """
     if not isinstance(folder, str | PathLike):
         raise InputError(f"The folder is a {type(folder).__name__}. Give the path to which a result was saved.")

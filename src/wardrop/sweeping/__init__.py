@@ -31,12 +31,25 @@ def sweep(
     scheduler: str | None = None,
     **fixed: Unpack[SolveKeywords],
 ) -> pd.DataFrame:
-    """Solve each case at every combination of the values in `vary`, and give a row for each.
+    """Solve each case at every combination of the values in `vary`.
 
-    `vary` and the further keywords name settings, the plain arguments of `solve`, or `option.NAME`. The keywords may
-    also replace tables. A formulation, heuristic or edit may be your own, as an object or a file. With `out`,
-    each point is stored as it ends, and a rerun does only what is missing or was
-    solved by another version. The points run in `workers` local processes, or on the Dask scheduler at that address.
+    Args:
+        cases: One case or several, each as `load` takes it.
+        vary: The values to try, by name, as in `{"demand_scale": [1.0, 1.2]}`. A name is that of a setting, of an
+            argument of `solve`, or `option.NAME` for one of its `options`.
+        out: A folder in which each point is stored as it ends. A rerun solves only the points that are missing, or that
+            another version solved.
+        workers: The number of local processes. By default there is one for each core.
+        scheduler: The address of a Dask scheduler to run on instead.
+        **fixed: Any keywords of `solve` and `load`, which hold for every point.
+
+    Returns:
+        A table with a row for each point: the `case`, the varied values, `status`, `objective`, `relative_gap`,
+        `lower_bound`, `iterations`, `seconds` and the other figures of its summary. A point that failed has the status
+        `error`, and the reason under `error`.
+
+    Raises:
+        InputError: If a name is unknown, or is both fixed and varied.
     """
     refuse_unknown_keywords(sweep, [name for name in SolveKeywords(**fixed) if not name.startswith(points.OPTION)])
     given = {name: value for name, value in fixed.items() if value is not None and name != "options"}

@@ -24,8 +24,8 @@ from wardrop.loading import Case, load
 from wardrop.problem.keywords import CaseKeywords
 from wardrop.problem.settings import FAMILY_NAMES, STATIC_MODELS, Settings, check_setting, with_model_spelt_out
 from wardrop.problem.static.flows import StaticFlows
+from wardrop.provenance import versions
 from wardrop.registry import EXACT
-from wardrop.solution import versions
 from wardrop.solving import solve
 from wardrop.sweeping import code
 

@@ -10,7 +10,7 @@ from wardrop.basics.run import log
 from wardrop.formats.output import FORMAT, json_text, replace_files, too_new
 from wardrop.formats.ownership import check_writable
 from wardrop.formats.result_folder import SWEEP, check_results, destination, write_results
-from wardrop.solution import versions
+from wardrop.provenance import versions
 from wardrop.sweeping.points import Row
 
 
