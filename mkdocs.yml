@@ -101,7 +101,6 @@ plugins:
             heading_level: 3
             inherited_members: true
             members_order: source
-            merge_init_into_class: true
             separate_signature: true
             show_root_heading: true
             show_signature_annotations: true

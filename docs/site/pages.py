@@ -26,6 +26,9 @@ DOCS = ROOT / "docs"
 README = ROOT / "README.md"
 TUTORIAL = DOCS / "tutorial.ipynb"
 
+# The other public classes are only returned to users, so the reference leaves out their constructors.
+MADE_BY_USERS = {"DesignHeuristic", "Formulation", "Heuristic", "Network", "PathFlows", "Problem", "Shares"}
+
 # Code is matched too, so that a `values[row](x)` in it is not taken for a link.
 CODE_OR_LINK = re.compile(r"^```.*?^```|`[^`\n]*`|\]\((?P<target>[^)#:\s]+)(?=[#)])", re.MULTILINE | re.DOTALL)
 
@@ -116,10 +119,14 @@ def with_reference(text: str) -> str:
 
     def names(match: re.Match[str]) -> str:
         functions_first = sorted(import_module(match[1]).__all__, key=str.swapcase)
-        return "\n\n".join(f"::: {match[1]}.{name}" for name in functions_first)
+        return "\n\n".join(entry_of(match[1], name) for name in functions_first)
 
     text = re.sub(r"<!-- names of ([\w.]+) -->", names, text)
     return text.replace("<!-- help of the commands -->", "\n\n".join(map(help_of, get_command(app).commands)))
+
+
+def entry_of(module: str, name: str) -> str:
+    return f"::: {module}.{name}\n    options:\n      merge_init_into_class: {name in MADE_BY_USERS}"
 
 
 def help_of(command: str) -> str:
