@@ -85,7 +85,9 @@ def newton_step(network: Network, point: Point) -> Point | None:
 
     system = LinearOperator(jacobian.shape, product, dtype=float)
     precision = np.clip(np.sqrt(point.gap), *PRECISIONS)
-    direction = gmres(system, point.residual, rtol=precision, restart=MOST_PRODUCTS, maxiter=1)[0]
+    # From this start, even a rough solution adds exactly the missing trips, since all that GMRES adds to it are detours.
+    start = point.residual if point.missing else None
+    direction = gmres(system, point.residual, start, rtol=precision, restart=MOST_PRODUCTS, maxiter=1)[0]
     for step in STEPS[:1] if point.gap < NEARLY_EXACT else STEPS:
         if is_gentle(network, point, step * direction):
             trial = point_at(network, point.flows + step * direction, point.share, (1 - step) * point.missing)

@@ -275,3 +275,12 @@ def test_trips_may_fit_under_davidsons_capacities_on_all_routes_but_not_on_the_e
         wardrop.solve(case, routes="efficient")
     with pytest.raises(wardrop.InfeasibleError):
         wardrop.solve(case, demand_scale=2)
+
+
+@pytest.mark.parametrize("theta", [0.5, 5])
+def test_every_step_of_newtons_method_carries_the_trips(theta):
+    """Its linear systems are solved only roughly, and yet a run that ends early must balance at the nodes."""
+    problem = random_problem(0, nodes=5, powers=(1, 2, 4), logit=theta, routes="efficient")
+    for iterations in (2, 3, 4):
+        solution = wardrop.solve(problem, method="logit-newton", options={"iterations": iterations})
+        assert solution.certificate.feasible
