@@ -6,19 +6,9 @@ from wardrop.basics.errors import InputError
 
 # The kinds that the bridge states, or that constrain nothing by themselves. Any other kind may carry a condition.
 _STATED = {
-    *("Block", "Constraint", "Objective", "Var", "Expression", "Param", "Suffix"),
-    *(
-        "Set",
-        "RangeSet",
-        "SetOf",
-        "ContinuousSet",
-        "BuildAction",
-        "BuildCheck",
-        "BooleanVar",
-        "ExternalFunction",
-        "Port",
-    ),
-}
+    "Block", "Constraint", "Objective", "Var", "Expression", "Param", "Suffix",
+    "Set", "RangeSet", "SetOf", "ContinuousSet", "BuildAction", "BuildCheck", "BooleanVar", "ExternalFunction", "Port",
+}  # fmt: skip
 _REMEDIES = {
     "Complementarity": "Apply Pyomo's transformation mpec.simple_nonlinear first, or state it by constraints.",
     "Disjunction": "Solve each of its cases in turn, with that case's conditions as constraints.",

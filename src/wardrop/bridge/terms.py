@@ -1,7 +1,7 @@
 """Splits Pyomo expressions into a linear part and nonlinear terms, and groups the terms by shape.
 
-A shape is a term's tree with numbered slots for its variables and constants. A large model has many terms but few
-shapes, so each shape is differentiated once.
+A shape is a term's tree in which its variables and constants are replaced by numbers. A large model has many terms
+but few shapes, so each shape is differentiated once.
 """
 
 from dataclasses import dataclass, field
@@ -149,10 +149,10 @@ class Splitter:
             self._add_term(node, weight)
 
     def _add_term(self, node: Any, weight: float) -> None:
-        slots: dict[int, int] = {}
+        numbering: dict[int, int] = {}
         constants: list[float] = []
-        shape = self._shape(node, slots, constants)
-        if not slots:
+        shape = self._shape(node, numbering, constants)
+        if not numbering:
             self.offsets[-1] += weight * value(node)
             return
         group = self.groups.get(shape)
@@ -160,39 +160,39 @@ class Splitter:
             group = self.groups[shape] = Group()
         group.rows.append(len(self.offsets) - 1)
         group.weights.append(weight)
-        group.variables += slots
+        group.variables += numbering
         group.constants += constants
 
-    def _shape(self, node: Any, slots: dict[int, int], constants: list[float]) -> Shape:
+    def _shape(self, node: Any, numbering: dict[int, int], constants: list[float]) -> Shape:
         kind = kind_of(node)
         if kind == "variable" and not node.fixed:
-            return ("variable", slots.setdefault(self._place(node), len(slots)))
+            return ("variable", numbering.setdefault(self._place(node), len(numbering)))
         if kind == "named":
-            return self._shape(node.expr, slots, constants)
+            return self._shape(node.expr, numbering, constants)
         if kind in ("number", "constant", "variable"):
             constants.append(node if kind == "number" else value(node))
             return ("constant", len(constants) - 1)
         if kind == "power" and _is_constant(node.args[1]) and float(exponent := value(node.args[1])).is_integer():
             # Part of the shape, or the derivatives of x¹ and x⁰ at zero would be 0 × ∞.
-            return ("power", self._shape(node.args[0], slots, constants), ("literal", float(exponent)))
+            return ("power", self._shape(node.args[0], numbering, constants), ("literal", float(exponent)))
         if kind == "function" and node.getname() in FUNCTIONS:
             kind = node.getname()
         elif kind in ("function", "other"):
             if not node.is_fixed():
                 if isinstance(node, Piece):
                     test, *pieces = node.args
-                    sides = [self._shape(side, slots, constants) for side in test.args]
+                    sides = [self._shape(side, numbering, constants) for side in test.args]
                     return (
                         "if_else",
                         (_branching(test), *sides),
-                        *[self._shape(piece, slots, constants) for piece in pieces],
+                        *[self._shape(piece, numbering, constants) for piece in pieces],
                     )
                 if isinstance(node, Integral):
                     raise UnsupportedError("the integral of a volume-delay function within another function")
                 if self._takes_branches and (operation := _branching(node)):
-                    return (operation, *[self._shape(argument, slots, constants) for argument in node.args])
+                    return (operation, *[self._shape(argument, numbering, constants) for argument in node.args])
                 if isinstance(node, ExternalFunctionExpression):
                     raise UnsupportedError(f"the ExternalFunction {node.getname()}")
                 raise UnsupportedError(f"'{node.getname()}'")
-            return self._shape(value(node), slots, constants)
-        return (kind, *[self._shape(argument, slots, constants) for argument in node.args])
+            return self._shape(value(node), numbering, constants)
+        return (kind, *[self._shape(argument, numbering, constants) for argument in node.args])

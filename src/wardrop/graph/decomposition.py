@@ -9,6 +9,9 @@ from wardrop.graph.graph import Graph, Pairs
 from wardrop.graph.paths import Paths, collect
 from wardrop.graph.shortest_paths import tree_from
 
+_ROUND_OFF = 1e-15  # of a pair's trips
+_EMPTY = 1e-100  # the width of an arc without flow, which is then taken only as a last resort
+
 
 def decompose(graph: Graph, pairs: Pairs, trips: Floats, flows: Sequence[Floats], usable: Floats) -> Paths:
     """Peel paths off `flows[k]`, those of the k-th origin, widest first. Flow in cycles is left behind.
@@ -21,8 +24,8 @@ def decompose(graph: Graph, pairs: Pairs, trips: Floats, flows: Sequence[Floats]
         members = range(pairs.trees[tree], pairs.trees[tree + 1])
         for w in sorted(members, key=lambda w: trips[w]):  # so that round-off falls on the large pairs
             wanted, found = trips[w], dict[tuple[int, ...], float]()
-            while not found or wanted > 1e-15 * trips[w]:
-                narrowness = np.where(np.isinf(usable[pairs.mode[w]]), np.inf, 1 / np.maximum(left, 1e-100))
+            while not found or wanted > _ROUND_OFF * trips[w]:
+                narrowness = np.where(np.isinf(usable[pairs.mode[w]]), np.inf, 1 / np.maximum(left, _EMPTY))
                 parent = tree_from(graph, narrowness, pairs.origin[w])[1]
                 arcs, node = [], pairs.destination[w]
                 while node != pairs.origin[w]:

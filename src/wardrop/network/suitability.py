@@ -43,7 +43,7 @@ def _unfit_features(heuristic: Heuristic, instance: StaticInstance) -> str | Non
         return None
     if is_ours(heuristic.solve) and len(not_taken) == 2 and "logit" not in not_taken:
         return "takes neither " + " nor ".join(IN_WORDS[feature] for feature in not_taken)
-    reason = f"does not take {' or '.join(IN_WORDS[feature] for feature in refused)}, as this case has"
+    reason = f"does not take {' or '.join(IN_WORDS[feature] for feature in refused)}, which this case has"
     if is_ours(heuristic.solve):
         return reason
     return reason + ". If it does, add " + " and ".join(f'"{feature}"' for feature in refused) + " to its `takes`"

@@ -19,6 +19,7 @@ from wardrop.solvers.editing.expressions import is_number, terms_of
 from wardrop.solvers.editing.kinks import Kinks
 
 Term = tuple[float, Any]  # a weight, and a number, a variable or a nonlinear expression
+_ROUND_OFF = 1e-15  # of a weight: what is left when it is taken from itself
 
 
 class Row(NamedTuple):
@@ -255,7 +256,7 @@ def _without(terms: dict[int, Term], part: dict[int, Term]) -> tuple[float, dict
     rest = dict(terms)
     for key, (weight, term) in part.items():
         left = terms.get(key, (0.0, term))[0] - share * weight
-        rest[key] = (0.0 if abs(left) <= 1e-15 * abs(share * weight) else left, term)
+        rest[key] = (0.0 if abs(left) <= _ROUND_OFF * abs(share * weight) else left, term)
     return share, rest
 
 

@@ -55,7 +55,7 @@ def _check(instance: StaticInstance, formulation: Formulation, is_edited: bool) 
     for feature, words in IN_WORDS.items():
         if feature in instance.features and feature not in (*formulation.takes, *formulation.needs):
             remedy = f'If it does, add "{feature}" to its `takes`.' if is_users else "Leave the formulation out."
-            raise InputError(f"{subject} does not take {words}, as this case has. {remedy}")
+            raise InputError(f"{subject} does not take {words}, which this case has. {remedy}")
         if feature in formulation.needs and feature not in instance.features:
             raise InputError(f"{subject} needs {words}, which this case lacks. Change the case, or the formulation.")
     if instance.dispersion and formulation.conditions == "equilibrium":
