@@ -44,6 +44,7 @@ class Held:
 
 
 def default_gap(problem: Problem, formulation: "Formulation", is_edited: bool) -> float:
+    """The relative gap to reach if the user names none."""
     if formulation.conditions == "own":
         return _OWN_CONDITIONS_GAP
     gap = problem._instance.default_gap
@@ -61,7 +62,7 @@ def request_for(
     options: Mapping[str, Any] = {}, edit: Callable[[Any], object] | None = None, held: Held | None = None,
 ) -> "Request":  # fmt: skip
     """The options that the family's exact solve does not take are the solver's."""
-    taken = _option_names(FAMILIES[problem._instance.family].exact.solve)
+    taken = _option_names(FAMILIES[problem._instance.family].exact.solve)  # loads Pyomo, with the clock paused
 
     from wardrop.solvers.request import Request
     from wardrop.solvers.solver import DEFAULT, Solver
@@ -85,6 +86,7 @@ def _check_ipopt_options(options: Mapping[str, Any], ours: list[str]) -> None:
 
 
 def run_exact(problem: Problem, request: "Request", warm_start: object, options: Mapping[str, Any]) -> Outcome[Flows]:
+    """Check that the formulation fits, run the warm start, and solve from its flows."""
     instance, formulation = problem._instance, request.formulation
     exact = FAMILIES[instance.family].exact
     exact.check(instance, request)

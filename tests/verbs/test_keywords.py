@@ -8,6 +8,7 @@ import subprocess
 import sys
 from dataclasses import fields
 
+import jedi
 import pytest
 import typer
 
@@ -54,7 +55,6 @@ def test_signature_and_help_show_the_keywords(name):
 @pytest.mark.thorough
 @pytest.mark.parametrize("name", CALLS)
 def test_jedi_completes_the_keywords(name):
-    jedi = pytest.importorskip("jedi")
     project, source = jedi.Project(ROOT / "src"), f"import wardrop\nwardrop.{name}(None, None, syst"
     in_editor = jedi.Script(source, project=project, environment=jedi.InterpreterEnvironment())
     assert "system_optimum=" in [found.name for found in in_editor.complete()]

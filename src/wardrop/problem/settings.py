@@ -66,6 +66,10 @@ class Settings:
 
 def with_model_spelt_out(changes: Mapping[str, Any]) -> dict[str, Any]:
     """A model of "ue" or "so" is the static one, with `system_optimum` off or on."""
+    if full_name(changes.get("model"), ("sue", "stochastic-user-equilibrium", "logit")):
+        raise InputError(
+            "The stochastic user equilibrium needs its dispersion θ. Give --logit θ in place of the model."
+        )
     name = full_name(changes.get("model"), STATIC_MODELS)
     if name is None:
         return dict(changes)
