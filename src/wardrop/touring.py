@@ -1,7 +1,6 @@
 """`compare` with no case: a bundled case for each of five published models, with the heuristics of its paper."""
 
 import multiprocessing
-import signal
 from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor, Future
 from contextlib import contextmanager, suppress
@@ -77,9 +76,10 @@ def _started_aside(options: _Options) -> Iterator[dict[str, _Aside]]:
         return
     from loky import ProcessPoolExecutor
 
-    pool = ProcessPoolExecutor(1, initializer=signal.signal, initargs=(signal.SIGINT, signal.SIG_IGN))
-    started = {case: pool.submit(_compared, case, options) for case in _ASIDE}
+    from wardrop.bridge.startup import prepare_worker
+
+    pool = ProcessPoolExecutor(1, initializer=prepare_worker)
     try:
-        yield started
+        yield {case: pool.submit(_compared, case, options) for case in _ASIDE}
     finally:
-        pool.shutdown(kill_workers=not all(each.done() for each in started.values()))
+        pool.shutdown(kill_workers=True)

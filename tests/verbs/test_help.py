@@ -63,7 +63,7 @@ def test_an_option_stands_in_its_group(cli):
         ("--output", ["--out"]),
         ("--algorithm=msa", ["--method"]),
         ("--tolerance", ["--gap"]),
-        ("--time", ["--time-limit", "--time-unit"]),
+        ("--timeout", ["--time-limit"]),
         ("--verbose", []),
     ],
 )

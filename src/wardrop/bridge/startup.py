@@ -1,4 +1,7 @@
-"""Shortens the start of the command's own process. The library leaves its user's Pyomo as it is."""
+"""Shortens the start of our own processes. The library leaves its user's Pyomo as it is."""
+
+import signal
+import threading
 
 from pyomo.common import dependencies
 
@@ -11,3 +14,11 @@ def spare_unused_imports() -> None:
     hooks = getattr(getattr(dependencies, "DeferredImportCallbackFinder", None), "_callbacks", {})
     for library in ("scipy", "matplotlib"):
         hooks.pop(library, None)
+
+
+def prepare_worker() -> None:
+    """For a process that leaves Ctrl-C to its parent, which may then kill it."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    spare_unused_imports()
+    # Pyomo's own lock is a semaphore of the system, of which Python warns if its process is killed.
+    dependencies.capture_output_lock = threading.Lock()

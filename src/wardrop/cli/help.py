@@ -1,11 +1,11 @@
 """The help of the commands: options in groups, the names that they take, and suggestions for a mistyped flag."""
 
-import difflib
 import textwrap
-from collections.abc import Collection
 from typing import Any
 
 from typer.core import TyperCommand
+
+from wardrop.basics.names import nearest
 
 FLOWS = "The flows to judge"
 METHOD = "How to solve"
@@ -35,24 +35,13 @@ FORMULATIONS = {
 }
 
 _WIDEST_FLAG = 25  # characters: a longer flag has its text on the next line
-_SIMILAR = 0.7  # difflib's ratio, below which a name is more likely another word than a slip of the hand
-_SHORTEST_PART = 3  # letters: fewer would be part of too many flags
-# What other assignment programs call our flags.
+# Words that mean a flag only on the command line. Those that Python shares are in `basics.names`.
 _OTHER_NAMES = {
-    "algorithm": "method",
-    "heuristic": "method",
+    "output": "out",
     "tol": "gap",
     "tolerance": "gap",
     "gap": "tolerance",
-    "timeout": "time-limit",
-    "max-time": "time-limit",
     "max-iter": "option",
-    "max-iterations": "option",
-    "iterations": "option",
-    "network": "links",
-    "trips": "demand",
-    "theta": "logit",
-    "so": "system-optimum",
     "jobs": "workers",
 }
 
@@ -89,8 +78,9 @@ class Command(TyperCommand):
                 raise
             typed = vars(error)["option_name"]
         names = [flag for each in self.get_params(ctx) for flag in (*each.opts, *each.secondary_opts)]
-        near = nearest_flags(typed, [name.removeprefix("--") for name in names if name.startswith("--")])
-        hint = f" Did you mean {' or '.join(f'--{name}' for name in near)}?" if near else ""
+        known, word = [name.removeprefix("--") for name in names if name.startswith("--")], typed.lstrip("-")
+        meant = _OTHER_NAMES[word] if _OTHER_NAMES.get(word) in known else nearest(word, known)
+        hint = f" Did you mean --{meant}?" if meant else ""
         return ctx.fail(f"There is no option {typed}.{hint}")
 
 
@@ -103,17 +93,3 @@ def _listed(rows: list[tuple[str, str]], width: int) -> str:
         beside = wrapped.pop(0) if len(term) <= _WIDEST_FLAG else ""
         lines += [f"  {term:{indent - 2}}{beside}".rstrip(), *(" " * indent + line for line in wrapped)]
     return "".join(f"{line}\n" for line in lines)
-
-
-def nearest_flags(typed: str, names: Collection[str]) -> list[str]:
-    """The names, without their dashes, that were most likely meant. It is better to give none than a wrong one."""
-    word = typed.lstrip("-").lower().replace("_", "-")
-    if word in names:
-        return [word]
-    if _OTHER_NAMES.get(word) in names:
-        return [_OTHER_NAMES[word]]
-    if len(word) >= _SHORTEST_PART:
-        longer = [name for name in names if name.startswith(word) or name.endswith(f"-{word}")]
-        if longer:
-            return longer
-    return difflib.get_close_matches(word, names, 1, _SIMILAR) or [name for name in names if word.startswith(name)]
