@@ -28,8 +28,8 @@ def measure(cache: str) -> str:
         time.sleep(_POLL_SECONDS)
     if process.returncode:
         sys.exit(f"The command ended with status {process.returncode}.")
-    own = cpu.pop(process.pid)
-    return f"{time.perf_counter() - started:.1f} s on the clock; CPU {own:.1f} s, and {sum(cpu.values()):.1f} s in other processes"
+    seconds, own = time.perf_counter() - started, cpu.pop(process.pid)
+    return f"{seconds:.1f} s on the clock; CPU {own:.1f} s, and {sum(cpu.values()):.1f} s in other processes"
 
 
 if __name__ == "__main__":
