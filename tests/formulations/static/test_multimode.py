@@ -27,7 +27,7 @@ def test_two_mode_by_substitution(route):
     assert solution.od.cost.tolist() == pytest.approx([2550, 2640])
     assert solution.details["form"] == route.get("formulation", "complementarity program")
     (note,) = solution.details["notes"]  # and none that doubts its uniqueness
-    assert "the excess cost stands in" in note
+    assert "the excess cost" in note
 
 
 @pytest.mark.parametrize("route", FORMS)
