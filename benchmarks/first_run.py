@@ -2,7 +2,7 @@
 
 python benchmarks/first_run.py
 
-It uses two processes. On two idle cores, the time on the clock is about the CPU time of the busier one.
+On two idle cores it uses two processes, and the time on the clock is about the CPU time of the busier one.
 """
 
 import os

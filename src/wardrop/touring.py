@@ -21,7 +21,7 @@ _HEURISTICS = {
     "eight-links-dynamic": ["iterated-lp", "genetic"],
 }
 # These are half of a first run's work, and share little compiled code with the others. Numba compiles one function at a
-# time in a process, so they get a second one.
+# time in a process, so they are done in other processes.
 _ASIDE = ("two-peaks", "eight-links-dynamic")
 
 
@@ -48,6 +48,12 @@ def tour(gap: float | None, time_limit: float | None, seed: int) -> Comparison:
     return joined({case: done[case] for case in _HEURISTICS if case in done})
 
 
+def is_cut_short(comparison: Comparison) -> bool:
+    """Whether it is a tour that lacks some of its runs."""
+    runs = sum(1 + len(heuristics) for heuristics in _HEURISTICS.values())
+    return bool(comparison._cases) and len(comparison.solutions) < runs
+
+
 def _compared(case: str, options: _Options) -> tuple[Comparison, bool]:
     """Also whether Ctrl-C ended it. The warnings are about our own cases, so they stay in the results and are not logged."""
     with quietly():
@@ -61,7 +67,7 @@ _Aside = Future[tuple[Comparison, bool]]
 
 
 def _result(started: _Aside | None, case: str, options: _Options) -> tuple[Comparison, bool]:
-    """If the second process has died, its work is done here."""
+    """If the other process has died, its work is done here."""
     if started is not None:
         with suppress(BrokenExecutor):
             return started.result()
@@ -70,7 +76,7 @@ def _result(started: _Aside | None, case: str, options: _Options) -> tuple[Compa
 
 @contextmanager
 def _started_aside(options: _Options) -> Iterator[dict[str, _Aside]]:
-    """The cases that a second process has taken on, if there is a core for one. It leaves Ctrl-C to this one."""
+    """The cases that other processes have taken on, one process to each further core. They leave Ctrl-C to this one."""
     if thread_count() == 1 or multiprocessing.current_process().daemon:  # a daemon may start no process
         yield {}
         return
@@ -78,7 +84,7 @@ def _started_aside(options: _Options) -> Iterator[dict[str, _Aside]]:
 
     from wardrop.bridge.startup import prepare_worker
 
-    pool = ProcessPoolExecutor(1, initializer=prepare_worker)
+    pool = ProcessPoolExecutor(min(thread_count() - 1, len(_ASIDE)), initializer=prepare_worker)
     try:
         yield {case: pool.submit(_compared, case, options) for case in _ASIDE}
     finally:

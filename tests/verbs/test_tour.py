@@ -48,6 +48,12 @@ def test_total_travel_time_stands_where_there_is_no_objective(cli):
     assert ("total travel time" in header, "objective" in header, total in exact) == (True, False, True)
 
 
+def test_a_tour_that_lacks_cases_exits_with_1(static_tour, cli, monkeypatch):
+    monkeypatch.setattr("wardrop.comparing.tour", lambda *_: static_tour)
+    result = cli("compare")
+    assert (result.status, result.out.strip()) == (1, repr(static_tour))
+
+
 def test_the_work_of_a_process_that_died_is_done_here():
     died = Future()
     died.set_exception(BrokenExecutor())

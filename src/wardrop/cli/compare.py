@@ -63,6 +63,7 @@ def compare(
     """
     from wardrop.cli.printing import comparison_text
     from wardrop.formats.result_folder import COMPARISON, REPORT, check_results
+    from wardrop.touring import is_cut_short
 
     with working(as_json):
         table = decisions or of_design or None
@@ -80,4 +81,6 @@ def compare(
     solutions = comparison.solutions.values()
     was_interrupted = any(solution.details.get("stopped") == "interrupted" for solution in solutions)
     is_solved = all(solution.status != "not_converged" for solution in solutions if solution.method == "exact")
-    finish(comparison, comparison_text, out, as_json, is_solved and not was_interrupted)
+    finish(
+        comparison, comparison_text, out, as_json, is_solved and not was_interrupted and not is_cut_short(comparison)
+    )

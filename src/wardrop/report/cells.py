@@ -35,7 +35,7 @@ def _digits(column: str) -> int:
     """Methods are told apart by the late digits of their objectives and flows. Of the rest, the size is enough."""
     if "error" in column:
         return 3
-    if "objective" in column or column == "total_time":
+    if "objective" in column or column in ("lower_bound", "total_time"):
         return 12
     is_quantity = column in ("count", "lower", "upper", "present") or column.startswith(("value", "base", "other"))
     return 7 if is_quantity or "flow" in column or "change" in column else 3
