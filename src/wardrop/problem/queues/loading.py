@@ -6,7 +6,7 @@ from link to link at the end of each tick, a small part of a step, and are strai
 
 from dataclasses import dataclass
 from functools import cached_property
-from operator import itemgetter
+from typing import NamedTuple
 
 import numpy as np
 
@@ -61,8 +61,12 @@ def place_of(entered: Floats, left: float, front: int, tick: int) -> tuple[int, 
 
 
 @compiled
-def _load(roads: Roads, first: Ints, legs: Ints, counts: Floats, entered: Floats, left: Floats, length: float) -> int:
-    """Link a carries the legs `legs[first[a]:first[a + 1]]`. `counts[tick, leg]` enter a leg, and go on to leg + 1.
+def _load(
+    roads: Roads, first: Ints, columns: Ints, counts: Floats, entered: Floats, left: Floats, length: float
+) -> int:
+    """A column of `counts` is one route on one link, and link a has `columns[first[a]:first[a + 1]]`.
+
+    The vehicles `counts[tick, column]` have entered that link, and go on to the next column.
 
     Returns the tick by which all have arrived, or 0 if the arrays end before that.
     """
@@ -70,47 +74,47 @@ def _load(roads: Roads, first: Ints, legs: Ints, counts: Floats, entered: Floats
     short = used[roads.free_flow[used] < length]
     fronts = np.zeros(len(entered), np.int64)
     for tick in range(1, len(counts)):
-        for leg in legs:
-            counts[tick, leg + 1] = counts[tick - 1, leg + 1]
+        for column in columns:
+            counts[tick, column + 1] = counts[tick - 1, column + 1]
         for link in used:
             entered[link, tick] = entered[link, tick - 1]
         for turn in range(_MOST_PASSES):
             has_changed = False
             for link in short if turn else used:
-                own = legs[first[link] : first[link + 1]]
+                own = columns[first[link] : first[link + 1]]
                 if turn:
                     entered[link, tick] = _total(counts[tick], own)
                 left[link, tick] = left_by(roads, link, entered[link], left[link, tick - 1], tick, length)
                 front, share = place_of(entered[link], left[link, tick], fronts[link], tick)
                 if front + 1 == tick and not turn:
                     share = 0.0  # this tick's own inflow is not known yet
-                for leg in own:
-                    count = counts[front, leg] + share * (counts[front + 1, leg] - counts[front, leg])
-                    has_changed |= abs(count - counts[tick, leg + 1]) > _ROUND_OFF * count
-                    counts[tick, leg + 1] = count
+                for column in own:
+                    count = counts[front, column] + share * (counts[front + 1, column] - counts[front, column])
+                    has_changed |= abs(count - counts[tick, column + 1]) > _ROUND_OFF * count
+                    counts[tick, column + 1] = count
             if turn and not has_changed:
                 break
         for link in used:
-            entered[link, tick] = _total(counts[tick], legs[first[link] : first[link + 1]])
+            entered[link, tick] = _total(counts[tick], columns[first[link] : first[link + 1]])
             fronts[link] = place_of(entered[link], left[link, tick], fronts[link], tick)[0]
-        if _have_arrived(counts, legs, tick):
+        if _have_arrived(counts, columns, tick):
             return tick
     return 0
 
 
 @compiled
-def _total(counts: Floats, legs: Ints) -> float:
+def _total(counts: Floats, columns: Ints) -> float:
     total = 0.0
-    for leg in legs:
-        total += counts[leg]
+    for column in columns:
+        total += counts[column]
     return total
 
 
 @compiled
-def _have_arrived(counts: Floats, legs: Ints, tick: int) -> bool:
-    """The last row holds the trips of each route, in the column of its first leg."""
-    for leg in legs:  # noqa: SIM110  (Numba compiles no generator)
-        if counts[tick, leg + 1] < max(counts[-1, leg], counts[tick, leg]) * (1 - 1e-10):
+def _have_arrived(counts: Floats, columns: Ints, tick: int) -> bool:
+    """The last row holds the trips of each route, in the column of its first link."""
+    for column in columns:  # noqa: SIM110  (Numba compiles no generator)
+        if counts[tick, column + 1] < max(counts[-1, column], counts[tick, column]) * (1 - 1e-10):
             return False
     return True
 
@@ -232,7 +236,16 @@ class Loading:
         return clock.step * (np.arange(clock.steps)[:, None] + (np.arange(_SAMPLES) + 0.5) / _SAMPLES)
 
 
-class _Legs:
+class _Loaded(NamedTuple):
+    """The tick by which all have arrived, or 0, and the cumulative counts: by route and link, into each link and out of it."""
+
+    last: int
+    counts: Floats
+    entered: Floats
+    left: Floats
+
+
+class _UsedRoutes:
     """The used routes as columns of counts: one for each link of a route, and one more for its arrivals."""
 
     def __init__(self, instance: QueueInstance, routes: Paths, flow: Floats) -> None:
@@ -242,23 +255,22 @@ class _Legs:
         self.columns = np.arange(len(self.route)) + self.route
         self.width = len(self.columns) + len(self.flow)
 
-    def load(self, steps: int, ticks: int) -> tuple[int, Floats, Floats, Floats]:
-        """The tick by which all have arrived, or 0, and the counts: into each leg, into each link and out of it."""
+    def load(self, steps: int, ticks: int) -> _Loaded:
         instance, arcs, links = self.instance, self.routes.arcs, self.instance.graph.arcs
         counts, firsts = np.zeros((steps * ticks + 1, self.width)), self.columns[self.routes.start[:-1]]
         departed = np.cumsum(np.repeat(self.flow.T / ticks, ticks, axis=0), axis=0)
         counts[1 : len(departed) + 1, firsts] = departed
         counts[len(departed) :, firsts] = departed[-1]
         entered, left = np.zeros((2, links, len(counts)))
-        first, legs = offsets(np.bincount(arcs, minlength=links)), self.columns[np.argsort(arcs, kind="stable")]
-        last = _load(instance.roads, first, legs, counts, entered, left, instance.clock.step / ticks)
-        return last, counts, entered, left
+        first, columns = offsets(np.bincount(arcs, minlength=links)), self.columns[np.argsort(arcs, kind="stable")]
+        last = _load(instance.roads, first, columns, counts, entered, left, instance.clock.step / ticks)
+        return _Loaded(last, counts, entered, left)
 
 
 def load_routes(instance: QueueInstance, routes: Paths, flow: Floats) -> Loading:
     """Load `flow[route, step]`, which leaves evenly within its step, until all have arrived."""
-    clock, legs = instance.clock, _Legs(instance, routes, flow)
-    steps, last, width = clock.steps, 0, legs.width + 2 * instance.graph.arcs
+    clock, used = instance.clock, _UsedRoutes(instance, routes, flow)
+    steps, last, width = clock.steps, 0, used.width + 2 * instance.graph.arcs
     while not last:
         ticks = next((n for n in _TICKS if n * steps * width <= _MOST_COUNTS), 1)
         if steps > clock.steps and steps * width > _MOST_COUNTS:
@@ -266,7 +278,9 @@ def load_routes(instance: QueueInstance, routes: Paths, flow: Floats) -> Loading
                 f"The queues last beyond {steps // 2 * clock.step:g} {clock.unit}s, which is too many steps to follow. "
                 "Check the units of the times, capacities and trips, or lengthen --step and --horizon."
             )
-        last, entered, left = itemgetter(0, 2, 3)(legs.load(steps, ticks))
+        loaded = used.load(steps, ticks)
+        last, entered, left = loaded.last, loaded.entered, loaded.left
+        del loaded  # its counts are by far the largest array
         steps *= 2
     end = max(last, clock.steps * ticks) + 1
     entered[:, last:] = left[:, last:] = entered[:, [last]]
@@ -275,9 +289,9 @@ def load_routes(instance: QueueInstance, routes: Paths, flow: Floats) -> Loading
 
 def inflows_by_destination(instance: QueueInstance, routes: Paths, flow: Floats) -> Floats:
     """[step, link, destination], when what enters a link in a step is spread evenly over it."""
-    legs, steps = _Legs(instance, routes, flow), instance.clock.steps
-    by_leg = np.maximum(np.diff(legs.load(steps, 1)[1][:, legs.columns], axis=0), 0.0)
+    used, steps = _UsedRoutes(instance, routes, flow), instance.clock.steps
+    by_column = np.maximum(np.diff(used.load(steps, 1).counts[:, used.columns], axis=0), 0.0)
     inflow = np.zeros((steps, instance.graph.arcs, len(instance.destinations)))
-    destination = instance.pair_destination[legs.routes.pair[legs.route]]
-    np.add.at(inflow.reshape(steps, -1).T, legs.routes.arcs * inflow.shape[2] + destination, by_leg.T)
+    destination = instance.pair_destination[used.routes.pair[used.route]]
+    np.add.at(inflow.reshape(steps, -1).T, used.routes.arcs * inflow.shape[2] + destination, by_column.T)
     return inflow
