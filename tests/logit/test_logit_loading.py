@@ -63,8 +63,6 @@ def test_the_compiled_loading_and_the_certificates_agree(seed, routes, theta):
     loading = compiled.Loading(logit, costs)
     for row, mode in enumerate(logit.mode):
         assert loading.by_destination[row] == pytest.approx(reload(logit, row, costs[mode]).flows, rel=1e-9, abs=1e-290)
-    assert np.array_equal(np.isfinite(loading.log_choice), logit.usable)
-    assert np.exp(loading.log_choice) == pytest.approx(loading.choice, rel=1e-12, abs=1e-300)
 
 
 @pytest.mark.parametrize("keeps_factors", [True, False])

@@ -9,7 +9,6 @@ import wardrop
 from wardrop.basics.run import Run
 from wardrop.designing.reading import decisions_table, problem_for
 from wardrop.designing.task import DesignTask
-from wardrop.sensitivity.linearised import Linearised
 
 from support import public
 
@@ -93,17 +92,6 @@ def test_anaheim(by):
         change = STEP * cells(case, by) * (np.arange(len(values)) == row)
         above, below = (value(solved(case, by, side * change), "total_time") for side in (1, -1))
         assert values[row] == pytest.approx((above - below) / (2 * change[row]), rel=1e-5)
-
-
-@pytest.mark.parametrize("features", ["asymmetric+limits", "exponential+turns"])
-def test_the_adjoint_is_the_transpose_of_the_response(features):
-    flows, rng = solved(crossed(features, 0))._flows, np.random.default_rng(0)
-    linear, (weights, prices) = Linearised(flows), rng.normal(size=(2, *flows.arcs.shape))
-    trips = rng.normal(size=len(flows.trips))
-    by_prices, by_trips = linear.adjoint(weights)
-    assert (weights * linear.response(prices, trips)).sum() == pytest.approx(
-        (by_prices * prices).sum() + by_trips @ trips
-    )
 
 
 @pytest.mark.parametrize(

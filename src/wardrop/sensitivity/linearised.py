@@ -47,7 +47,7 @@ class Effects(NamedTuple):
 
 
 class Linearised:
-    """`adjoint` gives one result's derivatives by everything, and `response` all flows' derivatives by one thing.
+    """`adjoint` gives one result's derivatives by everything at once.
 
     Prices are what travellers minimise: costs, or in the system optimum marginal costs.
     """
@@ -73,25 +73,8 @@ class Linearised:
         by = self.backward(Effects(np.ravel(weights), np.zeros(np.size(weights)), np.zeros(len(self.holds.arc))))
         return by.prices.reshape(self.flows.arcs.shape), self.trips.rises * self.trips.along(by.flows)
 
-    def response(self, added_prices: Floats | None = None, added_trips: Floats | None = None) -> Floats:
-        """The change of the flows, as [mode, arc], per unit of these additions to the prices and to each pair's trips."""
-        nothing = np.zeros(self.flows.arcs.size)
-        prices = nothing if added_prices is None else np.ravel(added_prices)
-        forced = nothing if added_trips is None else self.trips.load(self.trips.rises * added_trips)
-        return self.forward(Causes(prices, forced, np.zeros(len(self.holds.arc)))).flows.reshape(self.flows.arcs.shape)
-
-    def forward(self, causes: Causes) -> Effects:
-        holds, held, multipliers = self.holds, self.held, np.zeros(len(self.holds.arc))
-        prices = causes.prices
-        flows = causes.flows - self._leaving(self.stiffened @ causes.flows + prices, transposed=False)
-        if len(held):
-            multipliers[held] = linalg.lu_solve(self._coupling, (holds.rows @ flows - causes.levels)[held])
-            prices = prices + holds.pushes @ multipliers
-            flows = flows - self._leaving(holds.pushes @ multipliers, transposed=False)
-        return Effects(flows, self.stiffened @ flows + prices, multipliers + self._springs * (holds.rows @ flows))
-
     def backward(self, weights: Effects) -> Causes:
-        """The transpose of `forward`."""
+        """The derivatives by every cause of the result that these weights make of the effects."""
         holds, held, by_levels = self.holds, self.held, np.zeros(len(self.holds.arc))
         on_flows = weights.flows + self._transpose @ weights.prices
         on_flows = on_flows + (self._springs * weights.multipliers) @ holds.rows

@@ -52,15 +52,6 @@ class Loading:
         """The flows as [row, arc]."""
         return self.passing[:, self.logit.chains.forward.tail] * self.choice
 
-    @cached_property
-    def log_choice(self) -> Floats:
-        """The logarithm of `choice`, which is finite on every usable arc, even where `choice` underflows to zero."""
-        logit, graph = self.logit, self.logit.chains.forward
-        with np.errstate(invalid="ignore", divide="ignore"):
-            excess = self.costs[logit.mode] + self.values[:, graph.head] - self.values[:, graph.tail]
-            logarithm = np.where(self.choice > np.finfo(float).tiny, np.log(self.choice), -logit.theta * excess)
-        return np.where(logit.usable, logarithm, -np.inf)
-
     def derivative(self, change: Floats) -> Floats:
         """How fast the flows change as the costs move along `change[mode, arc]`.
 
