@@ -7,6 +7,7 @@ from scipy.optimize import brentq
 
 import wardrop
 
+from static_cases import crossed
 from support import linear_links, random_problem, trips
 
 FORMULATIONS = ["path", "origin", "complementarity", "diagonalisation"]
@@ -114,3 +115,16 @@ def test_a_tie_with_a_constant_link():
     solution = wardrop.solve(wardrop.Problem(links, trips((15, 16, 4200))))
     assert solution.status == "optimal"
     assert solution.links.flow[1] < 0.2  # below this, floating point cannot tell its cost from the constant link's
+
+
+@pytest.mark.parametrize(
+    ("case", "features"),
+    [(3, ("tolls", "limits")), (19, ("limits",)), (29, ("limits", "modes")), (29, ("limits", "elastic"))],
+    ids=str,
+)
+def test_queueing_delays_that_swing_between_rounds_come_to_rest(case, features):
+    """Each restricted model leaves the delays of these cases open, so the paths that confine them must not be dropped."""
+    problem = crossed(case, features)
+    warm, cold = wardrop.solve(problem), wardrop.solve(problem, warm_start=None)
+    assert (warm.status, cold.status) == ("optimal", "optimal")
+    assert warm.objective == pytest.approx(cold.objective, rel=1e-11)

@@ -31,6 +31,9 @@ _EMPTY = 1e-6  # of the largest flow
 # A side constraint's dual need not be unique. Empty paths that cost up to _SPARE more than the least confine it, and so
 # are kept once the gap is below _SPARE_FROM.
 _SPARE, _SPARE_FROM = 0.05, 1e-4
+# Such duals can also swing between rounds, each of which drops the paths that the next one lacks. So after this many
+# rounds without a better certificate, no path is dropped.
+_MAY_CYCLE = 2
 
 
 def generate(
@@ -64,7 +67,8 @@ def _generate(kind: type[Restricted], flows: StaticFlows, request: Request, is_p
     rounds = best_round = stalls = 0
     kept: Restricted | None = request.built
     while not run.stopped and rounds - best_round < _PATIENCE and rounds < _MOST_ROUNDS:
-        solved_before, (extended, added) = solved, _with_cheaper_paths(flows, distance)
+        may_drop = not (_has_side_constraints(flows) and rounds - best_round >= _MAY_CYCLE)
+        solved_before, (extended, added) = solved, _with_cheaper_paths(flows, distance, may_drop)
         if solved and not added:
             break
         if rounds and not certificate.feasible and _is_settled(certificate, added):
@@ -137,8 +141,8 @@ def _certified(flows: StaticFlows, restricted: Restricted, request: Request) -> 
     return flows, certificate
 
 
-def _with_cheaper_paths(flows: StaticFlows, gap: float) -> tuple[StaticFlows, bool]:
-    """Add each pair's shortest path, and drop the paths that are both costly and as good as empty."""
+def _with_cheaper_paths(flows: StaticFlows, gap: float, may_drop: bool) -> tuple[StaticFlows, bool]:
+    """Add each pair's shortest path. If it `may_drop`, drop the paths that are both costly and as good as empty."""
     instance, paths = flows.instance, flows.paths
     assert paths is not None
     found = pair_gaps(flows).cheaper
@@ -148,10 +152,14 @@ def _with_cheaper_paths(flows: StaticFlows, gap: float) -> tuple[StaticFlows, bo
         prices = prices - np.where(flows.arcs < _EMPTY * flows.arcs.max(), np.maximum(flows.charges, 0.0), 0.0)
     excess = (paths.costs(instance.pairs.mode, prices) - least) / np.maximum(np.abs(least), 1e-100)
     share = paths.flow / np.maximum(flows.trips[paths.pair], 1e-300)
-    too_costly = max(gap, _SPARE if (instance.has_limits or flows.edit) and gap < _SPARE_FROM else 1e-12)
-    keep = share >= np.minimum(excess - too_costly, 1e-3 * gap + 1e-15)
+    too_costly = max(gap, _SPARE if _has_side_constraints(flows) and gap < _SPARE_FROM else 1e-12)
+    keep = share >= np.minimum(excess - too_costly, 1e-3 * gap + 1e-15) if may_drop else np.ones(len(share), dtype=bool)
     paths = paths.merged(keep, found).scaled_to(flows.trips)
     return replace(flows, arcs=instance.load(paths), paths=paths), len(found.arcs) > 0
+
+
+def _has_side_constraints(flows: StaticFlows) -> bool:
+    return flows.instance.has_limits or flows.edit is not None
 
 
 def _is_settled(certificate: Certificate, added: bool) -> bool:
