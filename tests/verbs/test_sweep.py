@@ -90,7 +90,12 @@ def test_a_point_that_kills_its_process_is_a_row(monkeypatch):
 
 @pytest.mark.parametrize(
     ("vary", "words"),
-    [({"demand_scal": [1]}, "Did you mean"), ({"seed": []}, "0 points"), ({"seed": [[1]]}, "numbers or text")],
+    [
+        ({"demand_scal": [1]}, "Did you mean"),
+        ({"iterations": [1]}, "write option.iterations"),
+        ({"seed": []}, "0 points"),
+        ({"seed": [[1]]}, "numbers or text"),
+    ],
 )
 def test_a_bad_grid(vary, words):
     with pytest.raises(wardrop.InputError, match=words):

@@ -75,7 +75,8 @@ def grid(cases: list[Case], vary: Mapping[str, Iterable[Any]], fixed: Mapping[st
         if name in _OF_LOADING:
             raise InputError(f"{name} is no setting, and cannot be varied. Give a list of cases that differ in it.")
         if name not in (*_SETTINGS, *_ARGUMENTS) and not name.startswith(OPTION):
-            raise unknown("setting or argument", name, (*_SETTINGS, *_ARGUMENTS, OPTION + "NAME"))
+            refusal = unknown("setting or argument", name, (*_SETTINGS, *_ARGUMENTS))
+            raise InputError(f"{refusal} If it is an option of the heuristic or the solver, write {OPTION}{name}.")
         if name in fixed:
             raise InputError(f"{name} is both fixed and varied. Leave out one of the two.")
     if not 0 < (count := len(cases) * np.prod([float(len(v)) for v in values.values()])) <= MAX_POINTS:
