@@ -4,8 +4,10 @@ import os
 import re
 import shlex
 import shutil
+import tomllib
 
 import pytest
+import yaml
 
 from support import ROOT
 
@@ -58,3 +60,8 @@ def test_every_page_is_in_the_navigation_of_the_site():
     listed = re.findall(r"^ +- ([\w-]+)\.md$", (ROOT / "mkdocs.yml").read_text("utf-8"), re.MULTILINE)
     pages = [page.stem for page in (ROOT / "docs").iterdir() if page.suffix in (".md", ".ipynb")]
     assert sorted(listed) == sorted(pages)
+
+
+def test_the_citation_names_this_version():
+    citation = yaml.safe_load((ROOT / "CITATION.cff").read_text("utf-8"))
+    assert citation["version"] == tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]["version"]

@@ -27,7 +27,10 @@ class _Announcing(event.Listener):
     def on_start(self, _: object) -> None:
         if not self._has_spoken:
             self._has_spoken = True
-            log.info("Compiling. This happens once after installing, and takes some seconds.", extra={"always": True})
+            log.info(
+                "Compiling. This happens once for each kind of model, and may take half a minute.",
+                extra={"always": True},
+            )
 
     def on_end(self, _: object) -> None:
         pass
