@@ -23,6 +23,7 @@ _MOST_VECTOR_LINES = 1000  # more are drawn as pixels, to keep the page small
 _WIDTH = 8.3  # inches of a figure that are left for the maps, beside the colour bar
 _MARGIN = 0.06  # of the network's extent, around a map of arrows
 _SHARE_OF_ROOM = 0.18  # a marker's radius ÷ the distance to the next node, so that most of a link stays in sight
+_LETTER_WIDTH = 0.6  # of the size of the font, to tell whether a node's label fits its marker
 # These sizes are in points.
 _SMALLEST_LABELLED = 5.5  # a marker of a smaller radius has its label beside it
 _SHORTEST_ARROW = 5.0  # a shorter link is drawn as a ring around its place
@@ -182,9 +183,10 @@ def _draw_nodes(panel: Axes, drawing: Drawing, point: float) -> list[Circle]:
     for node, ((x, y), radius) in zip(drawing.node_ids, places, strict=True):
         if not np.isfinite([x, y]).all():
             continue
-        if radius >= _SMALLEST_LABELLED * point:
-            panel.text(x, y, node[:12], ha="center", va="center", size=max(0.85 * radius / point, 6), zorder=4, **TEXT)
+        label, size = node[:12], max(0.85 * radius / point, 6)
+        if radius >= _SMALLEST_LABELLED * point and _LETTER_WIDTH * size * len(label) <= 2 * radius / point:
+            panel.text(x, y, label, ha="center", va="center", size=size, zorder=4, **TEXT)
         else:
             aside = radius + _LANE * point
-            panel.text(x - aside, y + aside, node[:12], ha="right", va="center", size=0.85 * largest, zorder=4, **TEXT)
+            panel.text(x - aside, y + aside, label, ha="right", va="center", size=0.85 * largest, zorder=4, **TEXT)
     return [Circle(place, radius, transform=panel.transData) for place, radius in places]
