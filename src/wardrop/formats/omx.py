@@ -12,6 +12,7 @@ import pandas as pd
 from wardrop.basics.errors import InputError, counted
 from wardrop.basics.frozen import Floats
 from wardrop.formats.inputs import note_input
+from wardrop.formats.kinds import library
 from wardrop.problem.reading import note_matrix, warn
 from wardrop.problem.survey import fact
 from wardrop.problem.table import Table
@@ -29,10 +30,7 @@ def is_omx(path: Path) -> bool:
 
 
 def read_omx(path: Path) -> Table:
-    try:
-        import h5py
-    except ImportError:
-        raise InputError(f'{path}: reading OMX needs h5py. Install it with: pip install "wardrop[omx]"') from None
+    h5py = library("h5py", "omx", path)
     file, matrix, lookup = _NAME.findall(str(path))[0]
     if not Path(file).is_file():
         raise InputError(f"{file}: there is no such file. Check the path.")

@@ -184,7 +184,7 @@ def shift_routes(
                 if saving <= 0:
                     continue
                 step, taken = min(flow[p], saving / slope), 0.0
-                for _ in range(20):  # a steep or concave curve can make Newton's step overshoot: go back by secants
+                for _ in range(20):  # a steep or concave function can make Newton's step overshoot: go back by secants
                     left = 0.0
                     for i in range(count):
                         left -= signs[i] * add_flow(state, tape, mode, moved[i], signs[i] * (step - taken))

@@ -25,10 +25,10 @@ from wardrop.problem.schema import SCHEMAS
 from wardrop.problem.table import Table
 from wardrop.verification.edits import edit_details, excused_by_rounding
 from wardrop.verification.rounding import charged_for_rounding
+from wardrop.verification.steps import STEP, errors_by_step, numbered, pairs_in
 
-_STEP = Column("step", "amount", True)
 _FLOWS = (
-    *LINK_KEYS, _STEP, *(Column(name, "number", True) for name in ("inflow", "outflow")), Column("vehicles", "number"),
+    *LINK_KEYS, STEP, *(Column(name, "number", True) for name in ("inflow", "outflow")), Column("vehicles", "number"),
     Column("destination", "id"), Column("route", "id"), Column("point", "amount"),
 )  # fmt: skip
 
@@ -56,9 +56,9 @@ def read(
     clock, links = instance.clock, flow_file.links_of(instance)
     table = flow_file.read_flows(tables.get("flows", tables["links"]), _FLOWS, links)
     table.refuse_repeats("link", "step", "destination", "route", "point")
-    point = _numbered(table, "step", clock.steps) * clock.stages
+    point = numbered(table, "step", clock.steps) * clock.stages
     if clock.stages > 1:
-        point += _numbered(_having(table, "point"), "point", clock.stages)
+        point += numbered(_having(table, "point"), "point", clock.stages)
     routes, commodities, owner = _owners(instance, tables, table)
     known = pd.MultiIndex.from_arrays([commodities.arc, commodities.owner])
     edge = known.get_indexer(pd.MultiIndex.from_arrays([instance.links_in(table), owner]))
@@ -87,15 +87,6 @@ def _having(table: Table, column: str) -> Table:
     return table
 
 
-def _numbered(table: Table, column: str, count: int) -> Ints:
-    numbers = table.numbers(column)
-    table.refuse(
-        ~np.isin(numbers, np.arange(1, count + 1)),
-        f"{column} must be a whole number from 1 to {count}. Check the case.",
-    )
-    return numbers.astype(int) - 1
-
-
 def _owners(
     instance: DynamicInstance, tables: Mapping[str, object], table: Table
 ) -> tuple[Paths | None, CommodityGraph, Ints]:
@@ -122,10 +113,7 @@ def _routes(instance: UserOptimum, source: object) -> tuple[Paths, pd.Index]:
         source, (Column("route", "id", True), *SCHEMAS["demand"][:2], Column("links", "id", True)), "paths"
     )
     table.refuse_repeats("route")
-    ends = [instance.zones_in(table, end) for end in ("origin", "destination")]
-    known = pd.MultiIndex.from_arrays([instance.pairs.origin, instance.pairs.destination])
-    pair = known.get_indexer(pd.MultiIndex.from_arrays(ends))
-    table.refuse(pair < 0, "the case has no trips for this O-D pair. Remove the row.")
+    pair = pairs_in(table, instance)
     if len(missing := np.setdiff1d(np.arange(len(instance.pairs.origin)), pair)):
         raise InputError(f"{table.source}: pair {instance.name_pair(missing[0])} has no route. Add one.")
     ids = as_text(instance.link_ids)
@@ -144,10 +132,10 @@ def _times(flows: DynamicFlows, source: object) -> Floats:
     """The column `cost_used`, and where it is blank, the times that result."""
     instance, times = flows.instance, flows.instance.link_times(flows.totals)
     table = flow_file.read_flows(
-        source, (*LINK_KEYS, _STEP, Column("cost_used", "amount")), flow_file.links_of(instance)
+        source, (*LINK_KEYS, STEP, Column("cost_used", "amount")), flow_file.links_of(instance)
     )
     table = table.select(~np.isnan(table.numbers("cost_used")))
-    times[_numbered(table, "step", instance.clock.steps), instance.links_in(table)] = table.numbers("cost_used")
+    times[numbered(table, "step", instance.clock.steps), instance.links_in(table)] = table.numbers("cost_used")
     return times
 
 
@@ -169,13 +157,8 @@ def judge(flows: Given, reference: DynamicFlows | None) -> tuple[Certificate, di
 
 def errors(flows: DynamicFlows, reference: DynamicFlows) -> tuple[dict[str, Any], pd.DataFrame]:
     """The errors of each link's inflow and cost in each step."""
-    given, exact = flows.by_step(), reference.by_step()
-    with np.errstate(invalid="ignore"):
-        flow_error, cost_error = given["inflow"] - exact["inflow"], np.nan_to_num(given["cost"] - exact["cost"])
-    largest = {"max_flow_error": float(np.abs(flow_error).max()), "max_cost_error": float(np.abs(cost_error).max())}
-    return largest, flows.link_table(
-        {"exact_flow": exact["inflow"], "flow_error": flow_error, "cost_error": cost_error}
-    )
+    largest, columns = errors_by_step(flows.by_step(), reference.by_step())
+    return largest, flows.link_table(columns)
 
 
 def intervals(flows: DynamicFlows, certificate: Certificate) -> dict[str, Floats]:

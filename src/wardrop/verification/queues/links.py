@@ -17,9 +17,10 @@ from wardrop.problem.queues.link_flows import LinkFlows
 from wardrop.problem.queues.loading import inflows_by_destination
 from wardrop.verification.queues import routes
 from wardrop.verification.queues.routes import errors, intervals
+from wardrop.verification.steps import STEP, numbered
 
 __all__ = ["check", "errors", "intervals", "judge", "read", "start"]
-_FLOWS = (*flow_file.LINK_KEYS, routes.STEP, Column("inflow", "amount", True), Column("destination", "id"))
+_FLOWS = (*flow_file.LINK_KEYS, STEP, Column("inflow", "amount", True), Column("destination", "id"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +61,8 @@ def read(
             "has it, or give route flows: origin, destination, step, flow and links."
         )
     inflow = np.zeros((instance.clock.steps, instance.graph.arcs, len(instance.destinations)))
-    inflow[routes.steps_in(table, instance), instance.links_in(table), d] = table.numbers("inflow")
+    step = numbered(table, "step", instance.clock.steps)
+    inflow[step, instance.links_in(table), d] = table.numbers("inflow")
     rounding = float(flow_file.rounding_of(table.numbers("inflow")).max(initial=0.0)) if may_be_rounded else 0.0
     return Given(instance, inflow, rounding)
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from wardrop.basics.errors import InputError
-from wardrop.basics.frozen import Floats, Ints
+from wardrop.basics.frozen import Floats
 from wardrop.certificates.certificate import Certificate
 from wardrop.certificates.queues.experienced import certify
 from wardrop.formats import flow_file
@@ -20,9 +20,8 @@ from wardrop.problem.queues.instance import QueueInstance
 from wardrop.problem.queues.route_flows import RouteFlows
 from wardrop.problem.queues.tables import link_table
 from wardrop.problem.schema import SCHEMAS
-from wardrop.problem.table import Table
+from wardrop.verification.steps import STEP, errors_by_step, numbered, pairs_in
 
-STEP = Column("step", "amount", True)
 _PATHS = (*SCHEMAS["demand"][:2], STEP, Column("flow", "amount", True), Column("links", "id", True))
 _MOST_ROUNDED = 0.01  # of a pair's trips in its busiest step: a larger miss is not put down to rounding
 
@@ -67,7 +66,7 @@ def read(
     table = flow_file.read_table(source, _PATHS, "paths")
     if not len(table := table.select(table.numbers("flow") > 0)):
         raise InputError(f"{table.source}: no route has any flow. Give the vehicles that leave in each step.")
-    step, pair = steps_in(table, instance), _pairs_in(table, instance)
+    step, pair = numbered(table, "step", instance.clock.steps), pairs_in(table, instance)
     spelt, ids = table.frame["links"].cat.codes.to_numpy(), as_text(instance.link_ids)
     lines = [" ".join(text.splitlines()) for text in table.ids("links")]  # a spreadsheet may wrap a long route
     names = csv.reader(lines, delimiter=" ", skipinitialspace=True)
@@ -92,23 +91,6 @@ def read(
     return Given(instance, routes, flow * factor[routes.pair], rounding)
 
 
-def steps_in(table: Table, instance: QueueInstance) -> Ints:
-    """Each row's step, counted from 0."""
-    numbers, count = table.numbers("step"), instance.clock.steps
-    table.refuse(
-        ~np.isin(numbers, np.arange(1, count + 1)), f"step must be a whole number from 1 to {count}. Check the case."
-    )
-    return numbers.astype(int) - 1
-
-
-def _pairs_in(table: Table, instance: QueueInstance) -> Ints:
-    ends = [instance.zones_in(table, end) for end in ("origin", "destination")]
-    known = pd.MultiIndex.from_arrays([instance.pairs.origin, instance.pairs.destination])
-    pair = known.get_indexer(pd.MultiIndex.from_arrays(ends))
-    table.refuse(pair < 0, "the case has no trips for this O-D pair. Remove the row.")
-    return pair
-
-
 def judge(flows: Given, reference: RouteFlows | None) -> tuple[Certificate, dict[str, Any]]:
     certificate = certify(flows)
     return certificate, {"feasibility": "routed" if certificate.feasible else "refuted", "rounding": flows.rounding}
@@ -116,11 +98,7 @@ def judge(flows: Given, reference: RouteFlows | None) -> tuple[Certificate, dict
 
 def errors(flows: OnLinks, reference: OnLinks) -> tuple[dict[str, Any], pd.DataFrame]:
     """The errors of each link's inflow and time in each step."""
-    given, exact = flows.by_step(), reference.by_step()
-    with np.errstate(invalid="ignore"):
-        flow_error, cost_error = given["inflow"] - exact["inflow"], np.nan_to_num(given["cost"] - exact["cost"])
-    largest = {"max_flow_error": float(np.abs(flow_error).max()), "max_cost_error": float(np.abs(cost_error).max())}
-    columns = {"exact_flow": exact["inflow"], "flow_error": flow_error, "cost_error": cost_error}
+    largest, columns = errors_by_step(flows.by_step(), reference.by_step())
     return largest, link_table(flows.instance, columns)
 
 
