@@ -58,6 +58,20 @@ def test_a_link_under_two_signals_needs_both_greens():
     assert judged(problem, on_link_a(3600)).links["outflow"][:60].tolist() == pytest.approx(5.0 * np.array(is_green))
 
 
+@pytest.mark.parametrize(("offset", "delay"), [(18, 0), (58, 40)])
+def test_a_links_cost_is_the_mean_of_the_vehicles_that_enter_it(offset, delay):
+    """A platoon of 22 leaves the first signal in 44 s, and so ends within a step. It meets a green, or the last 40 s of a red."""
+    links = {"link": ["a", "b"], "from_node": [1, 2], "to_node": [2, 3], "free_flow_time": [0, 18], "capacity": 1800}
+    plans = {"link": ["a", "b"], "cycle": 100, "green_start": 0, "green_end": 44, "offset": [0, offset]}
+    trips = {"origin": [1], "destination": [3], "trips": [22], "start": [0], "end": [5]}
+    clock = {"model": "dynamic-equilibrium", "time_unit": "second", "step": 5, "horizon": 200}
+    problem = wardrop.Problem(pd.DataFrame(links), pd.DataFrame(trips), signals=pd.DataFrame(plans), **clock)
+    verdict = judged(problem, pd.DataFrame({"origin": [1], "destination": 3, "step": 1, "flow": 22, "links": "a b"}))
+    used = verdict.links.query("inflow > 0")
+    assert used.query("link == 'b'")["cost"].tolist() == pytest.approx([18 + delay] * 9)
+    assert used["inflow"] @ used["cost"] == pytest.approx(verdict.certificate.measures["total_time"])
+
+
 def replayed(problem, routes, flow, parts=40):
     """The total time when each route's step is so many small vehicles, each of which waits for green and its turn."""
     links, step = problem.links, problem.settings["step"]

@@ -153,6 +153,25 @@ def _route_times(roads: Roads, routes: Paths, entered: Floats, left: Floats, len
 
 
 @compiled
+def _mean_link_times(roads: Roads, entered: Floats, left: Floats, length: float, ticks: int, times: Floats) -> None:
+    """Set `times[step, link]` to the mean over those who enter, who seldom do so evenly. Where none do, it is kept."""
+    parts = -(-_SAMPLES // ticks)  # of a tick
+    for link in range(len(entered)):
+        counts = entered[link]
+        for step in range(len(times)):
+            vehicles = waiting = 0.0
+            for tick in range(step * ticks, (step + 1) * ticks):
+                size = (counts[tick + 1] - counts[tick]) / parts
+                for part in range(parts if size > _ROUND_OFF * counts[-1] else 0):
+                    start = (tick + (part + 0.5) / parts) * length
+                    arrival = start + roads.free_flow[link]
+                    waiting += size * (_exit_time(roads, link, counts, left[link], length, start) - arrival)
+                    vehicles += size
+            if vehicles:
+                times[step, link] = roads.free_flow[link] + waiting / vehicles
+
+
+@compiled
 def _least_times(
     roads: Roads, graph: Graph, origin: int, entered: Floats, left: Floats, length: float, starts: Floats
 ) -> Floats:
@@ -226,9 +245,11 @@ class Loading:
         return times
 
     def link_times(self) -> Floats:
-        """[step, link]: the mean time on the link of one more vehicle that enters it within the step."""
+        """[step, link]: the mean time on the link of the vehicles that enter it in the step, or else of one that would."""
         each = np.arange(self.instance.graph.arcs + 1)
-        return self.route_times(Paths(each, each, each[:-1].astype(np.int32), np.zeros(len(each) - 1))).T
+        times = self.route_times(Paths(each, each, each[:-1].astype(np.int32), np.zeros(len(each) - 1))).T.copy()
+        _mean_link_times(self.instance.roads, self.entered, self.left, self.tick, self.ticks, times)
+        return times
 
     @cached_property
     def _starts(self) -> Floats:
