@@ -121,6 +121,8 @@ def _read(case: Case, changes: dict[str, Any]) -> Problem:
             raise InputError(f"The case is a {type(case).__name__} of links, and has no trips. Give them with demand=.")
         found = gmns.read_frame(case, changes) if isinstance(case, pd.DataFrame) else None
         parts = _with_changes(found or {"links": case}, changes)
+    elif isinstance(getattr(case, "problem", None), Problem):
+        raise InputError("A result was given in place of the case. Give the case that it solved, as in result.problem.")
     elif not isinstance(case, str | PathLike):
         raise InputError(
             f"The case is a {type(case).__name__}. Give a bundled name, a path or a Problem, or links as a DataFrame or "

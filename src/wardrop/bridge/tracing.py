@@ -25,9 +25,11 @@ from wardrop.bridge.terms import FUNCTIONS, kind_of
 Cells = Callable[[str], tuple[str, Any]]  # from an attribute to its column's name, and the cell, which is None if blank
 _OPERATORS = ((nodes.ProductExpression, ast.Mult), (nodes.DivisionExpression, ast.Div), (nodes.PowExpression, ast.Pow))
 _SAME = 1e-9
+_USE_PYOMO = "The flow is a symbol. Use sqrt, exp and log from pyomo.environ, and not from math or numpy"
 _REMEDIES = {
     "to bool": "The flow is a symbol, which if, min and max cannot compare. Write Expr_if(x <= c, THEN, ELSE) or abs",
-    "Implicit conversion": "The flow is a symbol. Use sqrt, exp and log from pyomo.environ, and not from math or numpy",
+    "Implicit conversion": _USE_PYOMO,
+    "which has no callable": _USE_PYOMO,
 }
 
 
@@ -113,6 +115,13 @@ class Tracer:
                 if sign in str(error):
                     raise InputError(f"{remedy}.").with_traceback(error.__traceback__) from None
             raise
+        except AttributeError as error:
+            if error.obj is not self._x:
+                raise
+            message = (
+                f"The second argument is the flow, which has no '{error.name}'. Take the link first, as in f(link, x)."
+            )
+            raise InputError(message).with_traceback(error.__traceback__) from None
 
     def agrees(self, trace: Trace, cells: Cells, x: float) -> bool:
         """Whether the formula gives what the function itself does on plain numbers, as far as it has a value there."""

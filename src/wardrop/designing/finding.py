@@ -84,7 +84,12 @@ def _column_in(rows: Rows, table: Table, row: int) -> str:
     if (found := rows.find(name)) is None and has_default:
         raise InputError(f"{table.where(row)}: the links have no column {name}. Add it, with its present values.")
     if found is None:
-        raise InputError(f"{table.where(row)}: {unknown('column of the links named', name, list(rows.cells))}")
+        known = [
+            column
+            for column in dict.fromkeys(["toll", *rows.cells, "trips"])
+            if column not in ("link", "from_node", "to_node")
+        ]
+        raise InputError(f"{table.where(row)}: {unknown('column of the links named', name, known)}")
     return found
 
 

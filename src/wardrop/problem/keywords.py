@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias, TypedDict, TypeVar, get_args
 import pandas as pd
 
 from wardrop.basics.errors import InputError
-from wardrop.basics.names import suggestion
+from wardrop.basics.names import nearest, suggestion
 
 # Jedi does not read `Unpack`. It does list the fields of a dataclass that a function passes its keywords to, as in
 # `CaseKeywords(**changes)`, so it is told that these classes are dataclasses.
@@ -110,4 +110,6 @@ def refuse_unknown_keywords(verb: Callable[..., Any], given: Iterable[str]) -> N
     for name in given:
         if name not in known and not name.startswith("_"):
             remedy = suggestion(name, known) or f" Choose from: {', '.join(known)}."
+            if "options" in known and nearest(name, [*known, "iterations"]) == "iterations":
+                remedy = ' A heuristic takes that as an option, as in options={"iterations": 500}.'
             raise InputError(f"There is no setting or keyword '{name}'.{remedy}")

@@ -1,12 +1,15 @@
 """The user's objective and constraints, stated on any model that has the decisions, flows and times."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 from pyomo.core import ConcreteModel, Constraint, Expression, Objective, Param, Set, Var, quicksum
 from pyomo.core.expr import identify_variables
+from pyomo.core.expr.numvalue import NumericValue
+from pyomo.core.expr.relational_expr import RelationalExpression
 
 from wardrop.basics.blame import blaming, place_of
 from wardrop.basics.errors import InputError
@@ -53,13 +56,17 @@ class UpperLevel:
         if self.budget is not None:
             model.budget = Constraint(expr=model.investment <= self.budget)
         if self.constraints:
-            given = _called(self.constraints, model, "The constraints")
-            rows = [] if given is None else list(given) if isinstance(given, list | tuple) else [given]
+            rows = _rows_of(self.constraints, model)
             with blaming(self.constraints, "The constraints"):
                 model.constraint = Constraint(range(1, len(rows) + 1), rule=lambda _, k: rows[k - 1])
         given = _called(self.objective, model, "The objective") if self.objective else None
         if self.objective and (given is None or list(model.component_objects(Objective))):
             raise InputError(f"{place_of(self.objective)}: Return the expression to minimise, and add no Objective.")
+        if self.objective and isinstance(given, RelationalExpression):
+            raise InputError(
+                f"{place_of(self.objective)}: The objective is a comparison. Return the expression to minimise, and give "
+                "comparisons as the constraints."
+            )
         default = model.total_time + (model.investment if self.budget is None else 0)
         with blaming(self.objective or self.add_to, "The objective"):
             model.objective = Objective(expr=default if given is None else given)
@@ -77,10 +84,28 @@ class UpperLevel:
         return terms
 
 
+def _rows_of(constraints: OfModel, model: Any) -> list[Any]:
+    given = _called(constraints, model, "The constraints")
+    rows = [] if given is None else list(given) if isinstance(given, list | tuple) else [given]
+    for row in rows:
+        if isinstance(row, Mapping):
+            raise InputError(
+                f"{place_of(constraints)}: The constraints are a dictionary. Return a list of them, or name each by "
+                "adding it to the model, as in model.cap = Constraint(expr=...)."
+            )
+        if isinstance(row, NumericValue | Real | np.bool_):
+            raise InputError(
+                f"{place_of(constraints)}: A constraint is just a value. Return a comparison of the model's variables "
+                "by <=, >= or ==, or a list of such comparisons."
+            )
+    return rows
+
+
 def _called(function: OfModel, model: Any, subject: str) -> Any:
     with blaming(function, subject):
         try:
-            return function(model)
+            given = function(model)
+            return list(given) if isinstance(given, Iterator) else given
         except KeyError as error:
             message = f"{error.args[0]}. Use the ids of the case, and the keys of model.decisions."
             raise InputError(message).with_traceback(error.__traceback__) from error
