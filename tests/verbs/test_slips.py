@@ -61,3 +61,12 @@ def test_the_constraints_of_a_design_may_be_generated():
         LINKS, TOLL, demand=DEMAND, constraints=lambda model: (model.flow[a] >= 490 for a in model.links), starts=0
     )
     assert best.table("constraints")["value"].tolist() == pytest.approx([490, 510])
+
+
+@pytest.mark.parametrize("model", ["dynamic-equilibrium", "dynamic-user-optimum"])
+@pytest.mark.parametrize(("unit", "cycle", "is_doubted"), [(None, 80, True), ("second", 80, False), (None, 10, False)])
+def test_signal_plans_in_seconds_without_the_time_unit(model, unit, cycle, is_doubted):
+    signals = pd.DataFrame({"link": [1], "cycle": cycle, "green_start": 0, "green_end": cycle / 2})
+    found = wardrop.check(LINKS, demand=DEMAND, signals=signals, model=model, step=5, horizon=400, time_unit=unit)
+    assert "error" not in found.kind.tolist()
+    assert found.text.str.contains("cycle lasts 80 minutes.*--time-unit second").any() == is_doubted

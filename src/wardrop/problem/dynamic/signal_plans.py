@@ -9,10 +9,12 @@ import numpy as np
 from wardrop.basics.frozen import Flags, Floats, Ints
 from wardrop.problem.dynamic.clock import Clock
 from wardrop.problem.named import NamedGraph
+from wardrop.problem.reading import warn
 from wardrop.problem.table import Table
 
 _TIMES = ("cycle", "green_start", "green_end", "offset")
 _MOST_STEPS = 1e9  # in a cycle: one that is longer has the wrong unit
+_LONG_CYCLE = 0.5  # hours, so that a cycle of 30 s or more is noticed if it is read as minutes
 _ROUND_OFF = 1e-6  # of a step
 _FINEST = 3600  # parts of the unit of time, so that a suggested step can be a second where times are in hours
 
@@ -45,6 +47,21 @@ def read_plans(table: Table, network: NamedGraph) -> tuple[Ints, Ints, Floats]:
     return node, link, times
 
 
+def warn_of_long_cycles(table: Table | None, clock: Clock) -> None:
+    """Plans in seconds that are read as minutes make every capacity 60 times too large, and nothing else shows it."""
+    if table is None or clock.unit == "second":
+        return
+    cycle = table.numbers("cycle", 0.0)
+    if (is_long := cycle >= _LONG_CYCLE * clock.hour).any():
+        row = int(is_long.argmax())
+        warn(
+            "%s: this signal's cycle lasts %g %ss. If the case's times are in seconds, give --time-unit second.",
+            table.where(row),
+            cycle[row],
+            clock.unit,
+        )
+
+
 def signals_of(table: Table | None, network: NamedGraph, clock: Clock) -> tuple[Signal, ...]:
     if table is None:
         return ()
@@ -58,6 +75,7 @@ def signals_of(table: Table | None, network: NamedGraph, clock: Clock) -> tuple[
         (np.abs(in_steps - in_steps.round()) > _ROUND_OFF).any(axis=0) | (in_steps[0] < 0.5),
         f"this plan does not fit the step of {clock.step:g}. Make its times whole steps, or use --step {fitting:.12g}.",
     )
+    warn_of_long_cycles(table, clock)
     signals = []
     for row, (length, first, last, shift) in enumerate(in_steps.round().T.tolist()):
         number, within = np.divmod(np.arange(clock.steps) - int(shift % length), int(length))

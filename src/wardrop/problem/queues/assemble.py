@@ -9,6 +9,7 @@ from wardrop.basics.frozen import Floats
 from wardrop.problem.dynamic import demand
 from wardrop.problem.dynamic.assemble import MAX_CELLS, refuse_parts_of_other_models, routable_trips
 from wardrop.problem.dynamic.clock import Clock, clock_of
+from wardrop.problem.dynamic.signal_plans import warn_of_long_cycles
 from wardrop.problem.named import network_of
 from wardrop.problem.queues.greens import greens_of
 from wardrop.problem.queues.instance import QueueInstance, Roads
@@ -30,6 +31,7 @@ def assemble(tables: Mapping[str, Table], settings: Settings) -> QueueInstance:
     roads = Roads(free_flow, capacity, greens_of(tables.get("signals"), network, settings.horizon))
     trips = routable_trips(demand.entering(rows, network, clock, settings), network, np.isinf(free_flow), settings)
     _warn_of_unused_columns(links, settings)
+    warn_of_long_cycles(tables.get("signals"), clock)
     if (signals := tables.get("signals")) is not None:
         node = network.nodes_in(signals, "node")
         if len(at_origins := np.flatnonzero(np.isin(node, trips["pairs"].origin))):
