@@ -3,13 +3,10 @@
 from collections.abc import Mapping
 from functools import cache
 from importlib import metadata
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from wardrop.case import Problem
 from wardrop.formats.output import FORMAT
-
-if TYPE_CHECKING:
-    pass
 
 
 def provenance(

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from wardrop.case import Problem
 from wardrop.formats.result_folder import AS_SOLVED, REPORT, SOLUTION, check_results
@@ -11,9 +10,6 @@ from wardrop.registry import FAMILIES
 from wardrop.report.exports import has_map
 from wardrop.report.geodata import GEOPACKAGE, check_geopackage
 from wardrop.skimming.skims import SKIM_FILES, check_skims
-
-if TYPE_CHECKING:
-    pass
 
 
 def check_solution_folder(
