@@ -1,4 +1,5 @@
 import os
+import signal
 from types import SimpleNamespace
 
 import pytest
@@ -18,6 +19,14 @@ def pytest_collection_modifyitems(config, items):
     if not os.environ.get("WARDROP_THOROUGH"):
         config.hook.pytest_deselected(items=[item for item in items if is_long(item)])
         items[:] = [item for item in items if not is_long(item)]
+
+
+@pytest.fixture(autouse=True)
+def ctrl_c_raises():
+    """A shell makes a job in the background ignore Ctrl-C, which some tests press."""
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, previous)
 
 
 @pytest.fixture

@@ -52,7 +52,8 @@ def test_the_links_lead_somewhere(page):
     for text, target in re.findall(r"\[([^]]*)\]\((?!http)([^)#]+)", page.read_text("utf-8")):
         assert (page.parent / target).exists(), target
         if target.endswith(".py") and text.startswith("`") and ".py" not in text:
-            assert f"def {text.strip('`').split('.')[-1]}(" in (page.parent / target).read_text("utf-8")
+            name = text.strip("`").split(".")[-1]
+            assert re.search(rf"(def|class) {name}\b", (page.parent / target).read_text("utf-8")), name
 
 
 def test_every_page_is_in_the_navigation_of_the_site():

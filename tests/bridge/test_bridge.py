@@ -134,14 +134,7 @@ def test_a_start_on_its_bounds_does_not_crash_ipopt(width, warm_duals):
     assert pyo.value(model.objective) == pytest.approx(2)
 
 
-@pytest.fixture
-def ctrl_c_raises():
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
-    yield
-    signal.signal(signal.SIGINT, previous)
-
-
-def test_ctrl_c_stops_ipopt_and_reaches_the_caller_even_from_a_callback_that_loses_errors(ctrl_c_raises):
+def test_ctrl_c_stops_ipopt_and_reaches_the_caller_even_from_a_callback_that_loses_errors():
     def press(iteration):
         seen.append(iteration)
         with suppress(KeyboardInterrupt):
@@ -154,7 +147,7 @@ def test_ctrl_c_stops_ipopt_and_reaches_the_caller_even_from_a_callback_that_los
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
 
 
-def test_a_handler_of_ctrl_c_may_leave_the_second_press_to_another(ctrl_c_raises):
+def test_a_handler_of_ctrl_c_may_leave_the_second_press_to_another():
     def press(iteration):
         seen.append(iteration)
         signal.raise_signal(signal.SIGINT)

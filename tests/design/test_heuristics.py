@@ -101,8 +101,9 @@ def test_ctrl_c_ends_an_endless_heuristic_with_the_best_design_that_it_tried():
         space.evaluate([0.4])
         space.evaluate([0.9])
         signal.raise_signal(signal.SIGINT)
-        while True:
+        for _ in range(1000):
             space.evaluate([0.0])
+        raise AssertionError("Ctrl-C did not end the heuristic.")
 
     solution = wardrop.design(pigou(), TOLL, method=endless)
     assert (solution.details["stopped"], values(solution)) == ("interrupted", [0.4])

@@ -3,7 +3,7 @@ import pyomo.core as pyo
 import pytest
 from scipy.integrate import quad
 
-from wardrop.modelling import curves
+from wardrop.modelling import volume_delay
 from wardrop.problem import costs
 
 CURVES = [
@@ -21,10 +21,10 @@ def test_arrays_compiled_code_and_pyomo_agree_with_the_formula(curve, formula, z
     x = pyo.Var(initialize=z)
     x.construct()
     time, slope = costs.time_and_slope(curve[None, None], 0, 0, z)
-    assert [costs.time(curve, z), time, pyo.value(curves.cost(curve.tolist(), x))] == pytest.approx(
+    assert [costs.time(curve, z), time, pyo.value(volume_delay.cost(curve.tolist(), x))] == pytest.approx(
         [formula(z)] * 3, rel=1e-14
     )
-    integrals = [z * costs.mean(curve, z), sum(map(pyo.value, curves.integral_terms(curve.tolist(), x)))]
+    integrals = [z * costs.mean(curve, z), sum(map(pyo.value, volume_delay.integral_terms(curve.tolist(), x)))]
     assert integrals == pytest.approx([quad(formula, 0, z, epsrel=1e-12)[0]] * 2, rel=1e-11)
     if z:
         expected = (formula(z + 1e-3) - formula(z - 1e-3)) / 2e-3

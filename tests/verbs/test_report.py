@@ -174,5 +174,5 @@ def test_compare_with_no_case_shows_the_five_models():
     assert set(exact.status) == {"optimal", "local_optimum"}
     heuristics = {"fwn", "liu-huang", "steady-costate", "signal-correction", "iterated-lp", "genetic"}
     assert set(comparison.table.method) == {"exact", *heuristics}
-    assert "3 optimal, 2 local_optimum" in comparison._repr_html_()
+    assert "3 proved optimal, 2 locally optimal" in comparison._repr_html_()
     assert len(comparison.summary()["cases"]) == comparison.history.case.nunique() == 5

@@ -94,12 +94,10 @@ def test_ctrl_c_returns_the_best_flows_so_far(caplog, warm_start):
 
     caplog.set_level(logging.INFO, "wardrop")
     logging.getLogger("wardrop").addHandler(handler := Interrupt())
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         solution = wardrop.solve("nine-node", warm_start=warm_start)
     finally:
         logging.getLogger("wardrop").removeHandler(handler)
-        signal.signal(signal.SIGINT, previous)
     assert (solution.status, solution.details["stopped"]) == ("not_converged", "interrupted")
     assert solution.relative_gap == pytest.approx(solution.history.relative_gap.min())
 

@@ -10,7 +10,7 @@ import pyomo.environ  # noqa: F401  (registers the writers)
 import pytest
 
 import wardrop
-from wardrop import solution as solutions
+from wardrop import saving
 
 from support import random_dynamic, random_problem, two_modes, write
 
@@ -173,8 +173,8 @@ def test_results_beside_their_case_do_not_become_part_of_it(run):
 )
 def test_the_files_checked_beforehand_are_those_written(monkeypatch, problem):
     checked, problem = [], problem()
-    monkeypatch.setattr(solutions, "check_results", lambda folder, kind, names, inputs: checked.extend(names))
-    solutions.check_solution_folder(Path("out"), problem, is_edited=False)
+    monkeypatch.setattr(saving, "check_results", lambda folder, kind, names, inputs: checked.extend(names))
+    saving.check_solution_folder(Path("out"), problem, is_edited=False)
     wardrop.solve(problem, time_limit=1e-9).save("out")
     assert sorted(os.listdir("out")) == sorted([*checked, "summary.json"])
 
