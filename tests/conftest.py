@@ -6,11 +6,11 @@ import pytest
 
 from wardrop.cli import main
 
-QUICK_SEEDS = 2
+QUICK_SEEDS = 1
 
 
 def pytest_collection_modifyitems(config, items):
-    """Without WARDROP_THOROUGH, the long tests and all but the first seeds are left out. `.ci/run` sets it."""
+    """Without WARDROP_THOROUGH, the long tests and every seed but the first are left out. `.ci/run` sets it."""
 
     def is_long(item):
         seed = item.callspec.params.get("seed") if hasattr(item, "callspec") else None

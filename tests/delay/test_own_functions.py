@@ -221,6 +221,7 @@ def test_overflow_at_flows_that_no_link_gets_does_no_harm(function):
     assert solution.links.cost[0] == pytest.approx(solution.links.cost[1], rel=1e-9)
 
 
+@pytest.mark.thorough
 def test_it_serves_every_verb_from_a_file(cli, tmp_path, monkeypatch):
     source = "def steep(link, x):\n    return link.free_flow_time * (1 + 0.15 * (x / link.capacity) ** 6)\n"
     monkeypatch.chdir(write(tmp_path, mine_py=source))

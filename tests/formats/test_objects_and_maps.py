@@ -222,6 +222,7 @@ def test_a_matrix_that_cannot_be_placed(demand, message):
         wardrop.Problem(LINKS, demand)
 
 
+@pytest.mark.thorough
 def test_json_and_models_are_utf8_under_any_locale(tmp_path):
     wardrop.Problem(LINKS.assign(link=["北京路", "b", "c"]), DEMAND, name="Zürich 北京").save(tmp_path / "case")
     locale = {"LC_ALL": "C", "PYTHONCOERCECLOCALE": "0", "PYTHONUTF8": "0", "PYTHONIOENCODING": "cp1252"}

@@ -40,6 +40,7 @@ def assert_same(copy, ours):
     pd.testing.assert_frame_equal(copy.links, ours.links, check_exact=True)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("formulation", listed(formulations, Formulation), ids=lambda f: f"{f.model} {f.name}")
 def test_a_copied_formulation(formulation, tmp_path):
     problem = problem_for(formulation, formulation.model)

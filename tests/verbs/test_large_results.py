@@ -90,6 +90,7 @@ def test_a_bad_number_is_quoted_from_any_block_of_trips(monkeypatch, tmp_path):
         tntp.read_trips(tmp_path, text.replace("2e1", "-2e1"))
 
 
+@pytest.mark.thorough
 def test_the_command_loads_no_library_that_it_does_not_use(tmp_path):
     report = "atexit.register(lambda: print({'scipy.stats', 'matplotlib.pyplot'} & set(sys.modules)))"
     code = f"import atexit, sys, wardrop.cli; {report}; wardrop.cli.main(sys.argv[1:])"

@@ -167,6 +167,7 @@ def test_braess_is_laid_out_with_no_links_crossing():
     assert sides[0] * sides[1] < 0
 
 
+@pytest.mark.thorough
 def test_compare_with_no_case_shows_the_five_models():
     comparison = wardrop.compare(time_limit=0.5)
     exact = comparison.table.query("method == 'exact'")

@@ -45,6 +45,7 @@ def test_neighbours_start_from_each_other(calls):
     assert ["warm_start" in how for how in calls] == [False, True, True]
 
 
+@pytest.mark.thorough
 def test_local_processes_give_the_serial_table(serial):
     pd.testing.assert_frame_equal(results(wardrop.sweep(["nine-node", "braess"], GRID, workers=2)), results(serial))
 

@@ -183,6 +183,7 @@ def test_turn_flows_that_the_edit_bears_on_must_be_given():
         wardrop.verify(problem, [10, 4, 6], edit=on_turn)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("model", ["dynamic-system-optimum", "optimal-control", "dynamic-user-optimum"])
 def test_dynamic_flows(model):
     if model == "dynamic-user-optimum":

@@ -69,6 +69,7 @@ def unmark(folder, **changes):
     file.write_text(json.dumps(summary | changes), "utf-8")
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("kind", COMMANDS)
 def test_a_command_replaces_its_own_output_alone(run, refused, kind):
     command, table = COMMANDS[kind]

@@ -138,6 +138,7 @@ def test_held_options_give_the_optimum_by_origins(as_if_large, features, seed, u
     assert ours.objective == pytest.approx(by_origins.objective, rel=1e-9)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(("seed", "unit"), [(0, 1), (1, 1e4)])
 @pytest.mark.parametrize("features", ["plain", "system optimum", "modes"])
 def test_the_start_goes_on_under_an_edit(as_if_large, features, seed, unit):
