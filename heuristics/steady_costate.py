@@ -113,7 +113,12 @@ def _upstream_first(commodities: CommodityGraph, order: Ints, shares: Floats, le
                     longest[vertex], is_settled = through, False
         if is_settled:
             break
-    return np.argsort(-longest)[:-1].copy()
+    order = order.copy()
+    for place in range(1, len(order)):  # sorted by insertion, since NumPy's sort takes seconds to compile
+        while place and longest[order[place - 1]] < longest[order[place]]:
+            order[place - 1], order[place] = order[place], order[place - 1]
+            place -= 1
+    return order
 
 
 @compiled

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from wardrop.basics.compiled import inlined
+from wardrop.basics.compiled import compiled, inlined
 from wardrop.basics.frozen import Flags, Floats
 
 # The columns of a row. Each of the polynomial's coefficients stands in the column of its power.
@@ -85,6 +85,15 @@ def _columns(vdf: Floats) -> list[Floats]:
     return [vdf[..., k] for k in range(WIDTH)]
 
 
+@compiled
+def _raised(base: float, power: float) -> float:
+    """The usual whole powers are multiplied out, which is several times as fast."""
+    if power == 4 or power == 5:
+        square = base * base
+        return square * square * (base if power == 5 else 1.0)
+    return float(base**power)
+
+
 @inlined
 def time_and_slope(vdf: Floats, mode: int, arc: int, z: float) -> tuple[float, float]:
     """Below a power of 1 the slope at zero is infinite, so it is taken just above zero."""
@@ -95,7 +104,7 @@ def time_and_slope(vdf: Floats, mode: int, arc: int, z: float) -> tuple[float, f
     if vdf[mode, arc, FACTOR] > 0:
         scale, power = vdf[mode, arc, SCALE], vdf[mode, arc, POWER]
         at = z if z > 0 else _ABOVE_ZERO * scale
-        term = vdf[mode, arc, FACTOR] * (at / scale) ** power
+        term = vdf[mode, arc, FACTOR] * _raised(at / scale, power)
         value += term if z > 0 else 0.0
         slope += term * power / at
     return value, slope
