@@ -175,3 +175,12 @@ def test_verify_judges_each_mode(tmp_path):
     assert not spoiled.passed
     assert not wardrop.verify("two-mode", [[120, 90, 0], [60, 50, 10]]).feasible
     assert wardrop.solve("mixed-city", warm_start=tmp_path).details["warm_start"]["relative_gap"] < 1e-12
+
+
+@pytest.mark.parametrize(("bans", "cost"), [([(1, 2)], 4), ([(1, 2), (3, 4)], 10)])
+def test_traffic_turns_round_at_the_next_node_unless_that_is_banned_too(bans, cost):
+    """From a to c, the turn at b is banned. The ways round are a U-turn at d, and a slow road."""
+    links = linear_links(("a", "b", 1, 0), ("b", "c", 1, 0), ("b", "d", 1, 0), ("d", "b", 1, 0), ("a", "c", 10, 0))
+    turns = pd.DataFrame(bans, columns=["from_link", "to_link"]).assign(banned=True)
+    solution = wardrop.solve(wardrop.Problem(links, trips(("a", "c", 5)), turns=turns))
+    assert (solution.status, solution.od["cost"].item()) == ("optimal", cost)
