@@ -146,7 +146,7 @@ class Town:
     def least_costs(self, costs, turns):
         """Between all nodes, by a search over the links, so that turns can have costs."""
         tail, head = self.links.from_node.to_numpy(), self.links.to_node.to_numpy()
-        may_turn_round = ~np.isin(head, head[turns.any(axis=1)])[:, None]
+        may_turn_round = ~np.isin(head, head[np.broadcast_to(turns, (len(head), len(head))).any(axis=1)])[:, None]
         steps = np.where((head[:, None] == tail) & ((tail[:, None] != head) | may_turn_round), costs + turns, np.inf)
         between = costs[:, None] + shortest_path(steps)
         nodes = range(self.nodes)

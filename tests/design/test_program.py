@@ -23,6 +23,7 @@ FEATURES = {
     "limits": {"capacity_limit": 1.3},
     "logit": {"logit": 1.0},
     "conical": {},
+    "turns": {"turns": pd.DataFrame({"from_link": [1, 2, 3], "to_link": [2, 3, 4], "a0": 0.5, "a1": 0.1})},
 }
 WORTH_OF_A_TRIP = 14
 PIGOU = wardrop.Problem(linear_links((1, 2, 1, 0), (1, 2, 0, 1)), trips((1, 2, 1)))
@@ -63,7 +64,7 @@ def gain_at(task, *values):
             pytest.param(*pair.split(), marks=pytest.mark.thorough)
             for pair in (
                 "modes capacity", "asymmetric toll", "exponential capacity", "linear trips", "limits capacity",
-                "logit toll", "logit trips", "conical capacity",
+                "logit toll", "logit trips", "conical capacity", "turns toll", "turns capacity",
             )
         ),
     ],
