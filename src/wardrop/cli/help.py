@@ -90,6 +90,6 @@ def _listed(rows: list[tuple[str, str]], width: int) -> str:
     lines = []
     for term, text in rows:
         wrapped = textwrap.wrap(text, width - indent, break_on_hyphens=False, break_long_words=False)
-        beside = wrapped.pop(0) if len(term) <= _WIDEST_FLAG else ""
+        beside = wrapped.pop(0) if wrapped and len(term) <= _WIDEST_FLAG else ""
         lines += [f"  {term:{indent - 2}}{beside}".rstrip(), *(" " * indent + line for line in wrapped)]
     return "".join(f"{line}\n" for line in lines)
