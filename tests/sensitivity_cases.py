@@ -106,7 +106,7 @@ def by_row(case, derivatives):
         return derivatives.to_numpy()
     if derivatives.index.nlevels == 3:
         shares = derivatives.index.get_level_values("mode").map(case["modes"].set_index("mode")["share"])
-        derivatives = (derivatives * shares.to_numpy()).groupby(level=[0, 1]).sum(skipna=False)
+        derivatives = (derivatives * shares.to_numpy()).groupby(level=[0, 1]).agg(lambda part: part.sum(skipna=False))
     return derivatives[list(zip(case["demand"]["origin"], case["demand"]["destination"], strict=True))].to_numpy()
 
 

@@ -126,6 +126,8 @@ def test_a_result_opens_whole(caplog, run):
     assert set(read.tables) == {file.stem for file in folder.glob("*.csv")}
     for name in read.tables:
         expected = pd.read_csv(folder / f"{name}.csv", dtype={"links": str})
+        numbers = expected.select_dtypes("float").columns  # some versions of pandas cut their last digits
+        expected[numbers] = pd.read_csv(folder / f"{name}.csv", dtype=object)[numbers].astype(float)
         pd.testing.assert_frame_equal(read.table(name).astype(expected.dtypes), expected, rtol=1e-14, atol=0)
         assert [kind.kind for kind in read.table(name).dtypes] == [kind.kind for kind in expected.dtypes]
     assert "lacks its case and its history" in caplog.text

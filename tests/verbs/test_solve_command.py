@@ -33,9 +33,8 @@ def test_the_summary_and_the_files(cli, tmp_path):
     assert (summary["format"], summary["status"]) == (1, "optimal")
     assert summary["total_cost"] == pytest.approx(2455.87, abs=0.005)
     assert summary["solver"]["iterations"] > 0
-    assert pd.read_csv(tmp_path / "links.csv", converters={"flow": float, "cost": float}).equals(
-        wardrop.solve("nine-node").links
-    )
+    exactly = dict.fromkeys(("flow", "cost", "time", "volume_capacity_ratio"), float)
+    assert pd.read_csv(tmp_path / "links.csv", converters=exactly).equals(wardrop.solve("nine-node").links)
     assert pd.read_csv(tmp_path / "paths.csv").flow.sum() == pytest.approx(
         pd.read_csv(tmp_path / "od.csv").demand.sum()
     )
