@@ -239,7 +239,7 @@ def _takes_flows(function: Callable[..., Any]) -> bool:
     positional = [p for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
     takes_flows = len(positional) > 2 and (positional[2].default is positional[2].empty or "flow" in positional[2].name)
     try:
-        inspect.signature(function).bind(*[None] * (2 + takes_flows))
+        inspect.signature(function).bind(*((None, None, None) if takes_flows else (None, None)))
     except TypeError:
         raise InputError(
             "A volume-delay function takes (link, x) or (link, x, flow). Give it those arguments."
